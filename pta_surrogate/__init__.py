@@ -1,0 +1,59 @@
+"""Bayes factors with an honest error, from a pulsar timing array's free-spectrum chain.
+
+Names are imported on first use, so reading a chain or asking for help does not wait for JAX.
+"""
+
+import sys
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import ChainError, FileError, ModelError, SettingsError, SurrogateError
+
+if TYPE_CHECKING:
+    from .chains import FreeSpectrumChain, read_chain
+    from .demo import demo_chain
+    from .evidence import BayesFactor, Comparison, ModelResult, SamplerSettings, compare
+    from .spectra import LogUniform, Model, Normal, Uniform, lognormal, parse_model, powerlaw
+    from .surrogate import FlowSettings, SurrogateLikelihood
+
+if "jax" in sys.modules:  # before the caller makes any array
+    import_module(".float64", __name__)
+
+__version__ = "0.1.0"
+__all__ = [
+    "BayesFactor",
+    "ChainError",
+    "Comparison",
+    "FileError",
+    "FlowSettings",
+    "FreeSpectrumChain",
+    "LogUniform",
+    "Model",
+    "ModelError",
+    "ModelResult",
+    "Normal",
+    "SamplerSettings",
+    "SettingsError",
+    "SurrogateError",
+    "SurrogateLikelihood",
+    "Uniform",
+    "compare",
+    "demo_chain",
+    "lognormal",
+    "parse_model",
+    "powerlaw",
+    "read_chain",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for package in ("chains", "demo", "spectra", "surrogate", "evidence"):
+            if hasattr(module := import_module(f".{package}", __name__), name):
+                globals()[name] = getattr(module, name)
+                return globals()[name]
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

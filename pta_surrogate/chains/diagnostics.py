@@ -1,0 +1,43 @@
+"""What a chain's columns say about their own quality and about each bin."""
+
+import numpy as np
+
+DETECTION_RATIO = 10.0
+"""A bin is a detection when its likelihood's peak is this many times its low-power end."""
+
+
+def effective_samples(samples: np.ndarray) -> np.ndarray:
+    """Each column's effective sample size: Geyer's initial monotone sequence, on ranks."""
+    rows = len(samples)
+    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in samples.T])
+    spectrum = np.fft.rfft(ranks - ranks.mean(axis=0), 2 * rows, axis=0)
+    covariance = np.fft.irfft(np.abs(spectrum) ** 2, axis=0)[: rows // 2 * 2]
+    pairs = (covariance[0::2] + covariance[1::2]) / covariance[0]
+    time = 2 * np.minimum.accumulate(pairs, axis=0).clip(0).sum(axis=0) - 1
+    return np.asarray(rows / np.maximum(time, 1.0))
+
+
+def is_detection(column: np.ndarray, prior_low: float, prior_slope: float) -> bool:
+    """Whether zero power is disfavoured: a Savage-Dickey ratio from a histogram.
+
+    The likelihood's peak is set against its mean from the prior's lower bound up to one dex
+    below the bin's typical power, where it has levelled off.
+    """
+    weight = np.exp(-prior_slope * (column - column.max()))
+    typical = np.average(column, weights=weight * 10 ** (column - column.max()))
+    edge = max(typical - 1.0, prior_low + 0.2)
+    floor = weight[column < edge].sum() / (edge - prior_low)
+    counts, _ = np.histogram(column, typical + np.arange(-3.5, 4) * 0.15, weights=weight)
+    return bool(counts.max() / 0.15 > DETECTION_RATIO * floor)
+
+
+def drift(samples: np.ndarray) -> np.ndarray:
+    """For each column, the gap between its two halves' mean ranks, in standard errors."""
+    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in samples.T])
+    halves = np.array_split(ranks, 2)
+    variance = np.zeros(samples.shape[1])
+    for half in halves:
+        moves = np.ptp(half, axis=0) > 0
+        variance[moves] += half[:, moves].var(axis=0) / effective_samples(half[:, moves])
+    gap = np.abs(halves[0].mean(axis=0) - halves[1].mean(axis=0))
+    return np.asarray(gap / np.sqrt(np.maximum(variance, 1.0)))

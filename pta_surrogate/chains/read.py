@@ -1,0 +1,134 @@
+"""``read_chain``: the same interpretation and checks for every format."""
+
+import re
+
+import numpy as np
+
+from ..checks import whole_number
+from ..errors import ChainError, FileError, SettingsError, SurrogateError
+from ..units import YEAR, is_plausible_tspan, parse_tspan
+from .chain import ASSUMED_PULSARS, FreeSpectrumChain, check_samples
+from .columns import count_pulsars, find_spectrum
+from .formats import open_source
+from .raw import RawChain
+from .rho_prior import RhoPrior, given_prior, inferred_prior, is_linear, recorded_prior
+
+_TSPAN_TOLERANCE = 0.005  # allows for rounding, as of 16.03 yr to 16 yr
+
+
+def read_chain(
+    source: object,
+    *,
+    tspan: str | float | None = None,
+    bins: int | None = None,
+    burn: float | None = None,
+    process: str | None = None,
+    rho_prior: tuple[float, float] | None = None,
+    n_pulsars: int | None = None,
+) -> FreeSpectrumChain:
+    """Read the common free spectrum from a chain.
+
+    Args:
+        source: the path of a la-forge core, a PTMCMC output folder or a discovery Feather file;
+            or a ``Core``, a DataFrame or a dict of arrays.
+        tspan: the array's time span T, such as ``"16.03 yr"``. Only a core can record it. It is
+            never guessed: without it a chain can be inspected, but not fitted.
+        bins: keep this many of the lowest bins. The rest are integrated over their prior, which
+            is not the same as setting their power to zero.
+        burn: the fraction (below 1) or the number of rows to drop from the start.
+        process: which common spectrum to take, such as ``"gw_hd"``, if there are several.
+        rho_prior: the bounds on log10 ρ that the run used.
+        n_pulsars: the number of pulsars, if the chain does not name them all.
+    """
+    try:
+        raw = open_source(source)
+        spectrum = find_spectrum(raw.names, process)
+        held = len(spectrum.positions)
+        kept = held if bins is None else whole_number("--bins", bins, 1, held)
+        rows = np.array(raw.read(spectrum.positions[:kept]), dtype=float)
+    except SurrogateError:
+        raise
+    except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
+        what = source if isinstance(source, str) or hasattr(source, "__fspath__") else "the chain"
+        raise FileError(
+            f"Cannot read {what}: {' '.join(str(error).split())}. "
+            "Check that it is whole, readable, and holds numbers."
+        ) from error
+
+    dropped = _rows_to_burn(raw.burn if burn is None else burn, len(rows))
+    log10_rho = rows[dropped:]
+    log10_rho.flags.writeable = False
+    columns = tuple(raw.names[position] for position in spectrum.positions[:kept])
+    check_samples(log10_rho, columns, dropped)
+    seconds, tspan_reason = _tspan(raw, tspan, kept)
+    prior, prior_reason = _prior(raw, spectrum.stem, held, rho_prior, log10_rho)
+    pulsars, pulsars_reason = _pulsars(raw, n_pulsars)
+    left_out = f"; its {held - kept} higher bins are integrated over their prior, not set to zero"
+    provenance = {
+        "source": raw.origin,
+        "columns": spectrum.reason + left_out * (kept < held),
+        "burn": raw.burn_reason if burn is None else "given by --burn",
+        "tspan": tspan_reason,
+        "rho_prior": prior_reason,
+        "n_pulsars": pulsars_reason,
+    }
+    return FreeSpectrumChain(log10_rho, columns, prior, seconds, pulsars, dropped, provenance)
+
+
+def _rows_to_burn(burn: float, rows: int) -> int:
+    if not isinstance(burn, int | float | np.number) or not (
+        0 <= burn < 1 or (burn >= 1 and float(burn).is_integer())
+    ):
+        raise SettingsError(
+            f"The burn-in is {burn!r}. Give --burn a fraction below 1, or a whole number of rows."
+        )
+    return int(burn * rows) if burn < 1 else int(burn)
+
+
+def _tspan(raw: RawChain, given: str | float | None, bins: int) -> tuple[float | None, str]:
+    typed = None if given is None else parse_tspan(given)
+    if raw.frequencies is None or not len(raw.frequencies):
+        return typed, "not in the chain: give --tspan" if typed is None else "given by --tspan"
+    frequencies = np.asarray(raw.frequencies, dtype=float)[:bins]
+    harmonics = np.arange(1, len(frequencies) + 1) * frequencies[0]
+    if not (
+        frequencies[0] > 0
+        and is_plausible_tspan(1 / frequencies[0])
+        and np.allclose(frequencies, harmonics, rtol=1e-3, atol=0)
+    ):
+        listed = ", ".join(f"{frequency:.4g}" for frequency in frequencies[:3])
+        raise ChainError(
+            f"The core's rn_freqs ({listed}, ...) are not 1/T, 2/T, ... in Hz, the only bins "
+            "supported. If they are wrong, set them again with Core.set_rn_freqs."
+        )
+    stored = float(1 / frequencies[0])
+    if typed is None:
+        return stored, "from the core's rn_freqs"
+    if abs(typed / stored - 1) > _TSPAN_TOLERANCE:
+        raise ChainError(
+            f"--tspan is {typed / YEAR:.3f} yr, but the core's frequencies give "
+            f"{stored / YEAR:.3f} yr. Leave --tspan out, or correct the core's rn_freqs."
+        )
+    return typed, "given by --tspan; the core's rn_freqs agree"
+
+
+def _prior(
+    raw: RawChain, stem: str, held: int, given: tuple[float, float] | None, log10_rho: np.ndarray
+) -> tuple[RhoPrior, str]:
+    bins = log10_rho.shape[1]
+    if given is not None:
+        return given_prior(given, bins, is_linear(raw.priors, stem)), "given by --rho-prior"
+    if (recorded := recorded_prior(raw.priors, stem, held)) is not None:
+        return recorded.first(bins), "from the run's recorded priors"
+    reason = "none on record, so taken as uniform, with bounds inferred from the samples"
+    return inferred_prior(log10_rho), reason
+
+
+def _pulsars(raw: RawChain, given: int | None) -> tuple[int | None, str]:
+    if given is not None:
+        return whole_number("--n-pulsars", given, 1, 10_000), "given by --n-pulsars"
+    if stated := re.search(r"Number of pulsars: ([1-9]\d*)", raw.runtime_info):
+        return int(stated[1]), "from the run's runtime_info"
+    if named := count_pulsars(raw.names):
+        return named, "named in the chain's columns"
+    return None, f"not in the chain, so the far tails assume {ASSUMED_PULSARS}; see --n-pulsars"

@@ -1,0 +1,67 @@
+"""The arguments that the commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+
+class TailsName(StrEnum):
+    analytic = "analytic"
+    constant = "constant"
+
+
+class FlowName(StrEnum):
+    default = "default"
+    paper = "paper"
+
+
+_CHAIN = "A la-forge core, a PTMCMC output folder or a discovery Feather file"
+
+Chain = Annotated[Path, Argument(metavar="CHAIN", help=f"{_CHAIN}.")]
+Source = Annotated[Path, Argument(metavar="CHAIN|SURROGATE.h5", help=f"{_CHAIN}; or a surrogate.")]
+Tspan = Annotated[
+    str | None,
+    Option(metavar="T", help="The array's time span, such as 16.03yr or 505858001s."),
+]
+Bins = Annotated[
+    int | None,
+    Option(metavar="N", help="Keep the lowest N bins; the rest are integrated over their prior."),
+]
+Burn = Annotated[
+    float | None, Option(metavar="FRACTION|ROWS", help="How much to drop from the chain's start.")
+]
+Process = Annotated[
+    str | None, Option(metavar="NAME", help="Which common spectrum, if the chain has several.")
+]
+RhoPrior = Annotated[
+    tuple[float, float] | None,
+    Option(metavar="LO HI", help="The bounds on log10 rho that the run used."),
+]
+NPulsars = Annotated[
+    int | None, Option(metavar="N", help="The number of pulsars, if the chain does not name them.")
+]
+Tails = Annotated[
+    TailsName | None,
+    Option(help="The likelihood outside the chain; analytic by default."),
+]
+Flow = Annotated[FlowName | None, Option(help="The flow's settings: ours, or the paper's.")]
+Models = Annotated[
+    list[str],
+    Option(
+        "--model",
+        "-m",
+        metavar="MODEL",
+        help="powerlaw, lognormal, 'powerlaw(gamma=13/3)', 'powerlaw(gamma=uniform(2,6))', a sum "
+        "with +, or a .py file. Repeat it for each model; the first is the reference.",
+    ),
+]
+Json = Annotated[
+    Path | None, Option("--json", metavar="OUT", help="Also write the result as JSON.")
+]
+Output = Annotated[
+    Path, Option("--output", "-o", metavar="SURROGATE.h5", help="The file to write.")
+]
+Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]

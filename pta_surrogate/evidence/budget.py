@@ -1,0 +1,92 @@
+"""A Bayes factor's error, and whether to trust it."""
+
+import math
+
+import numpy as np
+
+from ..chains.chain import name_bins
+from ..surrogate.record import Record
+from .results import BayesFactor, ModelResult
+from .sensitivity import Sensitivity
+
+_LN_10 = math.log(10)
+_NAMED = 0.3  # nats that a bin must lose outside the chain to be named
+_MATTERS = 1.0  # nats; less extrapolation than this never costs a result its trust
+_SETTLE = (
+    "A longer chain reaches a little further; the full likelihood, evaluated on the pulsars at "
+    "these spectra, would settle it."
+)
+
+
+def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Record) -> BayesFactor:
+    top, bottom = numerator.sensitivity, denominator.sensitivity
+    ln_bf = numerator.ln_z - denominator.ln_z
+    # Each member reweights both models, so whatever they share cancels.
+    disagreement = top.analytic - bottom.analytic
+    other_tails = top.reshaped - bottom.reshaped - disagreement
+    parts = {
+        "sampler": math.hypot(numerator.ln_z_error, denominator.ln_z_error),
+        "chain": float(np.std(top.resampled - bottom.resampled, ddof=1)),
+        "tails": math.hypot(disagreement, math.sqrt(np.mean(other_tails**2))),
+    }
+    error = math.hypot(*parts.values())
+
+    faults = list(record.chain.warnings)
+    bound = limit = None
+    extrapolated = top.extrapolated + bottom.extrapolated
+    # A floor that the chain has not seen matters once its shallowest case lies outside the error.
+    on_floor = [part.floor_held > max(2 * error, _MATTERS) for part in (top, bottom)]
+    if record.tails == "constant" and extrapolated > _MATTERS:
+        bound, limit = ("upper" if top.extrapolated > bottom.extrapolated else "lower"), ln_bf
+        faults.append(
+            "Constant tails under-penalise a model outside the chain, so this is at best a bound. "
+            "Fit with analytic tails for an estimate."
+        )
+    elif all(on_floor):
+        faults.append(
+            "Both models reach down to a noise floor that the chain has not seen, so it bounds "
+            f"this value on neither side. {_SETTLE}"
+        )
+    elif any(on_floor):
+        bound = "upper" if on_floor[0] else "lower"
+        limit = ln_bf + (top.floor_held if on_floor[0] else -bottom.floor_held)
+        faults.append(
+            "The chain gives only a bound, as it has not seen how deep the noise floor lies: "
+            f"log10 BF is {'below' if on_floor[0] else 'above'} about {limit / _LN_10:.1f}. "
+            f"The value shown is the analytic tails' estimate. {_SETTLE}"
+        )
+    elif extrapolated > max(abs(ln_bf) / 2, _MATTERS):
+        faults.append(
+            f"The value is not a bound, but rests mostly on extrapolation: "
+            f"{extrapolated / _LN_10:.1f} in log10 comes from where the chain never went. {_SETTLE}"
+        )
+
+    outside = numerator.warnings + denominator.warnings
+    covered = (f"The value is not a bound, and its error allows for this. {_SETTLE}",)
+    named = np.maximum.reduce([top.below, top.above, bottom.below, bottom.above]) > _NAMED
+    return BayesFactor(
+        numerator=numerator.name,
+        denominator=denominator.name,
+        method="nested",
+        log10_bf=ln_bf / _LN_10,
+        error=error / _LN_10,
+        error_parts={name: part / _LN_10 for name, part in parts.items()},
+        trusted=not faults,
+        bound=bound,
+        limit=None if limit is None else limit / _LN_10,
+        extrapolated_bins=tuple(int(i) + 1 for i in np.flatnonzero(named)),
+        warnings=outside + (tuple(faults) or (covered if outside else ())),
+    )
+
+
+def outside_chain(name: str, sensitivity: Sensitivity) -> tuple[str, ...]:
+    """A warning that names the bins where a model's posterior lies outside the chain, if it does."""
+    places = [
+        f"{side} its samples in {name_bins(np.flatnonzero(lost > _NAMED))}"
+        for side, lost in (("below", sensitivity.below), ("above", sensitivity.above))
+        if (lost > _NAMED).any()
+    ]
+    if not places and sensitivity.extrapolated > _MATTERS:
+        places = ["near the edge of its samples in many bins at once"]
+    where = ", and ".join(places)
+    return (f"The posterior of {name} lies where the chain never went: {where}.",) if where else ()

@@ -1,0 +1,94 @@
+"""One model's evidence and posterior, and one Bayes factor."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..spectra import Model
+from ..spectra.model import describe
+from .sensitivity import Sensitivity
+
+_JEFFREYS = ((0.5, "inconclusive"), (1.0, "substantial"), (2.0, "strong"), (np.inf, "decisive"))
+
+
+def jeffreys(log10_bf: float) -> str:
+    """The word on Jeffreys' scale."""
+    return next(word for limit, word in _JEFFREYS if abs(log10_bf) < limit)
+
+
+@dataclass(frozen=True, eq=False)
+class ModelResult:
+    """Attributes:
+    ln_z: the evidence. Its zero is arbitrary, and shared by the models on one surrogate.
+    ln_z_error: the sampler's noise alone; a Bayes factor's ``error`` has the rest.
+    parameters: each free parameter's posterior mean, sd, median, q05 and q95.
+    samples: equally weighted posterior draws of each free parameter.
+    warnings: where the posterior lies outside the chain.
+    """
+
+    model: Model
+    ln_z: float
+    ln_z_error: float
+    parameters: dict[str, dict[str, float]]
+    samples: dict[str, np.ndarray] = field(repr=False)
+    warnings: tuple[str, ...]
+    sensitivity: Sensitivity = field(repr=False)
+
+    @property
+    def name(self) -> str:
+        return self.model.name
+
+    def to_dict(self) -> dict[str, Any]:
+        settings, priors = self.model.settings, self.model.priors
+        return {
+            "ln_z": self.ln_z,
+            "ln_z_error": self.ln_z_error,
+            "parameters": {name: dict(summary) for name, summary in self.parameters.items()},
+            "priors": {name: describe(prior) for name, prior in priors.items()},
+            "fixed": {name: value for name, value in settings.items() if name not in priors},
+            "warnings": list(self.warnings),
+        }
+
+
+@dataclass(frozen=True)
+class BayesFactor:
+    """Z(numerator) / Z(denominator). Every number is in log10.
+
+    Attributes:
+        error: one standard deviation of the distance from the full likelihood's answer.
+        error_parts: ``sampler``, ``chain`` and ``tails``, which add in quadrature to ``error``.
+        trusted: false when the value is only a bound or rests mostly on extrapolation.
+        bound: ``"upper"`` or ``"lower"`` when the chain shows only that the true value is below
+            or above ``limit``; ``log10_bf`` is then the tails' best guess. Otherwise None.
+        extrapolated_bins: the bins, counted from 1, where either posterior leaves the chain.
+    """
+
+    numerator: str
+    denominator: str
+    method: str
+    log10_bf: float
+    error: float
+    error_parts: dict[str, float]
+    trusted: bool
+    bound: str | None
+    limit: float | None
+    extrapolated_bins: tuple[int, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def favoured(self) -> str:
+        return self.numerator if self.log10_bf > 0 else self.denominator
+
+    @property
+    def jeffreys(self) -> str:
+        return jeffreys(self.log10_bf)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            **asdict(self),
+            "extrapolated_bins": list(self.extrapolated_bins),
+            "warnings": list(self.warnings),
+            "favoured": self.favoured,
+            "jeffreys": self.jeffreys,
+        }

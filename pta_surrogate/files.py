@@ -1,0 +1,55 @@
+"""Writing files so that a failure never damages an earlier one."""
+
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+from .errors import FileError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
+    """Refuse an output that cannot be written or is an input, before any long work."""
+    target = _resolve(path)
+    if target.exists() and not target.is_file():
+        raise FileError(f"The output {path} is not an ordinary file. Give the name of a file.")
+    if not target.parent.is_dir():
+        raise FileError(f"The folder of the output {path} does not exist. Create it first.")
+    if not os.access(target.parent, os.W_OK):
+        raise FileError(f"The folder of the output {path} is read-only. Choose another.")
+    if any(target == _resolve(source) for source in inputs):
+        raise FileError(f"The output {path} is also an input. Choose another name.")
+
+
+def write_atomically(path: PathLike, content: bytes) -> None:
+    """Write beside ``path``, then rename: it holds either its old content or all of the new."""
+    check_output(path)
+    target = _resolve(path)
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise FileError(
+            f"Cannot write {path}: {error.strerror}. Free some space or choose another path; "
+            "any earlier file there is unchanged."
+        ) from error
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write_json(path: PathLike, content: object) -> None:
+    write_atomically(path, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
+
+
+def _resolve(path: PathLike) -> Path:
+    return Path(path).expanduser().resolve()

@@ -1,0 +1,153 @@
+"""A spectral model: a sum of power spectral densities, and their parameters."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from ..errors import ModelError
+from .priors import Prior
+
+Setting = Prior | float
+"""What a parameter is given: a prior, or a fixed value."""
+
+
+@dataclass(frozen=True)
+class Component:
+    """One term of a model."""
+
+    label: str
+    psd: Callable[..., ArrayLike]
+    settings: tuple[tuple[str, Setting], ...]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A spectrum with priors. Build one with ``from_psd``, ``parse_model`` or ``+``.
+
+    In a sum, each parameter's name starts with its component's: ``powerlaw_gamma``. A component
+    that occurs twice is numbered: ``powerlaw1_gamma``, ``powerlaw2_gamma``.
+    """
+
+    name: str
+    components: tuple[Component, ...]
+
+    @classmethod
+    def from_psd(
+        cls, psd: Callable[..., ArrayLike], /, name: str | None = None, **settings: Setting
+    ) -> "Model":
+        """A model from a JAX function ``psd(f, **parameters)``.
+
+        Args:
+            psd: takes frequencies in Hz, shape (bins,), and returns the one-sided power spectral
+                density of the timing residuals, in s³.
+            name: what results call the model; the function's name by default.
+            settings: a prior or a fixed number for each parameter that has no default.
+        """
+        if not callable(psd):
+            raise ModelError(f"A model needs a function psd(f, ...), not {psd!r}.")
+        label = name or str(getattr(psd, "__name__", "model")).strip("<>")
+        try:
+            inspect.signature(psd).bind(None, **settings)
+        except TypeError as error:
+            raise ModelError(
+                f"The parameters of {label} do not match its function: {error}. Give each "
+                "argument after the frequencies a prior or a fixed number."
+            ) from None
+        checked = tuple((key, _checked(label, key, value)) for key, value in settings.items())
+        return cls(label, (Component(label, psd, checked),))
+
+    def __call__(self, /, **changes: Setting) -> "Model":
+        """This model with other priors or fixed values: ``powerlaw(gamma=13/3)``."""
+        for key in changes:
+            if key not in self.settings:
+                known = ", ".join(self.settings) or "none"
+                raise ModelError(f"{self.name} has no parameter {key!r}. It has: {known}.")
+        changes = {key: _checked(self.name, key, value) for key, value in changes.items()}
+        components = tuple(
+            replace(part, settings=tuple((k, changes.get(prefix + k, v)) for k, v in part.settings))
+            for prefix, part in self._prefixed()
+        )
+        text = ", ".join(f"{key}={describe(value)}" for key, value in changes.items())
+        return Model(f"{self.name}({text})" if changes else self.name, components)
+
+    def __add__(self, other: "Model") -> "Model":
+        if not isinstance(other, Model):
+            return NotImplemented
+        return Model(f"{self.name}+{other.name}", self.components + other.components)
+
+    def named(self, name: str) -> "Model":
+        return replace(self, name=name)
+
+    @property
+    def settings(self) -> dict[str, Setting]:
+        """Every parameter, with its prior or its fixed value."""
+        return {prefix + k: v for prefix, part in self._prefixed() for k, v in part.settings}
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The free parameters."""
+        return {key: value for key, value in self.settings.items() if isinstance(value, Prior)}
+
+    def from_normal(self, z: Array) -> dict[str, Array]:
+        """Standard normal variables (..., free parameters) -> draws from the priors."""
+        priors = self.priors.items()
+        return {key: prior.from_normal(z[..., i]) for i, (key, prior) in enumerate(priors)}
+
+    def psd(self, f: ArrayLike, parameters: Mapping[str, ArrayLike]) -> Array:
+        """S(f) in s³, for one value of each free parameter. NaN where a component is negative."""
+        if missing := [key for key in self.priors if key not in parameters]:
+            raise ModelError(f"{self.name} needs a value for: {', '.join(missing)}.")
+        f = jnp.asarray(f, dtype=float)
+        total = jnp.zeros_like(f)
+        for prefix, part in self._prefixed():
+            values = {
+                key: jnp.asarray(parameters[prefix + key] if isinstance(v, Prior) else v, float)
+                for key, v in part.settings
+            }
+            power = jnp.asarray(part.psd(f, **values))
+            if power.shape not in ((), f.shape) or jnp.iscomplexobj(power):
+                raise ModelError(
+                    f"{part.label} returns {power.dtype} values of shape {power.shape} for "
+                    f"{f.size} frequencies. Return one real value for each frequency."
+                )
+            total += jnp.where(power < 0, jnp.nan, power)
+        return total
+
+    def log10_rho(
+        self, f: ArrayLike, tspan: ArrayLike, parameters: Mapping[str, ArrayLike]
+    ) -> Array:
+        """log10 of ρ = √(S/T) in seconds; -inf at zero power, with a gradient of zero there."""
+        power = self.psd(f, parameters) / tspan
+        zero = power == 0
+        return jnp.where(zero, -jnp.inf, jnp.log10(jnp.where(zero, 1.0, power)) / 2)
+
+    def _prefixed(self) -> list[tuple[str, Component]]:
+        if len(self.components) == 1:
+            return [("", self.components[0])]
+        labels = [part.label for part in self.components]
+        numbers = [
+            labels[: i + 1].count(label) if labels.count(label) > 1 else ""
+            for i, label in enumerate(labels)
+        ]
+        return [(f"{p.label}{n}_", p) for p, n in zip(self.components, numbers, strict=True)]
+
+
+def describe(setting: Setting) -> str:
+    return str(setting) if isinstance(setting, Prior) else f"{setting:.10g}"
+
+
+def _checked(model: str, key: str, value: object) -> Setting:
+    if isinstance(value, Prior):
+        return value
+    if isinstance(value, Real) and math.isfinite(value):
+        return float(value)
+    raise ModelError(
+        f"Parameter {key} of {model} is {value!r}. Give a finite number, or a prior: "
+        "Uniform, LogUniform or Normal."
+    )

@@ -1,0 +1,92 @@
+"""Priors on a model's parameters.
+
+Each is a map from a standard normal variable, so a sampler sees one unbounded, well-scaled space
+whatever the priors are.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import astuple, dataclass
+from numbers import Real
+
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import ndtr
+
+from ..errors import ModelError
+
+
+@dataclass(frozen=True)
+class Prior(ABC):
+    def __post_init__(self) -> None:
+        if not all(isinstance(value, Real) and math.isfinite(value) for value in astuple(self)):
+            raise ModelError(f"The prior {self!r} needs finite numbers.")
+
+    def __str__(self) -> str:
+        arguments = ", ".join(f"{value:.10g}" for value in astuple(self))
+        return f"{type(self).__name__.lower()}({arguments})"
+
+    @abstractmethod
+    def from_normal(self, z: Array) -> Array:
+        """The value whose quantile in this prior is that of ``z`` in a standard normal."""
+
+
+@dataclass(frozen=True)
+class Uniform(Prior):
+    """Uniform between ``low`` and ``high``."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_range(self, self.low, self.high)
+
+    def from_normal(self, z: Array) -> Array:
+        return self.low + (self.high - self.low) * ndtr(z)
+
+
+@dataclass(frozen=True)
+class LogUniform(Prior):
+    """Uniform in the logarithm. The bounds are values, not their logarithms."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.low <= 0:
+            raise ModelError(
+                f"The prior {self} needs positive bounds. Give the values, not their logarithms."
+            )
+        _check_range(self, self.low, self.high)
+
+    def from_normal(self, z: Array) -> Array:
+        return jnp.exp(Uniform(math.log(self.low), math.log(self.high)).from_normal(z))
+
+
+@dataclass(frozen=True)
+class Normal(Prior):
+    """Normal, with standard deviation ``sd``."""
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.sd <= 0:
+            raise ModelError(
+                f"The prior {self} has no width. Give a positive standard deviation, "
+                "or a plain number to fix the parameter."
+            )
+
+    def from_normal(self, z: Array) -> Array:
+        return self.mean + self.sd * z
+
+
+def _check_range(prior: Prior, low: float, high: float) -> None:
+    if low >= high:
+        raise ModelError(
+            f"The prior {prior} has an empty range. Put the lower bound first, "
+            "or give a plain number to fix the parameter."
+        )

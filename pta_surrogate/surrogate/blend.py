@@ -1,0 +1,106 @@
+"""Joining the flow, which holds inside the chain, to the analytic model, which holds beyond it.
+
+With P the analytic model, q the flow, π the chain's prior and clip() acting bin by bin:
+
+    ln L(x) = P(x) + weight · [ln q - ln π - P](clip(x)) + constant
+
+At weight 1 this is the flow inside the edges, continued by P outside them.
+"""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import logsumexp
+
+from ..chains import RhoPrior
+from .analytic import AnalyticModel
+from .flow import CopulaFlow
+from .settings import FlowSettings
+
+DRAWS = 8000
+_WEIGHTS = np.linspace(0, 1, 21)
+
+
+class Blend(eqx.Module):
+    """Attributes:
+    edges: (2, bins) where the tails begin.
+    prior_slope: d ln π / d log10 ρ.
+    limits: (2,) on the flow's correction to P. Where many bins are at their edges together,
+        the flow has seen no sample, and would otherwise say anything.
+    analytic_tails: 1, or 0 to leave P out and hold ln L constant outside the edges.
+    """
+
+    flow: CopulaFlow
+    analytic: AnalyticModel
+    edges: Array
+    prior_slope: Array
+    weight: Array
+    limits: Array
+    analytic_tails: Array
+    constant: Array
+
+    def __call__(self, log10_rho: Array) -> Array:
+        """(bins,) -> ()"""
+        inside = jnp.clip(log10_rho, *self.edges)
+        here, there = self.analytic_tails * jax.vmap(self.analytic)(jnp.stack([log10_rho, inside]))
+        correction = self.flow.ln_density(inside) - self.prior_slope * inside.sum() - there
+        return here + self.weight * jnp.clip(correction, *self.limits) + self.constant
+
+
+def fit_blend(
+    flow: CopulaFlow,
+    analytic: AnalyticModel,
+    samples: np.ndarray,
+    held: np.ndarray,
+    prior: RhoPrior,
+    settings: FlowSettings,
+    tails: str,
+    rng: np.random.Generator,
+) -> Blend:
+    """Choose the weight on the ``held`` rows, and normalise so that ∫ L π = 1."""
+    edge = settings.edge if tails == "analytic" else FlowSettings.paper().edge
+    edges = np.quantile(samples, [edge, 1 - edge], axis=0)
+    ln_prior_at_zero = prior.ln_density(np.zeros(samples.shape[1]))
+
+    def build(weight: float, limits: np.ndarray, constant: float) -> Blend:
+        values = [edges, prior.slope, weight, limits, tails == "analytic", constant]
+        return Blend(flow, analytic, *(jax.device_put(np.asarray(v, float)) for v in values))
+
+    if tails == "constant":
+        return build(1.0, np.array([-1e300, 1e300]), -float(ln_prior_at_zero))
+
+    draws = draw(flow, DRAWS, rng)
+    points = np.vstack([draws, held])
+    both = jax.device_get(_ln_both(flow, analytic, np.vstack([points, points.clip(*edges)])))
+    (ln_q, ln_q_inside), (ln_l, ln_l_inside) = (np.split(values, 2) for values in both)
+    correction = ln_q_inside - prior.slope * points.clip(*edges).sum(axis=1) - ln_l_inside
+    centre, seen = correction[DRAWS:].mean(), np.quantile(correction[DRAWS:], [0.002, 0.998])
+
+    def assess(weight: float) -> tuple[float, np.ndarray, float]:
+        # The less the held-out rows favour P, the less it restrains the flow.
+        limits = centre + (seen - centre) / max(1 - weight, 1e-9)
+        ln_posterior = ln_l + weight * correction.clip(*limits) + prior.ln_density(points)
+        ln_mass = logsumexp((ln_posterior - ln_q)[:DRAWS]) - np.log(DRAWS)
+        return float(ln_posterior[DRAWS:].mean() - ln_mass), limits, -float(ln_mass)
+
+    weight = settings.weight
+    if weight is None:
+        weight = float(max(_WEIGHTS, key=lambda candidate: assess(candidate)[0]))
+    return build(weight, *assess(weight)[1:])
+
+
+def draw(flow: CopulaFlow, count: int, rng: np.random.Generator) -> np.ndarray:
+    """(count, bins) draws from the flow."""
+    return np.asarray(_from_base(flow, rng.normal(size=(count, len(flow.marginals.low)))))
+
+
+@jax.jit
+def _from_base(flow: CopulaFlow, base: Array) -> Array:
+    return jax.vmap(flow.from_base)(base)
+
+
+@jax.jit
+def _ln_both(flow: CopulaFlow, analytic: AnalyticModel, log10_rho: Array) -> tuple[Array, Array]:
+    return jax.vmap(flow.ln_density)(log10_rho), jax.vmap(analytic)(log10_rho)

@@ -1,0 +1,148 @@
+"""``SurrogateLikelihood``: p(data | ρ), learned from a free-spectrum chain."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from ..chains import FreeSpectrumChain
+from ..chains.chain import MIN_EFFECTIVE_SAMPLES, name_bins
+from ..checks import valid_seed, whole_number
+from ..errors import ChainError, SettingsError
+from ..files import PathLike
+from ..progress import stage
+from . import storage
+from .analytic import fit_analytic
+from .blend import Blend, draw, fit_blend
+from .ensemble import Ensemble, build_ensemble
+from .marginals import fit_marginals
+from .record import TAILS, Record
+from .rows import hold_out, thinned
+from .settings import FlowSettings
+from .training import fit_flow
+
+
+class SurrogateLikelihood(eqx.Module):
+    """ln p(data | ρ) up to a constant, with every noise parameter integrated out.
+
+    Build one with ``fit`` or ``load``. It is a pytree whose leaves are all arrays, so it can be
+    an argument of a jitted function. The constant makes ∫ L dπ = 1 over the chain's own prior
+    (with analytic tails); only differences on one surrogate mean anything.
+    """
+
+    blend: Blend
+    ensemble: Ensemble
+    record: Record = eqx.field(static=True)
+
+    @classmethod
+    def fit(
+        cls,
+        chain: FreeSpectrumChain,
+        *,
+        tails: str = "analytic",
+        flow: FlowSettings | str = "default",
+        seed: int = 0,
+        progress: bool = False,
+    ) -> "SurrogateLikelihood":
+        """Fit a surrogate to a chain.
+
+        Args:
+            chain: from ``read_chain``.
+            tails: ``"analytic"`` continues the likelihood with a physical model of the chain.
+                ``"constant"`` holds it level outside, which under-penalises bad models.
+            flow: ``"default"``, ``"paper"`` or a ``FlowSettings``.
+            seed: the same seed gives the same surrogate.
+            progress: show progress on stderr.
+        """
+        settings = flow if isinstance(flow, FlowSettings) else FlowSettings.named(flow)
+        if tails not in TAILS:
+            raise SettingsError(f"Unknown tails {tails!r}. Use 'analytic' or 'constant'.")
+        rng = np.random.default_rng(valid_seed(seed))
+        _check_fittable(chain)
+        samples, prior = thinned(chain.log10_rho, settings.max_rows), chain.rho_prior
+        train, held = hold_out(samples, settings.held_out)
+        with stage("Fitting the analytic tails", progress) as advance:
+            analytic = fit_analytic(chain, advance=advance)
+            ensemble = build_ensemble(analytic, samples, rng)
+        with stage("Training the flow", progress) as advance:
+            marginals = fit_marginals(train, held, prior.low, prior.high, settings.quantiles)
+            copula = fit_flow(marginals, train, held, settings, rng, advance)
+            blend = fit_blend(copula, analytic.model, samples, held, prior, settings, tails, rng)
+        return cls(blend, ensemble, Record(chain, str(tails), settings, int(seed)))
+
+    @classmethod
+    def load(cls, path: PathLike) -> "SurrogateLikelihood":
+        return cls(*storage.read(path))
+
+    def save(self, path: PathLike) -> None:
+        """Write one HDF5 file, with the ρ samples and where they came from."""
+        storage.write(path, self.blend, self.ensemble, self.record)
+
+    def __call__(self, log10_rho: ArrayLike) -> Array:
+        """(..., bins) -> (...). ρ is in seconds; -inf is zero power."""
+        if not isinstance(log10_rho, Array):
+            log10_rho = np.asarray(log10_rho, dtype=float)
+        if log10_rho.shape[-1:] != (self.bins,):
+            raise SettingsError(
+                f"log10_rho has the shape {log10_rho.shape}. Its last axis must hold the "
+                f"surrogate's {self.bins} bins."
+            )
+        result: Array = _evaluate(self.blend, log10_rho)
+        return result
+
+    def sample_flow(self, count: int, seed: int = 0) -> np.ndarray:
+        """(count, bins) draws of log10 ρ from the copula flow."""
+        rng = np.random.default_rng(valid_seed(seed))
+        return draw(self.blend.flow, whole_number("count", count, 1), rng)
+
+    @property
+    def chain(self) -> FreeSpectrumChain:
+        return self.record.chain
+
+    @property
+    def bins(self) -> int:
+        return self.chain.bins
+
+    @property
+    def tspan(self) -> float:
+        """T, in seconds."""
+        return self.chain.require_tspan()
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """(bins,) in Hz."""
+        return self.chain.frequencies
+
+    @property
+    def flow_weight(self) -> float:
+        """The flow's share against the analytic model, inside the chain's range."""
+        return float(self.blend.weight)
+
+    def __hash__(self) -> int:  # arrays have no hash, and jax.jit(likelihood) needs one
+        return id(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"SurrogateLikelihood({self.bins} bins, {self.chain.samples} samples, "
+            f"{self.record.tails} tails)"
+        )
+
+
+@jax.jit
+def _evaluate(blend: Blend, log10_rho: Array) -> Array:
+    flat = log10_rho.astype(jnp.float64).reshape(-1, log10_rho.shape[-1])
+    return jax.vmap(blend)(flat).reshape(log10_rho.shape[:-1])
+
+
+def _check_fittable(chain: FreeSpectrumChain) -> None:
+    if not isinstance(chain, FreeSpectrumChain):
+        raise SettingsError(f"fit needs the result of read_chain, not a {type(chain).__name__}.")
+    chain.require_tspan()
+    if (few := chain.effective_samples < MIN_EFFECTIVE_SAMPLES).any():
+        raise ChainError(
+            f"Too few samples: {name_bins(np.flatnonzero(few))} of the chain hardly moved "
+            f"({chain.effective_samples.min():.0f} effective samples, and at least "
+            f"{MIN_EFFECTIVE_SAMPLES} are needed). Run it for longer, or drop more with --burn."
+        )

@@ -1,0 +1,95 @@
+"""Each bin's CDF, and the Gaussianising map z = Φ⁻¹(F(x)) that it gives."""
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import ndtr, ndtri
+from jax.scipy.stats import norm
+from scipy import special
+
+from .splines import Splines
+
+_KNOT_COUNTS = (7, 10, 14, 20, 28)
+_TINY = 1e-9  # keeps z finite at the very ends
+
+
+class Marginals(eqx.Module):
+    """Monotone splines through quantiles, between ``low`` and ``high``, each of shape (bins,)."""
+
+    low: Array
+    high: Array
+    cdf: Splines
+
+    def to_normal(self, log10_rho: Array) -> tuple[Array, Array]:
+        """(bins,) -> z, and ln |dz/dx| summed over the bins."""
+        width = self.high - self.low
+        unit = jnp.clip(2 * (log10_rho - self.low) / width - 1, -1, 1)
+        value, ln_slope = self.cdf.bijection().transform_and_log_det(unit)
+        z = ndtri(jnp.clip((value + 1) / 2, _TINY, 1 - _TINY))
+        return z, ln_slope - jnp.sum(jnp.log(width) + norm.logpdf(z))
+
+    def from_normal(self, z: Array) -> Array:
+        unit = self.cdf.bijection().inverse(2 * ndtr(z) - 1)
+        return self.low + (unit + 1) / 2 * (self.high - self.low)
+
+
+def fit_marginals(
+    train: np.ndarray, held: np.ndarray, low: np.ndarray, high: np.ndarray, quantiles: str
+) -> Marginals:
+    """Fit to all the rows, within the prior's bounds; ``held`` first chooses the smoothing."""
+    samples = np.vstack([train, held])
+    margin = 0.1 * np.ptp(np.quantile(samples, [0.25, 0.75], axis=0), axis=0)
+    smallest, largest = samples.min(axis=0), samples.max(axis=0)
+    low = np.minimum(np.maximum(smallest - margin, low), smallest - 1e-6)
+    high = np.maximum(np.minimum(largest + margin, high), largest + 1e-6)
+    train, held, samples = (2 * (x - low) / (high - low) - 1 for x in (train, held, samples))
+
+    size = max(20, min(200, len(samples) // 3)) if quantiles == "paper" else max(_KNOT_COUNTS)
+    splines = []
+    for i, column in enumerate(samples.T):
+        if quantiles == "paper":
+            levels = np.linspace(0, 1, size)
+        else:
+            options = [_levels(count, len(train)) for count in _KNOT_COUNTS]
+            levels = max(options, key=lambda p: _ln_density(*_knots(train[:, i], p), held[:, i]))
+        splines.append(_padded(*_knots(column, levels), size))
+    x, y, derivative = (jnp.asarray(np.array(part)) for part in zip(*splines, strict=True))
+    return Marginals(jnp.asarray(low), jnp.asarray(high), Splines(x, y, derivative))
+
+
+def _levels(count: int, rows: int) -> np.ndarray:
+    """Quantile levels evenly spaced in z, so that the edges get their share of the knots."""
+    reach = -special.ndtri(8 / rows)
+    return np.r_[0, special.ndtr(np.linspace(-reach, reach, count - 2)), 1]
+
+
+def _knots(column: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    x = np.r_[-1, np.quantile(column, levels[1:-1]), 1]
+    # Rejected MCMC steps repeat rows, which can make two quantiles equal.
+    distinct = np.r_[True, (np.diff(x)[:-1] > 1e-7) & (x[1:-1] < 1 - 1e-7), True]
+    x, y = x[distinct], 2 * levels[distinct] - 1
+    width = np.diff(x)
+    ln_slope = np.log(np.diff(y) / width)
+    # The density at a knot, interpolated in its logarithm between the two intervals' middles.
+    inner = (ln_slope[:-1] * width[1:] + ln_slope[1:] * width[:-1]) / (width[1:] + width[:-1])
+    inner = np.minimum(inner, np.minimum(ln_slope[:-1], ln_slope[1:]) + np.log(4))
+    ends = 2 * ln_slope[[0, -1]] - inner[[0, -1]] if inner.size else ln_slope[[0, 0]]
+    return x, y, np.exp(np.r_[ends[0], inner, ends[1]])
+
+
+def _ln_density(x: np.ndarray, y: np.ndarray, derivative: np.ndarray, at: np.ndarray) -> float:
+    """Mean ln slope of the spline. In NumPy, since each knot count would compile anew."""
+    k = np.clip(np.searchsorted(x, at) - 1, 0, len(x) - 2)
+    t, mean = (at - x[k]) / np.diff(x)[k], (np.diff(y) / np.diff(x))[k]
+    left, right, both = derivative[k], derivative[k + 1], t * (1 - t)
+    slope = mean**2 * (right * t**2 + 2 * mean * both + left * (1 - t) ** 2)
+    return float(np.mean(np.log(slope / (mean + (left + right - 2 * mean) * both) ** 2)))
+
+
+def _padded(
+    x: np.ndarray, y: np.ndarray, derivative: np.ndarray, size: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Add unreachable knots above 1, so that every bin's spline has the same shape."""
+    extra = 2.0 + np.arange(size - len(x))
+    return np.r_[x, extra], np.r_[y, extra], np.r_[derivative, np.ones_like(extra)]

@@ -1,0 +1,31 @@
+"""Small tables, as plain text or HTML. No cell is ever wrapped or cut."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+
+def paragraph(text: str) -> str:
+    return textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+    def text(self) -> str:
+        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+        lines = [self.header, ["-" * width for width in widths], *self.rows]
+        padded = ("   ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n".join([self.title, *(f"  {line}" for line in padded)])
+
+    def html(self) -> str:
+        def row(tag: str, cells: Sequence[str]) -> str:
+            return f"<tr>{''.join(f'<{tag}>{escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+        body = "".join(row("td", cells) for cells in self.rows)
+        head = f"<caption>{escape(self.title)}</caption><thead>{row('th', self.header)}</thead>"
+        return f"<table>{head}<tbody>{body}</tbody></table>"

@@ -116,7 +116,7 @@ class FreeSpectrumChain:
             found.append(
                 f"The chain has under {FEW_EFFECTIVE_SAMPLES} effective samples in "
                 f"{name_bins(np.flatnonzero(few))} ({self.effective_samples.min():.0f} at worst), "
-                "too few to measure its own noise. A longer run would settle it."
+                "too few to measure its own noise. Run it for longer, or drop more with --burn."
             )
         if (drifts := diagnostics.drift(self.log10_rho) > _DRIFT_LIMIT).any():
             found.append(

@@ -26,7 +26,7 @@ def read_core_file(path: Path) -> RawChain:
             )
         names = list(file["params"].asstr()[()])
         _check_width(str(path), names, file["chain"].shape)
-        priors = np.ravel(file["priors"].asstr()[()]) if "priors" in file else []
+        priors = np.ravel(file["priors"].asstr()[()]) if "priors" in file else ()
         frequencies = np.ravel(file["rn_freqs"][()]) if "rn_freqs" in file else None
         burn, reason = 0.25, "the core stores none, so la-forge's default of 25%"
         if "metadata/burn" in file:

@@ -117,7 +117,7 @@ def compare(
     quiet: o.Quiet = False,
 ) -> None:
     """Fit each model, and give its Bayes factor against the first."""
-    from ..evidence.compare import checked_models
+    from ..evidence.scoring import checked_models
 
     _check_output(json, source, *map(Path, models))
     reading = _given(

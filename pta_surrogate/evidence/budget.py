@@ -80,7 +80,7 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Recor
 
 
 def outside_chain(name: str, sensitivity: Sensitivity) -> tuple[str, ...]:
-    """A warning that names the bins where a model's posterior lies outside the chain, if it does."""
+    """A warning that names the bins where a model's posterior leaves the chain, if it does."""
     places = [
         f"{side} its samples in {name_bins(np.flatnonzero(lost > _NAMED))}"
         for side, lost in (("below", sensitivity.below), ("above", sensitivity.above))

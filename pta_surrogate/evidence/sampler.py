@@ -27,7 +27,7 @@ class SamplerSettings:
 
     Attributes:
         live_points: the error of ln Z falls as the square root of this.
-        inner_steps: slice steps for each new point; by default 3 + 2 for each parameter.
+        inner_steps: slice steps for each new point; by default 2, and 2 for each parameter.
         target_error: independent runs are merged, up to ``max_runs`` of them, until the error of
             ln Z is below this, in nats.
     """
@@ -83,7 +83,7 @@ def run(
     ``ln_likelihood`` must be a callable pytree, such as an equinox module or a
     ``jax.tree_util.Partial``, so that its arrays are arguments of the compiled loop.
     """
-    inner_steps = settings.inner_steps or 3 + 2 * dimensions
+    inner_steps = settings.inner_steps or 2 + 2 * dimensions
     key = jax.random.key(rng.integers(2**63))
     state = _start(ln_likelihood, rng.normal(size=(settings.live_points, dimensions)))
     batches, steps, remaining = [], 0, np.inf
@@ -125,10 +125,32 @@ def _bracket(key: Array, in_slice: Any, width: float, max_expansions: int) -> tu
     return left, left + _BRACKET * width, jnp.asarray(0), lambda t: jnp.asarray(True)
 
 
+def _move(
+    particle: Callable[..., Any], *arguments: Any, tries: Array, **parameters: Array
+) -> tuple[Any, Any]:
+    """One of blackjax's constrained slice steps, which stays put after ``tries`` misses."""
+    kernel = slice_sampling.build_kernel(interval=_bracket, max_shrinkage=tries)
+    step = nss.slice_constrained_step(particle, kernel, nss.covariance_proposal)
+    return step(*arguments, **parameters)
+
+
+def _tune(key: Array, state: Any, info: Any, previous: dict[str, Array]) -> dict[str, Array]:
+    """The directions' covariance, and enough tries for nine steps in ten to move.
+
+    The chains run in lockstep, so waiting for the last of a thousand would triple the cost.
+    """
+    tries = jnp.asarray(6.0)
+    if info is not None:
+        moves = info.update_info
+        enough = jnp.quantile(moves.num_shrink, 0.9, method="higher")
+        tries = jnp.clip(jnp.where(moves.is_accepted.mean() < 0.85, 1.5 * enough, enough), 3, 50)
+    return {**nss.live_covariance_factor(key, state, info), "tries": tries}
+
+
 @jax.jit
 def _start(ln_likelihood: Callable[[Array], Array], z: Array) -> adaptive.AdaptiveNSState:
     particles = jax.vmap(_particle(ln_likelihood))
-    state = adaptive.init(z, particles, update_inner_kernel_params_fn=nss.live_covariance_factor)
+    state = adaptive.init(z, particles, update_inner_kernel_params_fn=_tune)
     return jax.tree.map(lambda array: array.astype(jnp.float64), state)
 
 
@@ -153,11 +175,8 @@ def _advance(
 ) -> tuple[adaptive.AdaptiveNSState, base.StateWithLogLikelihood, Array, Array]:
     """Take up to ``_STEPS_A_CALL`` steps. Returns their dead points, and how many were taken."""
     replaced = len(state.particles.position) // 2
-    slice_kernel = slice_sampling.build_kernel(interval=_bracket, max_shrinkage=40)
-    move = nss.slice_constrained_step(
-        _particle(ln_likelihood), slice_kernel, nss.covariance_proposal
-    )
-    kernel = from_mcmc.build_kernel(move, inner_steps, nss.live_covariance_factor, replaced)
+    move = partial(_move, _particle(ln_likelihood))
+    kernel = from_mcmc.build_kernel(move, inner_steps, _tune, replaced)
 
     def step(carry: tuple[Any, Any, Array]) -> tuple[Any, Any, Array]:
         state, dead, taken = carry

@@ -16,7 +16,7 @@ BATCH = 4000
 
 
 class Spectrum(eqx.Module):
-    """Standard normal variables (parameters,) -> log10 ρ (bins,); NaN where the power is invalid."""
+    """Standard normal variables (parameters,) -> log10 ρ (bins,); NaN for invalid power."""
 
     model: Model = eqx.field(static=True)
     frequencies: Array | np.ndarray

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from ..chains import FreeSpectrumChain
 from ..chains.chain import MIN_EFFECTIVE_SAMPLES, name_bins
@@ -63,7 +64,8 @@ class SurrogateLikelihood(eqx.Module):
         _check_fittable(chain)
         samples, prior = thinned(chain.log10_rho, settings.max_rows), chain.rho_prior
         train, held = hold_out(samples, settings.held_out)
-        with stage("Fitting the analytic tails", progress) as advance:
+        # The matrices are small, so more threads gain nothing; and they would change the rounding.
+        with stage("Fitting the analytic tails", progress) as advance, threadpool_limits(1):
             analytic = fit_analytic(chain, advance=advance)
             ensemble = build_ensemble(analytic, samples, rng)
         with stage("Training the flow", progress) as advance:

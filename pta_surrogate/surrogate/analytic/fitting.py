@@ -112,11 +112,12 @@ def fit_analytic(
         distance = -gradient @ step
         if distance < _TOLERANCE or iteration == _MAX_STEPS:
             break
-        for length in min(1.0, 1.5 / np.abs(step).max()) * 0.5 ** np.arange(12):
-            trial, probabilities = loss(parameters + length * step)
+        for length in min(1.0, 3 / np.abs(step).max()) * 0.5 ** np.arange(12):
+            moved = _moved(parameters, length * step, len(modes))
+            trial, probabilities = loss(moved)
             if trial <= value - 0.1 * length * distance:
                 break
-        parameters, value = parameters + length * step, trial
+        parameters, value = moved, trial
         advance(1 - 0.85**iteration)
     relief, power = calibration.relief(rank), modes.power(samples)
     blocks -= blocks.mean(axis=0)
@@ -133,6 +134,17 @@ def _coefficients(parameters: np.ndarray, modes: Modes) -> np.ndarray:
 def _scales(coefficients: np.ndarray, count: int) -> np.ndarray:
     """d coefficient / d ln coefficient for the counts and powers, and 1 for the couplings."""
     return np.where(np.arange(len(coefficients)) < 2 * count, coefficients, 1.0)
+
+
+def _moved(parameters: np.ndarray, step: np.ndarray, count: int) -> np.ndarray:
+    """Take a step along a straight line in the coefficients, as far as they stay positive.
+
+    The data constrain sums of coefficients, which a straight line in their logarithms would leave.
+    """
+    relative = np.r_[step[:count], step[:count] + step[count : 2 * count]]
+    straight = relative.clip(-0.7)
+    ln_count, ln_power = np.split(np.log1p(straight) + (relative - straight).clip(-1), 2)
+    return np.asarray(parameters + np.r_[ln_count, ln_power - ln_count, step[2 * count :]])
 
 
 def _derivatives(

@@ -1,0 +1,121 @@
+import contextlib
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pta_surrogate as ps
+from pta_surrogate.cli import main
+from tests import toy
+
+COMMAND = [sys.executable, "-m", "pta_surrogate"]
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path, samples, likelihood):
+    """Runs a command line in a folder of files, and gives its status, stdout and stderr."""
+    monkeypatch.chdir(tmp_path)
+    frame = pd.DataFrame(toy.columns(samples))
+    frame.to_feather("run.feather")
+    frame[:20].to_feather("short.feather")
+    frame.assign(gw_log10_rho_1=np.nan).to_feather("nan.feather")
+    frame.assign(gw_log10_rho_1=-7.0).to_feather("stuck.feather")
+    frame.join(frame.add_prefix("hd_")).to_feather("two.feather")
+    frame.set_axis(list("abcde"), axis=1).to_feather("none.feather")
+    likelihood.save("toy.h5")
+    (tmp_path / "negative.py").write_text(
+        "import pta_surrogate as ps\nmodel = ps.Model.from_psd(lambda f: -f)\n"
+    )
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["pta-surrogate", *line.split()])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_inspect_needs_no_tspan(run, samples, tmp_path):
+    status, out, _ = run("inspect run.feather --burn 0.1 --rho-prior -11 -4 --json out.json")
+    stored = json.loads((tmp_path / "out.json").read_text())
+    assert status == 0
+    assert stored["columns"] == [f"gw_log10_rho_{i}" for i in range(toy.BINS)]
+    assert (stored["samples"], stored["tspan"], stored["rho_prior"]) == (2700, None, [-11, -4])
+    assert stored["median"] == np.median(samples[300:], axis=0).tolist()
+    for words in ("given by --burn", "--tspan", "effective samples", "detection", "upper limit"):
+        assert words in out
+
+
+def test_a_saved_surrogate_gives_the_chains_result(run, tmp_path):
+    assert run("fit run.feather --tspan 15yr -o new.h5 --seed 3")[0] == 0
+    assert ps.SurrogateLikelihood.load("new.h5").tspan == toy.TSPAN
+    assert "run.feather" in run("inspect new.h5")[1]
+    models = "-m powerlaw(gamma=4) -m powerlaw(gamma=3) --seed 3"
+    status, out, err = run(f"compare run.feather --tspan 15yr {models} --json a.json")
+    assert run(f"compare new.h5 {models} --json b.json --quiet") == (0, out, "")
+    assert (status, "Sampling" in err, "Sampling" in out) == (0, True, False)
+    assert (tmp_path / "a.json").read_text() == (tmp_path / "b.json").read_text()
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compare absent.core -m powerlaw", "no file or folder absent.core"),
+        ("compare run.feather -m powerlaw", "--tspan"),
+        ("fit run.feather -o out", "--tspan"),
+        ("inspect none.feather", "no free spectrum"),
+        ("inspect two.feather", "--process"),
+        ("inspect short.feather", "Too few samples"),
+        ("fit nan.feather --tspan 15yr -o out", "NaN"),
+        ("fit stuck.feather --tspan 15yr -o out", "stuck"),
+        ("fit run.feather --tspan 15yr -o run.feather", "also an input"),
+        ("fit run.feather --tspan 15yr -o absent/out", "does not exist"),
+        ("fit toy.h5 -o out", "not a la-forge core"),
+        ("compare run.feather --tspan 15yr -m bumpy --json out", "Unknown model"),
+        ("compare toy.h5 -m powerlaw(beta=1) --json out", "no parameter"),
+        ("compare toy.h5 -m powerlaw(gamma=uniform(3,3)) --json out", "empty range"),
+        ("compare toy.h5 -m negative.py --json out", "negative power"),
+        ("compare toy.h5 -m powerlaw --bins 3", "--bins cannot apply"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(run, tmp_path, line, message):
+    (tmp_path / "out").write_text("precious")
+    status, out, err = run(line)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert (tmp_path / "out").read_text() == "precious"
+
+
+def test_a_terminal_gets_a_progress_bar(likelihood, tmp_path):
+    likelihood.save(tmp_path / "toy.h5")
+    terminal, device = pty.openpty()
+    line = [*COMMAND, "compare", tmp_path / "toy.h5", "-m", "powerlaw(gamma=4,log10_A=-14.3)"]
+    environment = {**os.environ, "TERM": "xterm", "PYTHONUTF8": "1"}
+    shown = b""
+    with subprocess.Popen(line, stdout=subprocess.PIPE, stderr=device, env=environment) as process:
+        os.close(device)
+        with contextlib.suppress(OSError):  # how Linux ends a terminal's output
+            while chunk := os.read(terminal, 4096):
+                shown += chunk
+        assert b"ln Z" in process.stdout.read()
+    os.close(terminal)
+    assert "━".encode() in shown
+
+
+def test_the_demo_gives_the_exact_answers_without_enterprise_or_la_forge(tmp_path):
+    absent = ["enterprise", "enterprise_extensions", "PTMCMCSampler", "la_forge", "pandas", "numba"]
+    script = f"import sys; sys.modules.update(dict.fromkeys({absent})); "
+    script += "from pta_surrogate.cli import main; main()"
+    line = [sys.executable, "-c", script, "demo", "--json", "out.json"]
+    done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "60 of the 67 pulsars" in done.stdout
+    factors = json.loads((tmp_path / "out.json").read_text())["bayes_factors"]
+    for factor, exact in zip(factors, [-3.43, -2.24], strict=True):  # from the full likelihood
+        assert factor["trusted"]
+        assert abs(factor["log10_bf"] - exact) < 2 * factor["error"] < 1.2

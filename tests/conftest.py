@@ -1,0 +1,35 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import pta_surrogate as ps
+from tests import toy
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of reference data."""
+    if not os.environ.get("PTA_SURROGATE_DATA"):
+        pytest.skip("PTA_SURROGATE_DATA does not name the folder of reference data")
+    return Path(os.environ["PTA_SURROGATE_DATA"])
+
+
+@pytest.fixture(scope="session")
+def samples():
+    return toy.draw(3000)
+
+
+@pytest.fixture(scope="session")
+def chain(samples):
+    table = toy.columns(samples)
+    return ps.read_chain(table, tspan=toy.TSPAN, rho_prior=(-10, -4), n_pulsars=toy.PULSARS)
+
+
+@pytest.fixture(scope="session")
+def likelihood(chain):
+    return ps.SurrogateLikelihood.fit(chain)

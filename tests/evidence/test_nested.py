@@ -1,0 +1,106 @@
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from anesthetic import NestedSamples
+from jax.scipy.special import ndtr
+from jax.scipy.stats import norm
+from jax.tree_util import Partial
+from scipy import stats
+
+import pta_surrogate as ps
+from pta_surrogate.evidence import sampler
+from pta_surrogate.evidence.nested import from_points, integrate
+
+GAUSSIAN_LN_Z = 10 * np.log((stats.norm.cdf(5) - stats.norm.cdf(-5)) / 10)
+QUICK = ps.SamplerSettings(live_points=400, max_runs=1)
+
+
+def box(z):
+    return 10 * ndtr(z) - 5
+
+
+def evidence(function, dimensions, settings=QUICK, seed=0):
+    return integrate(Partial(function), dimensions, settings, np.random.default_rng(seed))
+
+
+def test_the_10d_gaussian_with_its_true_density():
+    result = evidence(lambda z: norm.logpdf(box(z)).sum(), 10, ps.SamplerSettings())
+    assert abs(result.ln_z - GAUSSIAN_LN_Z) < min(3 * result.ln_z_error, 0.2)
+
+
+def test_the_10d_gaussian_with_a_fitted_surrogate():
+    table = {"log10_rho": np.random.default_rng(0).normal(size=(10000, 10))}
+    likelihood = ps.SurrogateLikelihood.fit(ps.read_chain(table, tspan="15yr", rho_prior=(-5, 5)))
+    assert likelihood.flow_weight > 0.9  # nothing about this density is physical
+
+    def density(blend, z):  # the surrogate has the prior divided out
+        return blend(box(z)) - 10 * np.log(10)
+
+    target = Partial(density, likelihood.blend)
+    settings = ps.SamplerSettings(max_runs=1)
+    result = integrate(target, 10, settings, np.random.default_rng(0))
+    assert abs(result.ln_z - GAUSSIAN_LN_Z) < min(3 * result.ln_z_error, 0.2)
+
+
+def plateau(z):
+    """1 over most of the prior, with a peak that holds half of the evidence."""
+    return jnp.log1p(100 * jnp.maximum(1 - jnp.abs(ndtr(z[0]) - 0.3) / 0.01, 0))
+
+
+def excluded(z):
+    return jnp.where(ndtr(z[0]) < 0.1, 0.0, -jnp.inf)
+
+
+def capped(z):
+    return jnp.minimum(0.0, 20 * (0.2 - ndtr(z[0])))
+
+
+def peak(z):
+    return norm.logpdf(z, 1.0, 0.05).sum()
+
+
+@pytest.mark.parametrize(
+    ("function", "dimensions", "ln_z"),
+    [
+        (plateau, 1, np.log(2)),
+        (excluded, 1, np.log(0.1)),
+        (capped, 1, np.log(0.2 + 0.05 * (1 - np.exp(-16)))),
+        (peak, 3, 3 * stats.norm.logpdf(1.0, scale=np.hypot(1, 0.05))),
+    ],
+)
+def test_the_stated_error_is_true_to_the_scatter(function, dimensions, ln_z):
+    runs = [evidence(function, dimensions, seed=seed) for seed in range(60)]
+    misses = np.array([run.ln_z - ln_z for run in runs])
+    stated = np.sqrt(np.mean([run.ln_z_error**2 for run in runs]))
+    assert 0.75 < np.sqrt(np.mean(misses**2)) / stated < 1.3
+    assert abs(misses.mean()) < 0.5 * stated
+
+
+def test_a_constant_likelihood():
+    result = evidence(lambda z: 3.0 + 0 * z[0], 2)
+    assert result.ln_z == pytest.approx(3.0, abs=1e-9)
+    assert result.ln_z_error < 1e-9
+
+
+def test_the_sum_and_its_error_agree_with_anesthetic():
+    points = sampler.run(Partial(peak), 3, QUICK, np.random.default_rng(0))
+    births = np.nan_to_num(points.ln_birth, nan=-np.inf)
+    theirs, ours = NestedSamples(points.z, logL=points.ln_l, logL_birth=births), from_points(points)
+    np.random.seed(0)
+    assert ours.ln_z == pytest.approx(theirs.logZ(), abs=0.04)
+    assert ours.ln_z_error == pytest.approx(theirs.logZ(1000).std(), rel=0.1)
+
+
+def test_runs_are_merged_to_reach_the_target_error():
+    one = evidence(peak, 3)
+    more = evidence(peak, 3, ps.SamplerSettings(400, target_error=0.6 * one.ln_z_error))
+    assert 0.5 < more.ln_z_error / one.ln_z_error <= 0.6
+
+
+def test_a_nan_that_only_the_sampler_finds_ends_the_run():
+    def holed(z):
+        return jnp.where(jnp.abs(z - 1).max() < 0.01, jnp.nan, peak(z))
+
+    with pytest.raises(sampler.NotFiniteError) as caught:
+        evidence(holed, 3)
+    np.testing.assert_allclose(caught.value.z, 1, atol=0.01)

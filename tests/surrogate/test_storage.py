@@ -1,0 +1,73 @@
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import jax
+import numpy as np
+import pytest
+
+import pta_surrogate as ps
+
+STORED = Path(__file__).parents[1] / "data"
+
+
+@pytest.fixture(scope="module")
+def saved(likelihood, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "toy.h5"
+    likelihood.save(path)
+    return path
+
+
+@pytest.fixture
+def copy(saved, tmp_path):
+    return Path(shutil.copy(saved, tmp_path))
+
+
+def test_a_loaded_surrogate_is_identical(likelihood, saved, samples):
+    loaded = ps.SurrogateLikelihood.load(saved)
+    assert jax.tree.all(jax.tree.map(np.array_equal, loaded, likelihood))
+    np.testing.assert_array_equal(loaded(samples + 0.5), likelihood(samples + 0.5))
+    np.testing.assert_array_equal(loaded.chain.log10_rho, samples)
+    assert loaded.chain.to_dict() == likelihood.chain.to_dict()
+
+
+def test_the_file_holds_only_numbers_and_json(saved):
+    kinds = {}
+    with h5py.File(saved) as file:
+        file.visititems(lambda name, item: kinds.update({name: getattr(item, "dtype", None)}))
+        assert json.loads(file["metadata"][()])["chain"]["provenance"]["source"] == "dict in memory"
+    del kinds["metadata"]
+    assert {dtype.kind for dtype in kinds.values() if dtype is not None} == {"f", "i"}
+
+
+def test_a_version_1_file_still_gives_its_values():
+    expected = json.loads((STORED / "surrogate_v1.json").read_text())
+    likelihood = ps.SurrogateLikelihood.load(STORED / "surrogate_v1.h5")
+    np.testing.assert_allclose(likelihood(expected["log10_rho"]), expected["ln_l"], rtol=1e-9)
+    assert (likelihood.chain.samples, likelihood.tspan) == (expected["samples"], expected["tspan"])
+    factor = ps.compare(likelihood, expected["models"]).bayes_factors[0]
+    assert factor.log10_bf == pytest.approx(expected["log10_bf"], abs=1e-6)
+    assert factor.error == pytest.approx(expected["error"], abs=1e-6)
+
+
+def test_a_newer_version_is_refused(copy):
+    with h5py.File(copy, "r+") as file:
+        file.attrs["version"] = 2
+    with pytest.raises(ps.FileError, match="Upgrade"):
+        ps.SurrogateLikelihood.load(copy)
+
+
+def test_a_changed_value_is_noticed(copy):
+    with h5py.File(copy, "r+") as file:
+        file["blend/analytic/coefficients/count"][3] += 1e-3
+    with pytest.raises(ps.FileError, match="damaged"):
+        ps.SurrogateLikelihood.load(copy)
+
+
+def test_cut_foreign_and_missing_files(copy, tmp_path):
+    copy.write_bytes(copy.read_bytes()[:50000])
+    h5py.File(tmp_path / "other.h5", "w").close()
+    for name, message in [(copy, "cut short"), ("other.h5", "not a surrogate"), ("no", "Check")]:
+        with pytest.raises(ps.FileError, match=message):
+            ps.SurrogateLikelihood.load(tmp_path / name)

@@ -12,10 +12,19 @@ from .errors import FileError
 PathLike = str | os.PathLike[str]
 
 
+def expand(path: PathLike) -> Path:
+    """With ``~`` expanded. ``Path.expanduser`` would raise on a name such as ``~draft``."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
     """Refuse an output that cannot be written or is an input, before any long work."""
     target = _resolve(path)
-    if target.exists() and not target.is_file():
+    try:
+        taken = target.exists() and not target.is_file()
+    except OSError as error:
+        raise FileError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
+    if taken:
         raise FileError(f"The output {path} is not an ordinary file. Give the name of a file.")
     if not target.parent.is_dir():
         raise FileError(f"The folder of the output {path} does not exist. Create it first.")
@@ -52,4 +61,4 @@ def write_json(path: PathLike, content: object) -> None:
 
 
 def _resolve(path: PathLike) -> Path:
-    return Path(path).expanduser().resolve()
+    return Path(os.path.realpath(expand(path)))

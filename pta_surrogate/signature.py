@@ -4,13 +4,15 @@ from pathlib import Path
 
 import h5py
 
+from .files import expand
+
 SURROGATE_FORMAT = b"pta-surrogate likelihood"
 """The ``format`` attribute of a surrogate file."""
 
 
 def is_surrogate_file(path: Path) -> bool:
     try:
-        with h5py.File(path.expanduser(), "r") as file:
+        with h5py.File(expand(path), "r") as file:
             return bool(file.attrs.get("format") == SURROGATE_FORMAT)
     except (OSError, RuntimeError, KeyError, ValueError):
         return False

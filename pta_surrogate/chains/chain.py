@@ -82,6 +82,11 @@ class FreeSpectrumChain:
         named = [rank for orf, rank in _LOW_RANKS.items() if orf in self.columns[0]]
         return min([self.n_pulsars or ASSUMED_PULSARS, *named])
 
+    @property
+    def assumptions(self) -> str:
+        """What reading the chain took for granted, in sentences; empty if nothing."""
+        return self.provenance.get("assumptions", "")
+
     def require_tspan(self) -> float:
         if self.tspan is None:
             raise ChainError(
@@ -127,6 +132,18 @@ class FreeSpectrumChain:
             found.append(
                 f"The prior's upper bound cuts the chain off in {name_bins(np.flatnonzero(cut))}. "
                 "A run with a higher bound would settle it."
+            )
+        short = [
+            diagnostics.stops_short(*bin_)
+            for bin_ in zip(
+                self.log10_rho.T, self.rho_prior.low, self.effective_samples, strict=True
+            )
+        ]
+        if any(short) and not self.rho_prior.linear:
+            found.append(
+                f"The samples stop abruptly above the prior's lower bound in "
+                f"{name_bins(np.flatnonzero(short))}, where a noise floor would be level. Give the "
+                "bounds that the run used with --rho-prior."
             )
         return tuple(found)
 

@@ -60,6 +60,21 @@ def find_spectrum(names: Sequence[str], process: str | None) -> Spectrum:
     return Spectrum(stem, list(positions), reason)
 
 
+def check_rows_are_posterior(names: Sequence[str]) -> None:
+    """Refuse a table whose rows are not, as they stand, equal draws from one posterior."""
+    for name in names:
+        if name == "nmodel":
+            raise ChainError(
+                "The column nmodel marks a hypermodel run, whose rows mix several models. Keep the "
+                "rows of the model with the free spectrum, drop that column, and pass the table."
+            )
+        if re.fullmatch(r"(log|ln)?_?(weights?|wt)", name.lower()):
+            raise ChainError(
+                f"The column {name} holds sample weights, which are not supported. Resample the "
+                "rows by weight, drop that column, and pass the table."
+            )
+
+
 def count_pulsars(names: Sequence[str]) -> int | None:
     """How many pulsars have parameters of their own; None if none has."""
     return len({match[1] for name in names if (match := _PULSAR.search(name))}) or None

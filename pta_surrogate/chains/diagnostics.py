@@ -9,7 +9,7 @@ DETECTION_RATIO = 10.0
 def effective_samples(samples: np.ndarray) -> np.ndarray:
     """Each column's effective sample size: Geyer's initial monotone sequence, on ranks."""
     rows = len(samples)
-    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in samples.T])
+    ranks = _ranks(samples)
     spectrum = np.fft.rfft(ranks - ranks.mean(axis=0), 2 * rows, axis=0)
     covariance = np.fft.irfft(np.abs(spectrum) ** 2, axis=0)[: rows // 2 * 2]
     pairs = (covariance[0::2] + covariance[1::2]) / covariance[0]
@@ -24,16 +24,24 @@ def is_detection(column: np.ndarray, prior_low: float, prior_slope: float) -> bo
     below the bin's typical power, where it has levelled off.
     """
     weight = np.exp(-prior_slope * (column - column.max()))
-    typical = np.average(column, weights=weight * 10 ** (column - column.max()))
+    typical = _typical(column, weight)
     edge = max(typical - 1.0, prior_low + 0.2)
     floor = weight[column < edge].sum() / (edge - prior_low)
     counts, _ = np.histogram(column, typical + np.arange(-3.5, 4) * 0.15, weights=weight)
     return bool(counts.max() / 0.15 > DETECTION_RATIO * floor)
 
 
+def stops_short(column: np.ndarray, prior_low: float, effective: float) -> bool:
+    """Whether a well-sampled noise floor ends above the prior's stated lower bound."""
+    lowest, width = column.min(), 0.25
+    near_the_end = effective * np.mean(column < lowest + width)
+    missing = near_the_end * (lowest - prior_low) / width
+    return bool(lowest < _typical(column, 1.0) - 1 and near_the_end > 10 and missing > 30)
+
+
 def drift(samples: np.ndarray) -> np.ndarray:
     """For each column, the gap between its two halves' mean ranks, in standard errors."""
-    ranks = np.column_stack([np.searchsorted(np.sort(column), column) for column in samples.T])
+    ranks = _ranks(samples)
     halves = np.array_split(ranks, 2)
     variance = np.zeros(samples.shape[1])
     for half in halves:
@@ -41,3 +49,12 @@ def drift(samples: np.ndarray) -> np.ndarray:
         variance[moves] += half[:, moves].var(axis=0) / effective_samples(half[:, moves])
     gap = np.abs(halves[0].mean(axis=0) - halves[1].mean(axis=0))
     return np.asarray(gap / np.sqrt(np.maximum(variance, 1.0)))
+
+
+def _ranks(samples: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.searchsorted(np.sort(column), column) for column in samples.T])
+
+
+def _typical(column: np.ndarray, weight: np.ndarray | float) -> float:
+    """The mean of log10 ρ under a prior uniform in ρ, which the noise floor does not drag down."""
+    return float(np.average(column, weights=weight * 10 ** (column - column.max())))

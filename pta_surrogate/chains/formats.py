@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 
 from ..errors import ChainError, FileError
+from ..files import expand
 from . import core, frames, ptmcmc
 from .raw import RawChain
 
@@ -15,7 +16,7 @@ _ACCEPTED = "Give a la-forge core, a PTMCMC output folder or a discovery Feather
 
 def open_source(source: object) -> RawChain:
     if isinstance(source, str | os.PathLike):
-        return _open_path(Path(source).expanduser())
+        return _open_path(expand(source))
     # Told by their attributes, to spare the seconds that importing la-forge and pandas takes.
     if isinstance(source, Mapping) or (hasattr(source, "columns") and hasattr(source, "items")):
         return frames.from_columns(source)

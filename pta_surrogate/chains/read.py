@@ -8,12 +8,13 @@ from ..checks import whole_number
 from ..errors import ChainError, FileError, SettingsError, SurrogateError
 from ..units import YEAR, is_plausible_tspan, parse_tspan
 from .chain import ASSUMED_PULSARS, FreeSpectrumChain, check_samples
-from .columns import count_pulsars, find_spectrum
+from .columns import check_rows_are_posterior, count_pulsars, find_spectrum
 from .formats import open_source
 from .raw import RawChain
 from .rho_prior import RhoPrior, given_prior, inferred_prior, is_linear, recorded_prior
 
 _TSPAN_TOLERANCE = 0.005  # allows for rounding, as of 16.03 yr to 16 yr
+_INFERRED = "none on record: inferred from the samples"
 
 
 def read_chain(
@@ -43,6 +44,7 @@ def read_chain(
     try:
         raw = open_source(source)
         spectrum = find_spectrum(raw.names, process)
+        check_rows_are_posterior(raw.names)
         held = len(spectrum.positions)
         kept = held if bins is None else whole_number("--bins", bins, 1, held)
         rows = np.array(raw.read(spectrum.positions[:kept]), dtype=float)
@@ -63,14 +65,19 @@ def read_chain(
     seconds, tspan_reason = _tspan(raw, tspan, kept)
     prior, prior_reason = _prior(raw, spectrum.stem, held, rho_prior, log10_rho)
     pulsars, pulsars_reason = _pulsars(raw, n_pulsars)
-    left_out = f"; its {held - kept} higher bins are integrated over their prior, not set to zero"
+    assumptions = {
+        f"Bins above {kept} are integrated over their prior, not set to zero.": kept < held,
+        "With no prior on record, it is taken as uniform in log10 rho.": prior_reason == _INFERRED,
+        f"The far tails assume {ASSUMED_PULSARS} pulsars; --n-pulsars sets that.": not pulsars,
+    }
     provenance = {
         "source": raw.origin,
-        "columns": spectrum.reason + left_out * (kept < held),
+        "columns": spectrum.reason,
         "burn": raw.burn_reason if burn is None else "given by --burn",
         "tspan": tspan_reason,
         "rho_prior": prior_reason,
         "n_pulsars": pulsars_reason,
+        "assumptions": " ".join(text for text, applies in assumptions.items() if applies),
     }
     return FreeSpectrumChain(log10_rho, columns, prior, seconds, pulsars, dropped, provenance)
 
@@ -120,8 +127,7 @@ def _prior(
         return given_prior(given, bins, is_linear(raw.priors, stem)), "given by --rho-prior"
     if (recorded := recorded_prior(raw.priors, stem, held)) is not None:
         return recorded.first(bins), "from the run's recorded priors"
-    reason = "none on record, so taken as uniform, with bounds inferred from the samples"
-    return inferred_prior(log10_rho), reason
+    return inferred_prior(log10_rho), _INFERRED
 
 
 def _pulsars(raw: RawChain, given: int | None) -> tuple[int | None, str]:
@@ -131,4 +137,4 @@ def _pulsars(raw: RawChain, given: int | None) -> tuple[int | None, str]:
         return int(stated[1]), "from the run's runtime_info"
     if named := count_pulsars(raw.names):
         return named, "named in the chain's columns"
-    return None, f"not in the chain, so the far tails assume {ASSUMED_PULSARS}; see --n-pulsars"
+    return None, "not in the chain"

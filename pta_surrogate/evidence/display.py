@@ -23,10 +23,9 @@ def html(models: list[ModelResult], factors: list[BayesFactor], chain: FreeSpect
 def _blocks(
     models: list[ModelResult], factors: list[BayesFactor], chain: FreeSpectrumChain
 ) -> list[Table | str]:
-    columns = chain.provenance.get("columns", "as given")
     blocks: list[Table | str] = [
         f"Free spectrum: {chain.bins} bins, {chain.samples} samples, "
-        f"T = {chain.require_tspan() / YEAR:.2f} yr. Its columns: {columns}.",
+        f"T = {chain.require_tspan() / YEAR:.2f} yr. {chain.assumptions}",
         Table(
             "Posteriors (only differences in ln Z mean anything)",
             ["model", "ln Z", "parameter", "mean ± sd", "prior"],

@@ -68,7 +68,7 @@ def checked_models(models: Models, frequencies: np.ndarray) -> list[Model]:
         found = [as_model(models)]
     if not found:
         raise ModelError("There is no model to score. Give at least one, as in -m powerlaw.")
-    names = [model.name for model in found]
+    found, names = [model.untraced() for model in found], [model.name for model in found]
     for model in found:
         if names.count(model.name) > 1:
             raise ModelError(

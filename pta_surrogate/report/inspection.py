@@ -29,7 +29,8 @@ def describe_chain(chain: FreeSpectrumChain) -> str:
         [_row(chain, i) for i in range(chain.bins)],
     )
     warnings = [paragraph(f"Warning: {warning}") for warning in chain.warnings]
-    return "\n\n".join([overview.text(), bins.text(), *warnings])
+    blocks = [overview.text(), bins.text(), paragraph(chain.assumptions), *warnings]
+    return "\n\n".join(filter(None, blocks))
 
 
 def _row(chain: FreeSpectrumChain, i: int) -> list[str]:

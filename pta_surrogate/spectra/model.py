@@ -4,6 +4,7 @@ import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 
 import jax.numpy as jnp
@@ -84,6 +85,18 @@ class Model:
     def named(self, name: str) -> "Model":
         return replace(self, name=name)
 
+    def untraced(self) -> "Model":
+        """A copy whose user-written functions JAX has not seen.
+
+        JAX reuses a function's compiled code even after a global that it reads has changed, as in
+        a notebook, and would silently score the old spectrum.
+        """
+        components = tuple(
+            part if _is_built_in(part.psd) else replace(part, psd=partial(part.psd))
+            for part in self.components
+        )
+        return replace(self, components=components)
+
     @property
     def settings(self) -> dict[str, Setting]:
         """Every parameter, with its prior or its fixed value."""
@@ -140,6 +153,10 @@ class Model:
 
 def describe(setting: Setting) -> str:
     return str(setting) if isinstance(setting, Prior) else f"{setting:.10g}"
+
+
+def _is_built_in(psd: Callable[..., ArrayLike]) -> bool:
+    return str(getattr(psd, "__module__", "")).startswith(f"{__package__}.")
 
 
 def _checked(model: str, key: str, value: object) -> Setting:

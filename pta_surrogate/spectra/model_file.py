@@ -1,16 +1,15 @@
 """A Python file that defines ``model``. It is the user's own code, and it runs."""
 
-import os
 import runpy
 import traceback
-from pathlib import Path
 
 from ..errors import ModelError
+from ..files import PathLike, expand
 from .model import Model
 
 
-def load_model_file(path: str | os.PathLike[str]) -> Model:
-    file = Path(path).expanduser()
+def load_model_file(path: PathLike) -> Model:
+    file = expand(path)
     if not file.is_file():
         raise ModelError(f"The model file {path} does not exist. Check the path.")
     try:

@@ -19,7 +19,7 @@ import numpy as np
 from .. import __version__
 from ..chains import FreeSpectrumChain, RhoPrior
 from ..errors import FileError, SurrogateError
-from ..files import PathLike, write_atomically
+from ..files import PathLike, expand, write_atomically
 from ..signature import SURROGATE_FORMAT
 from .blend import Blend
 from .ensemble import Ensemble
@@ -57,7 +57,7 @@ def write(path: PathLike, blend: Blend, ensemble: Ensemble, record: Record) -> N
 
 
 def read(path: PathLike) -> tuple[Blend, Ensemble, Record]:
-    location = Path(path).expanduser()
+    location = expand(path)
     if not location.is_file():
         raise FileError(f"There is no surrogate file {path}. Check the path.")
     try:

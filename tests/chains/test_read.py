@@ -53,6 +53,8 @@ def test_several_spectra_need_a_choice(samples):
         (["gw_log10_A", "gw_gamma"], "no free spectrum"),
         (["J1909-3744_red_noise_log10_rho_0"], "single pulsars"),
         (["gw_log10_rho(14)"], "scalar"),
+        (["gw_log10_rho_0", "nmodel"], "hypermodel"),
+        (["gw_log10_rho_0", "log_weight"], "sample weights"),
         (["gw_log10_rho_0", "gw_log10_rho_2"], "numbered 0, 2"),
         (["gw_log10_rho_1", "gw_log10_rho_2"], "numbered 1, 2"),
         (["gw_log10_rho(3)[0]", "gw_log10_rho(3)[1]"], "not 0 to 2"),
@@ -68,7 +70,7 @@ def test_burn_and_bins(samples):
     np.testing.assert_array_equal(ps.read_chain(table, burn=0.1).log10_rho, samples[300:])
     chain = ps.read_chain(table, burn=7, bins=3)
     np.testing.assert_array_equal(chain.log10_rho, samples[7:, :3])
-    assert "not set to zero" in chain.provenance["columns"]
+    assert "not set to zero" in chain.assumptions
 
 
 @pytest.mark.parametrize(
@@ -129,6 +131,7 @@ def test_an_inferred_prior_says_so(samples):
     chain = ps.read_chain(toy.columns(samples))
     assert chain.rho_prior.bounds == [-10, -4]
     assert "inferred" in chain.provenance["rho_prior"]
+    assert "taken as uniform" in chain.assumptions
 
 
 @pytest.mark.parametrize("memory", [0.0, 0.5, 0.95])
@@ -153,6 +156,7 @@ def test_faults_that_no_error_covers_are_warned_of(chain, samples):
     moved[:1500, 0] -= 0.03
     for table, prior, message in [
         (np.repeat(samples[:30], 100, axis=0), (-10, -4), "effective samples"),
+        (samples, (-14, -4), "stop abruptly above the prior's lower bound in bins 3, 4, 5,"),
         (moved, (-10, -4), "halves disagree in bin 1,"),
         (toy.draw(3000, prior=(-10, -6)), (-10, -6), "cuts the chain off in bin 1."),
     ]:

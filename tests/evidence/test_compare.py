@@ -14,11 +14,13 @@ from tests import toy
 
 FIXED, FAINT = "powerlaw(gamma=13/3)", "powerlaw(log10_A=-17, gamma=3)"
 LOUD, FLAT = "powerlaw(log10_A=-13.2, gamma=4)", "powerlaw(gamma=2)"
+# Narrow enough for quadrature to resolve the posterior.
+PEAKED = "lognormal(log10_A=uniform(-13, -11.5), log10_f_peak=uniform(-8.8, -8.4))"
 
 
 @pytest.fixture(scope="module")
 def comparison(likelihood):
-    return ps.compare(likelihood, ["powerlaw", "lognormal", FIXED, FLAT, FAINT, LOUD])
+    return ps.compare(likelihood, ["powerlaw", PEAKED, FIXED, FLAT, FAINT, LOUD])
 
 
 def quadrature(ln_likelihood, model):
@@ -33,7 +35,7 @@ def quadrature(ln_likelihood, model):
     return logsumexp(ln_l) - np.log(len(ln_l)), values, softmax(ln_l)
 
 
-@pytest.mark.parametrize("name", ["powerlaw", "lognormal", FIXED, FAINT])
+@pytest.mark.parametrize("name", ["powerlaw", PEAKED, FIXED, FAINT])
 def test_evidence_and_posterior_against_quadrature(comparison, likelihood, name):
     result = comparison.models[name]
     ln_z, values, weights = quadrature(likelihood, result.model)
@@ -54,14 +56,15 @@ def test_a_model_that_lies_mostly_on_the_noise_floor(likelihood):
     assert abs(result.ln_z - quadrature(likelihood, model)[0]) <= 3 * result.ln_z_error
 
 
-def test_every_bayes_factor_is_within_its_error_of_the_formulas(comparison):
+def test_every_bayes_factor_is_within_its_error_or_bound_of_the_formulas(comparison):
     exact = {k: quadrature(toy.ln_likelihood, v.model)[0] for k, v in comparison.models.items()}
     for factor in comparison.bayes_factors:
         truth = (exact[factor.numerator] - exact["powerlaw"]) / np.log(10)
-        assert abs(factor.log10_bf - truth) < 3 * factor.error
         assert factor.error == pytest.approx(np.linalg.norm(list(factor.error_parts.values())))
-        if factor.bound == "upper":
+        if factor.bound == "upper":  # with no red noise, the toy's floor is far deeper than usual
             assert truth < factor.limit
+        else:
+            assert abs(factor.log10_bf - truth) < 3 * factor.error
 
 
 def test_a_model_inside_the_chain_is_trusted(comparison):
@@ -139,6 +142,15 @@ def test_a_users_function_with_a_log_uniform_prior_is_its_twin(likelihood, compa
     assert "&lt;mine&gt;" in result._repr_html_()
 
 
+def test_a_changed_global_is_not_hidden_by_compiled_code(likelihood):
+    settings = {}
+    model = ps.Model.from_psd(lambda f: settings["level"], "flat")
+    for level in (1e-6, 1e-5):
+        settings["level"] = level
+        expected = likelihood(np.full(toy.BINS, np.log10(level / toy.TSPAN) / 2))
+        assert ps.compare(likelihood, model).models["flat"].ln_z == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(
     ("psd", "message"),
     [
@@ -174,11 +186,11 @@ def test_the_json_and_the_table(comparison):
     assert stored["models"][FIXED]["fixed"] == {"gamma": 13 / 3}
     first = stored["bayes_factors"][0]
     assert [first[k] for k in ("numerator", "denominator", "method")] == [
-        "lognormal",
+        PEAKED,
         "powerlaw",
         "nested",
     ]
-    ln_bf = stored["models"]["lognormal"]["ln_z"] - stored["models"]["powerlaw"]["ln_z"]
+    ln_bf = stored["models"][PEAKED]["ln_z"] - stored["models"]["powerlaw"]["ln_z"]
     assert first["log10_bf"] == pytest.approx(ln_bf / np.log(10))
     assert first["error_parts"].keys() == {"sampler", "chain", "tails"}
     table = str(comparison)

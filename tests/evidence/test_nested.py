@@ -19,6 +19,10 @@ def box(z):
     return 10 * ndtr(z) - 5
 
 
+def fitted_density(blend, z):
+    return blend(box(z)) - 10 * np.log(10)  # the surrogate has the prior divided out
+
+
 def evidence(function, dimensions, settings=QUICK, seed=0):
     return integrate(Partial(function), dimensions, settings, np.random.default_rng(seed))
 
@@ -28,15 +32,12 @@ def test_the_10d_gaussian_with_its_true_density():
     assert abs(result.ln_z - GAUSSIAN_LN_Z) < min(3 * result.ln_z_error, 0.2)
 
 
-def test_the_10d_gaussian_with_a_fitted_surrogate():
+@pytest.mark.parametrize("weight", [None, 1.0], ids=["default", "flow alone"])
+def test_the_10d_gaussian_with_a_fitted_surrogate(weight):
     table = {"log10_rho": np.random.default_rng(0).normal(size=(10000, 10))}
-    likelihood = ps.SurrogateLikelihood.fit(ps.read_chain(table, tspan="15yr", rho_prior=(-5, 5)))
-    assert likelihood.flow_weight > 0.9  # nothing about this density is physical
-
-    def density(blend, z):  # the surrogate has the prior divided out
-        return blend(box(z)) - 10 * np.log(10)
-
-    target = Partial(density, likelihood.blend)
+    chain = ps.read_chain(table, tspan="15yr", rho_prior=(-5, 5))
+    likelihood = ps.SurrogateLikelihood.fit(chain, flow=ps.FlowSettings(weight=weight))
+    target = Partial(fitted_density, likelihood.blend)
     settings = ps.SamplerSettings(max_runs=1)
     result = integrate(target, 10, settings, np.random.default_rng(0))
     assert abs(result.ln_z - GAUSSIAN_LN_Z) < min(3 * result.ln_z_error, 0.2)

@@ -60,16 +60,14 @@ def test_a_correlated_density_is_learned_normalised_and_sampled():
 
 def test_training_goes_beyond_the_gaussian_copula():
     rng = np.random.default_rng(0)
-    first = rng.normal(size=6000)
-    # A cross: uncorrelated, so a Gaussian copula sees nothing of it.
-    cross = np.column_stack(
-        [first, rng.choice([-1, 1], 6000) * first + 0.3 * rng.normal(size=6000)]
-    )
+    sources = rng.exponential(size=(6000, 2))
+    # Two skewed sources, mixed: a wedge with sharp sides, which no Gaussian copula has.
+    wedge = sources @ np.array([[1.0, 1.0], [1.0, -1.0]])
     trained, untrained = (
-        jax.vmap(fitted(cross[:4000], settings).ln_density)(cross[4000:]).mean()
+        jax.vmap(fitted(wedge[:4000], settings).ln_density)(wedge[4000:]).mean()
         for settings in (FlowSettings(), FlowSettings(max_epochs=1, learning_rate=1e-9))
     )
-    assert trained > untrained + 0.02
+    assert trained > untrained + 0.1
 
 
 def test_held_out_rows_are_contiguous_blocks():

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..chains.chain import name_bins
+from ..surrogate.ensemble import SMALLEST_CALIBRATED_RANK
 from ..surrogate.record import Record
 from .results import BayesFactor, ModelResult
 from .sensitivity import Sensitivity
@@ -32,6 +33,11 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Recor
     error = math.hypot(*parts.values())
 
     faults = list(record.chain.warnings)
+    if record.chain.rank < SMALLEST_CALIBRATED_RANK:
+        faults.append(
+            f"The error is not calibrated for a monopole, a dipole or under "
+            f"{SMALLEST_CALIBRATED_RANK} pulsars. If the array has more, give --n-pulsars."
+        )
     bound = limit = None
     extrapolated = top.extrapolated + bottom.extrapolated
     # A floor that the chain has not seen matters once its shallowest case lies outside the error.

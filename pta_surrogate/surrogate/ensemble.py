@@ -11,13 +11,9 @@ from jax import Array
 from .analytic import AnalyticFit, AnalyticModel, Coefficients
 from .blend import Blend
 
+SMALLEST_CALIBRATED_RANK = 4
 _MEMBERS = 100
 _REACH = 0.001  # the chain has been between this quantile of a bin and one minus it
-_MISFIT = (0.5, 0.12)
-"""The error of the analytic form itself: nats, and nats for each nat below the chain's top.
-
-Set on simulated arrays so that about 95% of exact Bayes factors lie within two errors.
-"""
 
 
 class Alternatives(NamedTuple):
@@ -48,7 +44,7 @@ class Ensemble(eqx.Module):
     reach: (2, bins) the range that the chain has explored.
     ln_l_range: (2,) the lowest and the highest analytic ln L that is usual in the chain.
     level: (2, bins) the chain's mean and standard deviation of ``_level``.
-    misfit: (2,) as ``_MISFIT``.
+    misfit: (3,) from ``_misfit_sizes``.
     misfit_draws: (members, 2 bins) standard normal, for each bin's deficit and excess.
     """
 
@@ -86,7 +82,9 @@ class Ensemble(eqx.Module):
         direction = jnp.concatenate([score, -score]).clip(0)
         direction /= jnp.sqrt(direction @ direction + 1e-12)
         depth = jnp.maximum(self.ln_l_range[1] - analytic, 0.0)
-        return jnp.hypot(self.misfit[0], self.misfit[1] * depth) * (self.misfit_draws @ direction)
+        unseen = jnp.maximum(model.deficit(log10_rho) - model.coefficients.onset, 0.0)
+        size = jnp.linalg.norm(self.misfit * jnp.array([1.0, depth, unseen]))
+        return size * (self.misfit_draws @ direction)
 
 
 def build_ensemble(fit: AnalyticFit, samples: np.ndarray, rng: np.random.Generator) -> Ensemble:
@@ -95,11 +93,22 @@ def build_ensemble(fit: AnalyticFit, samples: np.ndarray, rng: np.random.Generat
         np.quantile(samples, [_REACH, 1 - _REACH], axis=0),
         np.quantile(ln_l, [_REACH, 0.9]),
         np.array([level.mean(axis=0), level.std(axis=0) + 1e-6]),
-        np.array(_MISFIT),
+        _misfit_sizes(fit.rank),
         rng.normal(size=(_MEMBERS, 2 * samples.shape[1])),
     ]
     members = fit.resampled(_MEMBERS, rng), fit.other_shapes(_MEMBERS, rng)
     return Ensemble(*members, *map(jax.device_put, arrays))
+
+
+def _misfit_sizes(rank: int) -> np.ndarray:
+    """The error of the analytic form itself: in nats everywhere, for each nat below the chain's
+    top, and for each nat of deficit that the chain has not seen.
+
+    Set on the calibration's simulated arrays, so that 95% of exact Bayes factors lie within two
+    errors. In a small array one pulsar's red noise can stand in for the whole common process,
+    which the form does not describe.
+    """
+    return np.array([0.5 * (60 / np.clip(rank, SMALLEST_CALIBRATED_RANK, 60)) ** 0.9, 0.11, 0.12])
 
 
 def _level(power: Array) -> Array:

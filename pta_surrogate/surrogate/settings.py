@@ -28,10 +28,10 @@ class FlowSettings:
     knots: int = 6
     quantiles: str = "held-out"
     gaussian_start: bool = True
-    learning_rate: float = 3e-3
+    learning_rate: float = 1e-2
     batch_size: int = 200
     max_epochs: int = 60
-    patience: int = 8
+    patience: int = 12
     held_out: float = 0.2
     max_rows: int = 10_000
     edge: float = 0.001

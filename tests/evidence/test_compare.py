@@ -123,6 +123,14 @@ def test_a_faulty_chain_is_never_trusted(chain, samples):
     assert "effective samples" in " ".join(factor.warnings)
 
 
+def test_a_monopole_is_outside_the_calibration(chain):
+    monopole = replace(chain, columns=tuple(f"gw_monopole_log10_rho_{i}" for i in range(toy.BINS)))
+    models = ["powerlaw(log10_A=-14.3, gamma=4)", "powerlaw(log10_A=-14.2, gamma=3.8)"]
+    factor = ps.compare(ps.SurrogateLikelihood.fit(monopole), models).bayes_factors[0]
+    assert not factor.trusted
+    assert "not calibrated" in factor.warnings[-1]
+
+
 def test_a_result_depends_on_the_seed_and_not_on_the_other_models(likelihood, comparison):
     alone, other = (ps.compare(likelihood, FIXED, seed=seed) for seed in (0, 1))
     assert alone.bayes_factors == []

@@ -12,7 +12,8 @@ from .sensitivity import Sensitivity
 
 _LN_10 = math.log(10)
 _NAMED = 0.3  # nats that a bin must lose outside the chain to be named
-_MATTERS = 1.0  # nats; less extrapolation than this never costs a result its trust
+_MATTERS = 1.0  # nats; a floor or a corner that costs less than this is passed over
+_FAR = _LN_10  # nats; nearer than this to a bin's edge, a chain still has its last few samples
 _SETTLE = (
     "A longer chain reaches a little further; the full likelihood, evaluated on the pulsars at "
     "these spectra, would settle it."
@@ -39,10 +40,10 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Recor
             f"{SMALLEST_CALIBRATED_RANK} pulsars. If the array has more, give --n-pulsars."
         )
     bound = limit = None
-    extrapolated = top.extrapolated + bottom.extrapolated
+    extrapolated = _unshared_extrapolation(top, bottom)
     # A floor that the chain has not seen matters once its shallowest case lies outside the error.
     on_floor = [part.floor_held > max(2 * error, _MATTERS) for part in (top, bottom)]
-    if record.tails == "constant" and extrapolated > _MATTERS:
+    if record.tails == "constant" and top.extrapolated + bottom.extrapolated > _MATTERS:
         bound, limit = ("upper" if top.extrapolated > bottom.extrapolated else "lower"), ln_bf
         faults.append(
             "Constant tails under-penalise a model outside the chain, so this is at best a bound. "
@@ -61,7 +62,7 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Recor
             f"log10 BF is {'below' if on_floor[0] else 'above'} about {limit / _LN_10:.1f}. "
             f"The value shown is the analytic tails' estimate. {_SETTLE}"
         )
-    elif extrapolated > max(abs(ln_bf) / 2, _MATTERS):
+    elif extrapolated > max(abs(ln_bf) / 2, _FAR):
         faults.append(
             f"The value is not a bound, but rests mostly on extrapolation: "
             f"{extrapolated / _LN_10:.1f} in log10 comes from where the chain never went. {_SETTLE}"
@@ -83,6 +84,12 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Recor
         extrapolated_bins=tuple(int(i) + 1 for i in np.flatnonzero(named)),
         warnings=outside + (tuple(faults) or (covered if outside else ())),
     )
+
+
+def _unshared_extrapolation(top: Sensitivity, bottom: Sensitivity) -> float:
+    """The nats lost outside the chain, less what both models lose on the same side of a bin."""
+    shared = np.minimum([top.below, top.above], [bottom.below, bottom.above]).sum()
+    return float(top.extrapolated + bottom.extrapolated - 2 * shared)
 
 
 def outside_chain(name: str, sensitivity: Sensitivity) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """The checked samples of one common free spectrum."""
 
 import hashlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,19 +10,12 @@ import numpy as np
 
 from ..errors import ChainError
 from . import diagnostics
+from .faults import check_samples, find_warnings
 from .rho_prior import RhoPrior
 
-MIN_SAMPLES = 200
-MAX_BINS = 100
-MIN_EFFECTIVE_SAMPLES = 10
-"""Below this in any bin, no surrogate is fitted."""
-FEW_EFFECTIVE_SAMPLES = 50
-"""Below this in any bin, no result is trusted: the chain's own noise cannot be measured."""
 ASSUMED_PULSARS = 40
 """The size of a typical array, for a chain that does not name its pulsars."""
 _LOW_RANKS = {"monopole": 1, "dipole": 3}
-_MIN_DISTINCT_VALUES = 20
-_DRIFT_LIMIT = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,36 +109,7 @@ class FreeSpectrumChain:
     @cached_property
     def warnings(self) -> tuple[str, ...]:
         """Faults of the chain that no error bar covers. Each one leaves results untrusted."""
-        found = []
-        if (few := self.effective_samples < FEW_EFFECTIVE_SAMPLES).any():
-            found.append(
-                f"The chain has under {FEW_EFFECTIVE_SAMPLES} effective samples in "
-                f"{name_bins(np.flatnonzero(few))} ({self.effective_samples.min():.0f} at worst), "
-                "too few to measure its own noise. Run it for longer, or drop more with --burn."
-            )
-        if (drifts := diagnostics.drift(self.log10_rho) > _DRIFT_LIMIT).any():
-            found.append(
-                f"The chain's two halves disagree in {name_bins(np.flatnonzero(drifts))}, so it "
-                "has not converged. Drop more of its start with --burn, or run it for longer."
-            )
-        if (cut := (self.log10_rho > self.rho_prior.high - 0.05).mean(axis=0) > 0.005).any():
-            found.append(
-                f"The prior's upper bound cuts the chain off in {name_bins(np.flatnonzero(cut))}. "
-                "A run with a higher bound would settle it."
-            )
-        short = [
-            diagnostics.stops_short(*bin_)
-            for bin_ in zip(
-                self.log10_rho.T, self.rho_prior.low, self.effective_samples, strict=True
-            )
-        ]
-        if any(short) and not self.rho_prior.linear:
-            found.append(
-                f"The samples stop abruptly above the prior's lower bound in "
-                f"{name_bins(np.flatnonzero(short))}, where a noise floor would be level. Give the "
-                "bounds that the run used with --rho-prior."
-            )
-        return tuple(found)
+        return find_warnings(self.log10_rho, self.rho_prior, self.effective_samples, self.burn)
 
     def to_dict(self) -> dict[str, Any]:
         """A summary, as ``inspect --json`` writes it."""
@@ -164,40 +128,3 @@ class FreeSpectrumChain:
             "provenance": dict(self.provenance),
             "warnings": list(self.warnings),
         }
-
-
-def name_bins(indices: Iterable[int]) -> str:
-    """``bins 1, 4`` for the indices 0 and 3: messages count bins from 1, as harmonics of 1/T."""
-    numbers = [str(index + 1) for index in indices]
-    return f"bin{'s' if len(numbers) > 1 else ''} {', '.join(numbers)}"
-
-
-def check_samples(log10_rho: np.ndarray, columns: tuple[str, ...], burn: int) -> None:
-    if log10_rho.ndim != 2 or log10_rho.shape[1] != len(columns):
-        raise ChainError(f"Give samples of shape (rows, {len(columns)}), not {log10_rho.shape}.")
-    if len(columns) > MAX_BINS:
-        raise ChainError(
-            f"The spectrum has {len(columns)} bins, over the limit of {MAX_BINS}. "
-            "Keep the lowest ones with --bins."
-        )
-    if len(log10_rho) < MIN_SAMPLES:
-        raise ChainError(
-            f"Too few samples: {len(log10_rho)} after a burn-in of {burn} rows, and at least "
-            f"{MIN_SAMPLES} are needed. Run the chain for longer{', or lower --burn' * bool(burn)}."
-        )
-    for name, column in zip(columns, log10_rho.T, strict=True):
-        if (bad := np.flatnonzero(~np.isfinite(column))).size:
-            raise ChainError(
-                f"{name} is NaN or infinite in {bad.size} of its rows, first in row "
-                f"{burn + bad[0] + 1}. Remove those rows, or skip them with --burn."
-            )
-        if (distinct := np.unique(column).size) < _MIN_DISTINCT_VALUES:
-            raise ChainError(
-                f"{name} is stuck: it takes {distinct} distinct value{'s' * (distinct > 1)} in "
-                f"{len(column)} rows. Sample it again, or keep only the bins below it with --bins."
-            )
-        if column.min() > 0 or np.abs(column).max() > 100:
-            raise ChainError(
-                f"{name} runs from {column.min():.3g} to {column.max():.3g}, which is not log10 "
-                "of a time in seconds. If it holds rho itself, take its log10 first."
-            )

@@ -39,6 +39,12 @@ def stops_short(column: np.ndarray, prior_low: float, effective: float) -> bool:
     return bool(lowest < _typical(column, 1.0) - 1 and near_the_end > 10 and missing > 30)
 
 
+def stray_rows(samples: np.ndarray) -> np.ndarray:
+    """The rows with far more power than the chain's second half reaches, as a run's start has."""
+    high, higher = np.quantile(samples[len(samples) // 2 :], [0.96, 0.99], axis=0)
+    return np.flatnonzero((samples > higher + np.maximum(10 * (higher - high), 0.5)).any(axis=1))
+
+
 def drift(samples: np.ndarray) -> np.ndarray:
     """For each column, the gap between its two halves' mean ranks, in standard errors."""
     ranks = _ranks(samples)

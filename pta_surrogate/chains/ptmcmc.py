@@ -4,8 +4,10 @@ la-forge's reader is not used: it fails on the half line that ends a live or kil
 every column, and does not check the names against the columns.
 """
 
+import codecs
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 
@@ -45,7 +47,7 @@ def read_chain_file(path: Path) -> RawChain:
             f"{pars} is missing, so the chain's columns have no names. "
             "Write the run's parameter names there, one a line."
         )
-    names = [name for name in pars.read_text("utf-8-sig").split() if name not in _TRAILING]
+    names = [name for name in _text_if_any(pars).split() if name not in _TRAILING]
 
     def read(columns: list[int]) -> np.ndarray:
         rows = [[fields[i] for i in columns] for fields in _rows(path, len(names))]
@@ -63,12 +65,21 @@ def read_chain_file(path: Path) -> RawChain:
 
 
 def _text_if_any(path: Path) -> str:
-    return path.read_text("utf-8-sig", errors="replace") if path.is_file() else ""
+    if not path.is_file():
+        return ""
+    with _open_text(path) as file:
+        return file.read()
+
+
+def _open_text(path: Path) -> TextIO:
+    with path.open("rb") as file:
+        wide = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    return path.open(encoding="utf-16" if wide else "utf-8-sig", errors="replace")
 
 
 def _rows(path: Path, parameters: int) -> Iterator[list[str]]:
     """Each complete row's fields: the parameters, then PTMCMC's four."""
-    with path.open(encoding="utf-8-sig") as file:
+    with _open_text(path) as file:
         for number, line in enumerate(file, start=1):
             fields = line.split()
             if len(fields) == parameters + 4:

@@ -7,8 +7,9 @@ import numpy as np
 from ..checks import whole_number
 from ..errors import ChainError, FileError, SettingsError, SurrogateError
 from ..units import YEAR, is_plausible_tspan, parse_tspan
-from .chain import ASSUMED_PULSARS, FreeSpectrumChain, check_samples
+from .chain import ASSUMED_PULSARS, FreeSpectrumChain
 from .columns import check_rows_are_posterior, count_pulsars, find_spectrum
+from .faults import check_samples
 from .formats import open_source
 from .raw import RawChain
 from .rho_prior import RhoPrior, given_prior, inferred_prior, is_linear, recorded_prior

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..chains.chain import name_bins
+from ..chains.faults import name_bins
 from ..surrogate.ensemble import SMALLEST_CALIBRATED_RANK
 from ..surrogate.record import Record
 from .results import BayesFactor, ModelResult

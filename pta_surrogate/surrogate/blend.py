@@ -20,7 +20,7 @@ from .flow import CopulaFlow
 from .settings import FlowSettings
 
 DRAWS = 8000
-_WEIGHTS = np.linspace(0, 1, 21)
+_WEIGHTS = np.arange(21) / 20
 
 
 class Blend(eqx.Module):

@@ -9,7 +9,7 @@ from jax.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
 from ..chains import FreeSpectrumChain
-from ..chains.chain import MIN_EFFECTIVE_SAMPLES, name_bins
+from ..chains.faults import MIN_EFFECTIVE_SAMPLES, name_bins
 from ..checks import valid_seed, whole_number
 from ..errors import ChainError, SettingsError
 from ..files import PathLike

@@ -68,6 +68,14 @@ def test_a_live_tempered_run_with_the_trailing_names_listed(folder, samples):
         np.testing.assert_array_equal(ps.read_chain(source, burn=0).log10_rho, samples)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_folder_saved_again_on_windows(folder, encoding):
+    expected = ps.read_chain(folder)
+    for path in folder.iterdir():
+        path.write_text(path.read_text(), encoding, newline="\r\n")
+    assert ps.read_chain(folder) == expected
+
+
 def test_names_that_do_not_match_the_columns(folder, table):
     (folder / "pars.txt").write_text("\n".join(NAMES[1:]))
     with pytest.raises(ps.ChainError, match=r"10 columns, but pars\.txt names 5"):

@@ -101,6 +101,8 @@ def test_bad_samples(samples):
         (changed(40, np.nan), "gw_log10_rho_2 is NaN.*row 41"),
         (changed(40, -np.inf), "infinite"),
         (changed(slice(None), -7.0), "gw_log10_rho_2 is stuck"),
+        (changed(slice(None), -7 + 1e-4 * samples[:, 2]), "gw_log10_rho_2 is stuck"),
+        (changed(slice(None), samples[:, 0]), "gw_log10_rho_2 is a copy of gw_log10_rho_0"),
         (10**samples, "take its log10"),
     ]:
         with pytest.raises(ps.ChainError, match=message):
@@ -157,6 +159,7 @@ def test_faults_that_no_error_covers_are_warned_of(chain, samples):
     for table, prior, message in [
         (np.repeat(samples[:30], 100, axis=0), (-10, -4), "effective samples"),
         (samples, (-14, -4), "stop abruptly above the prior's lower bound in bins 3, 4, 5,"),
+        (np.vstack([np.full((3, toy.BINS), -5), samples]), (-10, -4), "last is row 3: give --burn"),
         (moved, (-10, -4), "halves disagree in bin 1,"),
         (toy.draw(3000, prior=(-10, -6)), (-10, -6), "cuts the chain off in bin 1."),
     ]:

@@ -42,13 +42,27 @@ def test_the_file_holds_only_numbers_and_json(saved):
 
 
 def test_a_version_1_file_still_gives_its_values():
-    expected = json.loads((STORED / "surrogate_v1.json").read_text())
+    expected = json.loads((STORED / "surrogate_v1_values.json").read_text())
     likelihood = ps.SurrogateLikelihood.load(STORED / "surrogate_v1.h5")
     np.testing.assert_allclose(likelihood(expected["log10_rho"]), expected["ln_l"], rtol=1e-9)
-    assert (likelihood.chain.samples, likelihood.tspan) == (expected["samples"], expected["tspan"])
-    factor = ps.compare(likelihood, expected["models"]).bayes_factors[0]
-    assert factor.log10_bf == pytest.approx(expected["log10_bf"], abs=1e-6)
-    assert factor.error == pytest.approx(expected["error"], abs=1e-6)
+
+
+def test_a_version_1_file_still_gives_its_version_1_json():
+    stored = json.loads((STORED / "comparison_v1.json").read_text())
+    del stored["written_by"]
+    likelihood = ps.SurrogateLikelihood.load(STORED / "surrogate_v1.h5")
+    assert_still_holds(ps.compare(likelihood, list(stored["models"])).to_dict(), stored)
+
+
+def assert_still_holds(new, old):
+    """Keys may be added, but none may go or change its meaning."""
+    if isinstance(old, dict | list):
+        for key in old if isinstance(old, dict) else range(len(old)):
+            assert_still_holds(new[key], old[key])
+    elif isinstance(old, str):  # a message may be reworded
+        assert isinstance(new, str)
+    else:
+        assert new == pytest.approx(old, rel=1e-6)
 
 
 def test_a_newer_version_is_refused(copy):

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from ...chains import FreeSpectrumChain
+from ...errors import ChainError
 from ...progress import Advance, ignore
 from ..rows import block_starts, thinned
 from .conditionals import Conditional
@@ -107,7 +108,7 @@ def fit_analytic(
     for iteration in range(_MAX_STEPS + 1):
         blocks, curvature = _derivatives(conditionals, probabilities, starts, parameters, modes)
         gradient = blocks.sum(axis=0) + prior.precision @ (parameters - prior.mean)
-        hessian = cho_factor(curvature + prior.precision)
+        hessian = _factorised(curvature + prior.precision)
         step = -cho_solve(hessian, gradient)
         distance = -gradient @ step
         if distance < _TOLERANCE or iteration == _MAX_STEPS:
@@ -134,6 +135,17 @@ def _coefficients(parameters: np.ndarray, modes: Modes) -> np.ndarray:
 def _scales(coefficients: np.ndarray, count: int) -> np.ndarray:
     """d coefficient / d ln coefficient for the counts and powers, and 1 for the couplings."""
     return np.where(np.arange(len(coefficients)) < 2 * count, coefficients, 1.0)
+
+
+def _factorised(hessian: np.ndarray) -> tuple[np.ndarray, bool]:
+    try:
+        factor: tuple[np.ndarray, bool] = cho_factor(hessian)
+    except ValueError as error:  # not finite, or not positive definite
+        raise ChainError(
+            "No likelihood of a pulsar timing array fits these samples. Check with inspect that "
+            "the columns hold log10 rho, and that the burn-in is gone."
+        ) from error
+    return factor
 
 
 def _moved(parameters: np.ndarray, step: np.ndarray, count: int) -> np.ndarray:

@@ -44,7 +44,8 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Recor
     # A floor that the chain has not seen matters once its shallowest case lies outside the error.
     on_floor = [part.floor_held > max(2 * error, _MATTERS) for part in (top, bottom)]
     if record.tails == "constant" and top.extrapolated + bottom.extrapolated > _MATTERS:
-        bound, limit = ("upper" if top.extrapolated > bottom.extrapolated else "lower"), ln_bf
+        if min(top.extrapolated, bottom.extrapolated) < _MATTERS / 2:
+            bound, limit = ("upper" if top.extrapolated > bottom.extrapolated else "lower"), ln_bf
         faults.append(
             "Constant tails under-penalise a model outside the chain, so this is at best a bound. "
             "Fit with analytic tails for an estimate."

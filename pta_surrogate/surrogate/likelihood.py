@@ -84,8 +84,8 @@ class SurrogateLikelihood(eqx.Module):
 
     def __call__(self, log10_rho: ArrayLike) -> Array:
         """(..., bins) -> (...). ρ is in seconds; -inf is zero power."""
-        if not isinstance(log10_rho, Array):
-            log10_rho = np.asarray(log10_rho, dtype=float)
+        if not isinstance(log10_rho, Array | np.ndarray):
+            log10_rho = jnp.asarray(log10_rho, dtype=float)
         if log10_rho.shape[-1:] != (self.bins,):
             raise SettingsError(
                 f"log10_rho has the shape {log10_rho.shape}. Its last axis must hold the "

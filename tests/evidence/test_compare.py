@@ -83,6 +83,15 @@ def test_an_unseen_floor_gives_a_bound(comparison):
         assert words in " ".join(factor.warnings)
 
 
+def test_no_power_at_all_can_be_scored(likelihood):
+    models = ["powerlaw(log10_A=-14.3, gamma=4)", ps.Model.from_psd(lambda f: 0 * f, "nothing")]
+    comparison = ps.compare(likelihood, models)
+    assert comparison.models["nothing"].ln_z == pytest.approx(likelihood(np.full(toy.BINS, -20)))
+    assert comparison.bayes_factors[0].bound == "upper"
+    assert np.isfinite(comparison.bayes_factors[0].error)
+    assert "nothing" in str(comparison)
+
+
 def test_too_much_power_is_extrapolation_but_no_bound(comparison):
     factor = comparison.bayes_factor(LOUD, "powerlaw")
     assert (factor.trusted, factor.bound, factor.extrapolated_bins) == (

@@ -22,7 +22,12 @@ def test_bayes_factors_are_within_three_errors(data, source, case):
     for factor in ps.compare(likelihood, list(exact)).bayes_factors:
         truth = (exact[factor.numerator]["ln_z"] - exact["powerlaw"]["ln_z"]) / np.log(10)
         assert abs(factor.log10_bf - truth) < 3 * factor.error
-        assert factor.error < 0.7 + 0.15 * abs(truth)
+        useful = 0.7 + 0.15 * abs(truth)
+        if factor.bound:  # its error is wide by design, so hold the estimate itself to account
+            assert (truth < factor.limit) == (factor.bound == "upper")
+            assert abs(factor.log10_bf - truth) < useful
+        else:
+            assert factor.error < useful
         assert not (factor.trusted and truth < -20)
 
 

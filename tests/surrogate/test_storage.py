@@ -61,8 +61,10 @@ def assert_still_holds(new, old):
             assert_still_holds(new[key], old[key])
     elif isinstance(old, str):  # a message may be reworded
         assert isinstance(new, str)
-    else:
+    elif isinstance(old, float):
         assert new == pytest.approx(old, rel=1e-6)
+    else:
+        assert new == old
 
 
 def test_a_newer_version_is_refused(copy):

@@ -85,7 +85,9 @@ def run(
     """
     inner_steps = settings.inner_steps or 2 + 2 * dimensions
     key = jax.random.key(rng.integers(2**63))
-    state = _start(ln_likelihood, rng.normal(size=(settings.live_points, dimensions)))
+    z = rng.normal(size=(settings.live_points, dimensions))
+    # A likelihood with a ``batched`` method has that compiled already; seconds are saved.
+    state = _start(z, getattr(ln_likelihood, "batched", partial(_batched, ln_likelihood))(z))
     batches, steps, remaining = [], 0, np.inf
     while remaining > 0:
         if steps * np.log(2) > _MAX_DEPTH:
@@ -148,8 +150,15 @@ def _tune(key: Array, state: Any, info: Any, previous: dict[str, Array]) -> dict
 
 
 @jax.jit
-def _start(ln_likelihood: Callable[[Array], Array], z: Array) -> adaptive.AdaptiveNSState:
-    particles = jax.vmap(_particle(ln_likelihood))
+def _batched(ln_likelihood: Callable[[Array], Array], z: Array) -> Array:
+    return jax.vmap(ln_likelihood)(z)
+
+
+@jax.jit
+def _start(z: Array, ln_l: Array) -> adaptive.AdaptiveNSState:
+    def particles(z: Array) -> Any:
+        return jax.vmap(lambda point, value: _particle(lambda _: value)(point))(z, ln_l)
+
     state = adaptive.init(z, particles, update_inner_kernel_params_fn=_tune)
     return jax.tree.map(lambda array: array.astype(jnp.float64), state)
 

@@ -68,8 +68,19 @@ class Target(eqx.Module):
     spectrum: Spectrum
 
     def __call__(self, z: Array) -> Array:
-        log10_rho = self.spectrum(z)
-        return jnp.where(jnp.isnan(log10_rho).any(), jnp.nan, self.ln_likelihood(log10_rho))
+        return _scored(self.ln_likelihood, self.spectrum(z))
+
+    def batched(self, z: np.ndarray) -> Array:
+        """(points, parameters) -> (points,), by code that all models share."""
+        ln_l: Array = _all_scored(self.ln_likelihood, self.spectrum.evaluate(z)[0])
+        return ln_l
+
+
+def _scored(ln_likelihood: Callable[[Array], Array], log10_rho: Array) -> Array:
+    return jnp.where(jnp.isnan(log10_rho).any(), jnp.nan, ln_likelihood(log10_rho))
+
+
+_all_scored = jax.jit(jax.vmap(_scored, in_axes=(None, 0)))
 
 
 @jax.jit

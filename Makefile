@@ -23,5 +23,6 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@sh scripts/suitesparse.sh
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev,enterprise]'
 	@touch $@ .venv/installed

@@ -17,7 +17,8 @@ from scipy import special, stats
 
 import pta_surrogate as ps
 from pta_surrogate.evidence.nested import integrate
-from pta_surrogate.evidence.target import Spectrum, Target
+from pta_surrogate.evidence.target import Target
+from pta_surrogate.spectra.spectrum import Spectrum
 
 MODELS = (
     "powerlaw(gamma=13/3)",

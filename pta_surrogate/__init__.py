@@ -7,13 +7,30 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import ChainError, FileError, ModelError, SettingsError, SurrogateError
+from .errors import ChainError, FileError, ModelError, Notice, SettingsError, SurrogateError
 
 if TYPE_CHECKING:
-    from .chains import FreeSpectrumChain, read_chain
+    from .chains import FreeSpectrumChain, HypermodelRun, read_chain, read_hypermodel
     from .demo import demo_chain
-    from .evidence import BayesFactor, Comparison, ModelResult, SamplerSettings, compare
-    from .spectra import LogUniform, Model, Normal, Uniform, lognormal, parse_model, powerlaw
+    from .evidence import (
+        BayesFactor,
+        Comparison,
+        HypermodelSettings,
+        ModelResult,
+        SamplerSettings,
+        compare,
+        hypermodel_odds,
+    )
+    from .spectra import (
+        LinearExp,
+        LogUniform,
+        Model,
+        Normal,
+        Uniform,
+        lognormal,
+        parse_model,
+        powerlaw,
+    )
     from .surrogate import FlowSettings, SurrogateLikelihood
 
 if "jax" in sys.modules:  # before the caller makes any array
@@ -27,11 +44,15 @@ __all__ = [
     "FileError",
     "FlowSettings",
     "FreeSpectrumChain",
+    "HypermodelRun",
+    "HypermodelSettings",
+    "LinearExp",
     "LogUniform",
     "Model",
     "ModelError",
     "ModelResult",
     "Normal",
+    "Notice",
     "SamplerSettings",
     "SettingsError",
     "SurrogateError",
@@ -39,10 +60,12 @@ __all__ = [
     "Uniform",
     "compare",
     "demo_chain",
+    "hypermodel_odds",
     "lognormal",
     "parse_model",
     "powerlaw",
     "read_chain",
+    "read_hypermodel",
 ]
 
 

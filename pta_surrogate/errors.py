@@ -1,4 +1,4 @@
-"""The package's exceptions. Each message names the cause and the fix."""
+"""The package's exceptions, whose messages name the cause and the fix, and its warning."""
 
 
 class SurrogateError(ValueError):
@@ -19,3 +19,7 @@ class FileError(SurrogateError):
 
 class SettingsError(SurrogateError):
     """An option or argument has a value that cannot be used."""
+
+
+class Notice(UserWarning):
+    """What was dropped from another library's model, or assumed, in order to score it."""

@@ -56,6 +56,36 @@ def write_atomically(path: PathLike, content: bytes) -> None:
         temporary.unlink(missing_ok=True)
 
 
+def check_new_folder(path: PathLike) -> None:
+    """Refuse a folder that cannot be made, or that holds anything, before any long work."""
+    target = _resolve(path)
+    if not target.is_dir():
+        if os.path.lexists(target):
+            raise FileError(f"{path} is a file, where a folder is to be made. Choose another name.")
+        check_output(path)
+    elif any(target.iterdir()):
+        raise FileError(f"The folder {path} is not empty. Choose a new one, or remove it.")
+    elif not os.access(target.parent, os.W_OK):
+        raise FileError(f"The folder that holds {path} is read-only. Choose another.")
+
+
+def copy_folder_atomically(source: Path, path: PathLike) -> None:
+    """``path`` appears whole or not at all."""
+    check_new_folder(path)
+    target = _resolve(path)
+    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        shutil.copytree(source, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise FileError(
+            f"Cannot write {path}: {error.strerror or error}. Free some space or choose another "
+            "path."
+        ) from error
+    finally:
+        shutil.rmtree(temporary, ignore_errors=True)
+
+
 def write_json(path: PathLike, content: object) -> None:
     write_atomically(path, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
 

@@ -1,4 +1,5 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -33,3 +34,21 @@ def chain(samples):
 @pytest.fixture(scope="session")
 def likelihood(chain):
     return ps.SurrogateLikelihood.fit(chain)
+
+
+@pytest.fixture(scope="session")
+def with_orf(likelihood):
+    """The toy surrogate, as if its chain had been sampled under another ORF."""
+
+    def relabel(orf):
+        chain = replace(likelihood.chain, orf=orf)
+        return replace(likelihood, record=replace(likelihood.record, chain=chain))
+
+    return relabel
+
+
+@pytest.fixture(scope="session")
+def saved(likelihood, tmp_path_factory):
+    path = tmp_path_factory.mktemp("saved") / "toy.h5"
+    likelihood.save(path)
+    return path

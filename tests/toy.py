@@ -1,6 +1,7 @@
 """A toy array whose likelihood is a formula, and exact draws from its free spectrum."""
 
 import numpy as np
+from scipy.special import logsumexp, softmax
 
 YEAR = 365.25 * 86400
 TSPAN = 15 * YEAR
@@ -39,6 +40,23 @@ def draw(rows, seed=0, prior=(-10, -4), linear=False):
     return np.column_stack(
         [np.interp(u, c / c[-1], grid) for u, c in zip(levels, cdf.T, strict=True)]
     )
+
+
+def powerlaw_evidence(ln_l, amplitude_density=None, gamma=None):
+    """ln Z of a power law, and the posterior's means and sds, by a sum over a grid.
+
+    The priors are U(-18, -11), or the given density, and U(0, 7), or the given value.
+    """
+    amplitudes = -18 + 7 * (np.arange(700) + 0.5) / 700
+    slopes = 7 * (np.arange(140) + 0.5) / 140 if gamma is None else [gamma]
+    grid = np.stack(np.meshgrid(amplitudes, slopes), axis=-1).reshape(-1, 2)
+    log10_rho = np.log10(powerlaw_rho2(*grid.T)) / 2
+    terms = np.concatenate([ln_l(part) for part in np.split(log10_rho, len(slopes))])
+    if amplitude_density is not None:
+        terms = terms + np.log(7 * amplitude_density(grid[:, 0]) + 1e-300)
+    weights = softmax(terms)
+    mean = weights @ grid
+    return logsumexp(terms) - np.log(len(grid)), mean, np.sqrt(weights @ (grid - mean) ** 2)
 
 
 def columns(samples, pattern="gw_log10_rho_{}"):

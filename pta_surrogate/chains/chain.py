@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import ChainError
 from . import diagnostics
 from .faults import check_samples, find_warnings
+from .orf import ORFS
 from .rho_prior import RhoPrior
 
 ASSUMED_PULSARS = 40
@@ -30,6 +31,8 @@ class FreeSpectrumChain:
         n_pulsars: the number of pulsars, or None if unknown.
         burn: the number of rows that were dropped from the start.
         provenance: where the samples and each of these facts came from.
+        orf: ``curn``, ``hd``, ``monopole`` or ``dipole``; ``correlated`` if no more than that is
+            on record; None if unknown.
     """
 
     log10_rho: np.ndarray = field(repr=False)
@@ -39,6 +42,7 @@ class FreeSpectrumChain:
     n_pulsars: int | None = None
     burn: int = 0
     provenance: Mapping[str, str] = field(default_factory=dict)
+    orf: str | None = None
 
     def __post_init__(self) -> None:
         check_samples(self.log10_rho, self.columns, self.burn)
@@ -55,7 +59,7 @@ class FreeSpectrumChain:
     def _identity(self) -> tuple[object, ...]:
         prior = self.rho_prior
         digest = hashlib.sha256(np.vstack([self.log10_rho, prior.low, prior.high]).tobytes())
-        facts = (self.columns, prior.linear, self.tspan, self.n_pulsars, self.burn)
+        facts = (self.columns, prior.linear, self.tspan, self.n_pulsars, self.burn, self.orf)
         return digest.digest(), *facts, *self.provenance.items()
 
     @property
@@ -70,9 +74,11 @@ class FreeSpectrumChain:
     def rank(self) -> int:
         """The rank of the ORF matrix, which sets the likelihood's slope at very high power.
 
-        It is the number of pulsars, unless the columns' names say monopole or dipole.
+        It is the number of pulsars, unless the ORF, or failing that the columns' names, say
+        monopole or dipole.
         """
-        named = [rank for orf, rank in _LOW_RANKS.items() if orf in self.columns[0]]
+        said = self.orf if self.orf in ORFS else self.columns[0]
+        named = [rank for orf, rank in _LOW_RANKS.items() if orf in str(said)]
         return min([self.n_pulsars or ASSUMED_PULSARS, *named])
 
     @property
@@ -120,6 +126,7 @@ class FreeSpectrumChain:
             "burn": self.burn,
             "tspan": self.tspan,
             "n_pulsars": self.n_pulsars,
+            "orf": self.orf,
             "rho_prior": self.rho_prior.bounds,
             "rho_prior_kind": "LinearExp" if self.rho_prior.linear else "Uniform",
             "median": np.median(self.log10_rho, axis=0).tolist(),

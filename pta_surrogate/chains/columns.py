@@ -75,6 +75,10 @@ def check_rows_are_posterior(names: Sequence[str]) -> None:
             )
 
 
+def is_of_a_pulsar(name: str) -> bool:
+    return bool(_PULSAR.search(name))
+
+
 def count_pulsars(names: Sequence[str]) -> int | None:
     """How many pulsars have parameters of their own; None if none has."""
     return len({match[1] for name in names if (match := _PULSAR.search(name))}) or None

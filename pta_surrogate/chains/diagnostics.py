@@ -8,13 +8,17 @@ DETECTION_RATIO = 10.0
 
 def effective_samples(samples: np.ndarray) -> np.ndarray:
     """Each column's effective sample size: Geyer's initial monotone sequence, on ranks."""
-    rows = len(samples)
-    ranks = _ranks(samples)
-    spectrum = np.fft.rfft(ranks - ranks.mean(axis=0), 2 * rows, axis=0)
+    return len(samples) / autocorrelation_time(_ranks(samples))
+
+
+def autocorrelation_time(series: np.ndarray) -> np.ndarray:
+    """Of each column, in rows, and at least 1."""
+    rows = len(series)
+    spectrum = np.fft.rfft(series - series.mean(axis=0), 2 * rows, axis=0)
     covariance = np.fft.irfft(np.abs(spectrum) ** 2, axis=0)[: rows // 2 * 2]
     pairs = (covariance[0::2] + covariance[1::2]) / covariance[0]
     time = 2 * np.minimum.accumulate(pairs, axis=0).clip(0).sum(axis=0) - 1
-    return np.asarray(rows / np.maximum(time, 1.0))
+    return np.asarray(np.maximum(time, 1.0))
 
 
 def is_detection(column: np.ndarray, prior_low: float, prior_slope: float) -> bool:

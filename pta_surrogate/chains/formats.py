@@ -1,17 +1,33 @@
 """Choosing the reader for a source, by its type or its first bytes."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
 
-from ..errors import ChainError, FileError
+from ..errors import ChainError, FileError, SurrogateError
 from ..files import expand
 from . import core, frames, ptmcmc
 from .raw import RawChain
 
 _ACCEPTED = "Give a la-forge core, a PTMCMC output folder or a discovery Feather file"
+
+
+@contextmanager
+def reading(source: object) -> Iterator[None]:
+    """Turns whatever a reader raises on a damaged source into an error that names it."""
+    try:
+        yield
+    except SurrogateError:
+        raise
+    except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
+        what = source if isinstance(source, str) or hasattr(source, "__fspath__") else "the chain"
+        raise FileError(
+            f"Cannot read {what}: {' '.join(str(error).split())}. "
+            "Check that it is whole, readable, and holds numbers."
+        ) from error
 
 
 def open_source(source: object) -> RawChain:

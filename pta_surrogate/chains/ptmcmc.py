@@ -16,7 +16,9 @@ from .raw import RawChain
 
 _CHAIN_FILES = ("chain_1.txt", "chain_1.0.txt")
 _TRAILING = {"lnpost", "lnprob", "lnlike", "chain_accept", "pt_chain_accept"}
-FILES = (*_CHAIN_FILES, "pars.txt", "priors.txt", "runtime_info.txt")
+MODELS_FILE, WEIGHTS_FILE = "model_params.json", "model_log_weights.json"
+"""A hypermodel run's: the first is la-forge's, the second enterprise_extensions' after 3.0.3."""
+FILES = (*_CHAIN_FILES, "pars.txt", "priors.txt", "runtime_info.txt", MODELS_FILE, WEIGHTS_FILE)
 """The files of a folder that are read."""
 
 

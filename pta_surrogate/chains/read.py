@@ -5,12 +5,13 @@ import re
 import numpy as np
 
 from ..checks import whole_number
-from ..errors import ChainError, FileError, SettingsError, SurrogateError
+from ..errors import ChainError, SettingsError
 from ..units import YEAR, is_plausible_tspan, parse_tspan
 from .chain import ASSUMED_PULSARS, FreeSpectrumChain
 from .columns import check_rows_are_posterior, count_pulsars, find_spectrum
 from .faults import check_samples
-from .formats import open_source
+from .formats import open_source, reading
+from .orf import find_orf
 from .raw import RawChain
 from .rho_prior import RhoPrior, given_prior, inferred_prior, is_linear, recorded_prior
 
@@ -27,6 +28,7 @@ def read_chain(
     process: str | None = None,
     rho_prior: tuple[float, float] | None = None,
     n_pulsars: int | None = None,
+    orf: str | None = None,
 ) -> FreeSpectrumChain:
     """Read the common free spectrum from a chain.
 
@@ -41,24 +43,18 @@ def read_chain(
         process: which common spectrum to take, such as ``"gw_hd"``, if there are several.
         rho_prior: the bounds on log10 ρ that the run used.
         n_pulsars: the number of pulsars, if the chain does not name them all.
+        orf: the run's correlation pattern, if the chain does not show it: ``"curn"``, ``"hd"``,
+            ``"monopole"`` or ``"dipole"``. An enterprise model must have the same.
     """
-    try:
+    with reading(source):
         raw = open_source(source)
         spectrum = find_spectrum(raw.names, process)
         check_rows_are_posterior(raw.names)
         held = len(spectrum.positions)
         kept = held if bins is None else whole_number("--bins", bins, 1, held)
         rows = np.array(raw.read(spectrum.positions[:kept]), dtype=float)
-    except SurrogateError:
-        raise
-    except (OSError, ValueError, TypeError, KeyError, AttributeError) as error:
-        what = source if isinstance(source, str) or hasattr(source, "__fspath__") else "the chain"
-        raise FileError(
-            f"Cannot read {what}: {' '.join(str(error).split())}. "
-            "Check that it is whole, readable, and holds numbers."
-        ) from error
 
-    dropped = _rows_to_burn(raw.burn if burn is None else burn, len(rows))
+    dropped = rows_to_burn(raw.burn if burn is None else burn, len(rows))
     log10_rho = rows[dropped:]
     log10_rho.flags.writeable = False
     columns = tuple(raw.names[position] for position in spectrum.positions[:kept])
@@ -66,6 +62,7 @@ def read_chain(
     seconds, tspan_reason = _tspan(raw, tspan, kept)
     prior, prior_reason = _prior(raw, spectrum.stem, held, rho_prior, log10_rho)
     pulsars, pulsars_reason = _pulsars(raw, n_pulsars)
+    pattern, pattern_reason = find_orf(spectrum.stem, raw.runtime_info, orf)
     assumptions = {
         f"Bins above {kept} are integrated over their prior, not set to zero.": kept < held,
         "With no prior on record, it is taken as uniform in log10 rho.": prior_reason == _INFERRED,
@@ -78,17 +75,19 @@ def read_chain(
         "tspan": tspan_reason,
         "rho_prior": prior_reason,
         "n_pulsars": pulsars_reason,
+        "orf": pattern_reason,
         "assumptions": " ".join(text for text, applies in assumptions.items() if applies),
     }
-    return FreeSpectrumChain(log10_rho, columns, prior, seconds, pulsars, dropped, provenance)
+    facts = (seconds, pulsars, dropped, provenance, pattern)
+    return FreeSpectrumChain(log10_rho, columns, prior, *facts)
 
 
-def _rows_to_burn(burn: float, rows: int) -> int:
+def rows_to_burn(burn: float, rows: int, flag: str = "--burn") -> int:
     if not isinstance(burn, int | float | np.number) or not (
         0 <= burn < 1 or (burn >= 1 and float(burn).is_integer())
     ):
         raise SettingsError(
-            f"The burn-in is {burn!r}. Give --burn a fraction below 1, or a whole number of rows."
+            f"The burn-in is {burn!r}. Give {flag} a fraction below 1, or a whole number of rows."
         )
     return int(burn * rows) if burn < 1 else int(burn)
 

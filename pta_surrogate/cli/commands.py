@@ -1,7 +1,8 @@
 """The commands. Each imports the library when it runs, so that help and usage errors are quick."""
 
+import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -58,15 +59,15 @@ def inspect(
     process: o.Process = None,
     rho_prior: o.RhoPrior = None,
     n_pulsars: o.NPulsars = None,
+    orf: o.Orf = None,
     json: o.Json = None,
 ) -> None:
     """Show what is read from a chain, and where each fact came from."""
     from ..report.inspection import describe_chain
 
     _check_output(json, source)
-    reading = _given(
-        tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior, n_pulsars=n_pulsars
-    )
+    reading = _given(tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior)
+    reading |= _given(n_pulsars=n_pulsars, orf=orf)
     saved = _saved_surrogate(source, reading)
     chain = saved.chain if saved else ps.read_chain(source, **reading)
     print(describe_chain(chain))
@@ -84,6 +85,7 @@ def fit(
     process: o.Process = None,
     rho_prior: o.RhoPrior = None,
     n_pulsars: o.NPulsars = None,
+    orf: o.Orf = None,
     tails: o.Tails = None,
     flow: o.Flow = None,
     seed: o.Seed = 0,
@@ -91,9 +93,8 @@ def fit(
 ) -> None:
     """Fit a surrogate likelihood to a chain, and save it."""
     _check_output(output, source)
-    reading = _given(
-        tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior, n_pulsars=n_pulsars
-    )
+    reading = _given(tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior)
+    reading |= _given(n_pulsars=n_pulsars, orf=orf)
     chain, fitting = ps.read_chain(source, **reading), _given(tails=tails, flow=flow)
     ps.SurrogateLikelihood.fit(chain, **fitting, seed=seed, progress=not quiet).save(output)
     _warn(chain.warnings)
@@ -110,26 +111,35 @@ def compare(
     process: o.Process = None,
     rho_prior: o.RhoPrior = None,
     n_pulsars: o.NPulsars = None,
+    orf: o.Orf = None,
     tails: o.Tails = None,
     flow: o.Flow = None,
+    hypermodel: o.Hypermodel = False,
+    hypermodel_dir: o.HypermodelDir = None,
+    against: o.Against = None,
+    against_burn: o.AgainstBurn = None,
+    against_weights: o.AgainstWeights = None,
+    against_models: o.AgainstModels = None,
     json: o.Json = None,
     seed: o.Seed = 0,
     quiet: o.Quiet = False,
 ) -> None:
     """Fit each model, and give its Bayes factor against the first."""
-    from ..evidence.scoring import checked_models
+    from ..evidence.plan import Plan
+    from ..evidence.scoring import carry_out
 
-    _check_output(json, source, *map(Path, models))
-    reading = _given(
-        tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior, n_pulsars=n_pulsars
-    )
+    _check_output(json, source, *map(Path, models), *filter(None, [against]))
+    reading = _given(tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior)
+    reading |= _given(n_pulsars=n_pulsars, orf=orf)
     fitting = _given(tails=tails, flow=flow)
     likelihood = _saved_surrogate(source, reading | fitting)
     chain = likelihood.chain if likelihood else ps.read_chain(source, **reading)
-    checked = checked_models(models, chain.frequencies)  # before the fit, which takes longer
+    settings = ps.HypermodelSettings(hypermodel_dir) if hypermodel_dir else hypermodel
+    run = _hypermodel_run(against, against_burn, against_weights, against_models)
+    plan = Plan.of(chain, models, settings, run)  # before the fit, which takes longer
     if likelihood is None:
         likelihood = ps.SurrogateLikelihood.fit(chain, **fitting, seed=seed, progress=not quiet)
-    _report(ps.compare(likelihood, checked, seed=seed, progress=not quiet), json)
+    _report(carry_out(plan, likelihood, seed, None, progress=not quiet), json)
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -158,10 +168,32 @@ def _saved_surrogate(source: Path, options: dict[str, Any]) -> "ps.SurrogateLike
     return ps.SurrogateLikelihood.load(source)
 
 
+def _hypermodel_run(
+    folder: Path | None, burn: float | None, weights: str | None, models: str | None
+) -> "ps.HypermodelRun | None":
+    def items(flag: str, text: str | None, kind: Callable[[str], Any]) -> list[Any] | None:
+        try:
+            return None if text is None else [*map(kind, re.findall(r"[^][,\s]+", text))]
+        except ValueError:
+            raise SettingsError(f"Cannot read {flag} {text}. Write it as in {flag} 1,0.") from None
+
+    if folder is None:
+        if _given(burn=burn, weights=weights, models=models):
+            raise SettingsError("The --against-... options describe a run: give --against DIR too.")
+        return None
+    return ps.read_hypermodel(
+        folder,
+        burn=burn,
+        ln_weights=items("--against-weights", weights, float),
+        indices=items("--against-models", models, lambda i: None if i == "-" else int(i)),
+    )
+
+
 def _report(comparison: "ps.Comparison", json: Path | None) -> None:
     print(comparison, flush=True)
     _warn(
-        f"{factor.numerator} against {factor.denominator} is not trusted; the result says why."
+        f"{factor.numerator} against {factor.denominator} ({factor.method}) is not trusted; the "
+        "result says why."
         for factor in comparison.bayes_factors
         if not factor.trusted
     )

@@ -42,6 +42,13 @@ RhoPrior = Annotated[
 NPulsars = Annotated[
     int | None, Option(metavar="N", help="The number of pulsars, if the chain does not name them.")
 ]
+Orf = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="The run's ORF, if the chain does not show it: curn, hd, monopole or dipole.",
+    ),
+]
 Tails = Annotated[
     TailsName | None,
     Option(help="The likelihood outside the chain; analytic by default."),
@@ -55,6 +62,35 @@ Models = Annotated[
         metavar="MODEL",
         help="powerlaw, lognormal, 'powerlaw(gamma=13/3)', 'powerlaw(gamma=uniform(2,6))', a sum "
         "with +, or a .py file. Repeat it for each model; the first is the reference.",
+    ),
+]
+Hypermodel = Annotated[
+    bool,
+    Option(
+        "--hypermodel",
+        help="Also run HyperModel with PTMCMC on the surrogate. Needs the enterprise extra.",
+    ),
+]
+HypermodelDir = Annotated[
+    Path | None, Option(metavar="DIR", help="Do that, and keep the run in this new folder.")
+]
+Against = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Add the Bayes factors of your own full-likelihood hypermodel run."),
+]
+AgainstBurn = Annotated[
+    float | None,
+    Option(metavar="FRACTION|ROWS", help="That run's burn-in; a quarter by default."),
+]
+AgainstWeights = Annotated[
+    str | None, Option(metavar="W0,W1,...", help="That run's log_weights, if it had any.")
+]
+AgainstModels = Annotated[
+    str | None,
+    Option(
+        metavar="I,J,...",
+        help="That run's index for each -m, or - for one that it lacks. By default they are "
+        "matched by their parameters.",
     ),
 ]
 Json = Annotated[

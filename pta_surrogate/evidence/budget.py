@@ -39,6 +39,12 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Recor
             f"The error is not calibrated for a monopole, a dipole or under "
             f"{SMALLEST_CALIBRATED_RANK} pulsars. If the array has more, give --n-pulsars."
         )
+    origins = (result.model.origin for result in (numerator, denominator))
+    if len({origin.noise for origin in origins if origin} - {None}) > 1:
+        faults.append(
+            "The two models differ in their pulsars' noise too, and a free spectrum cannot score "
+            "that. The value compares their spectra alone, under the chain's own noise model."
+        )
     bound = limit = None
     extrapolated = _unshared_extrapolation(top, bottom)
     # A floor that the chain has not seen matters once its shallowest case lies outside the error.

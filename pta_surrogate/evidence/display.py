@@ -1,31 +1,37 @@
 """How a ``Comparison`` shows itself: as text, and as HTML in a notebook."""
 
 import math
+from collections.abc import Sequence
 from html import escape
+from typing import TYPE_CHECKING
 
-from ..chains import FreeSpectrumChain
 from ..spectra.model import describe
 from ..tables import Table, paragraph
 from ..units import YEAR
+from . import display_runs
 from .results import BayesFactor, ModelResult, jeffreys
 
+if TYPE_CHECKING:
+    from .comparison import Comparison
 
-def text(models: list[ModelResult], factors: list[BayesFactor], chain: FreeSpectrumChain) -> str:
-    blocks = _blocks(models, factors, chain)
+
+def text(comparison: "Comparison") -> str:
+    blocks = _blocks(comparison)
     return "\n\n".join(b.text() if isinstance(b, Table) else paragraph(b) for b in blocks)
 
 
-def html(models: list[ModelResult], factors: list[BayesFactor], chain: FreeSpectrumChain) -> str:
-    blocks = _blocks(models, factors, chain)
+def html(comparison: "Comparison") -> str:
+    blocks = _blocks(comparison)
     return "".join(b.html() if isinstance(b, Table) else f"<p>{escape(b)}</p>" for b in blocks)
 
 
-def _blocks(
-    models: list[ModelResult], factors: list[BayesFactor], chain: FreeSpectrumChain
-) -> list[Table | str]:
+def _blocks(comparison: "Comparison") -> list[Table | str]:
+    models, chain = list(comparison.models.values()), comparison.surrogate.chain
+    factors = [factor for factor in comparison.bayes_factors if factor.method == "nested"]
     blocks: list[Table | str] = [
         f"Free spectrum: {chain.bins} bins, {chain.samples} samples, "
         f"T = {chain.require_tspan() / YEAR:.2f} yr. {chain.assumptions}",
+        *notes(models),
         Table(
             "Posteriors (only differences in ln Z mean anything)",
             ["model", "ln Z", "parameter", "mean ± sd", "prior"],
@@ -42,7 +48,16 @@ def _blocks(
             label = "Note on" if factor.trusted else "Not trusted:"
             pair = f"{factor.numerator} against {factor.denominator}"
             blocks.append(f"{label} {pair}. {' '.join(factor.warnings)}")
-    return blocks
+    return blocks + display_runs.blocks(comparison)
+
+
+def notes(results: Sequence[ModelResult]) -> list[str]:
+    """What was dropped from the enterprise models; a note that several share is given once."""
+    names: dict[str, list[str]] = {}
+    for result in results:
+        for note in result.notes:
+            names.setdefault(note, []).append(result.name)
+    return [f"{', '.join(held)}: {note}" for note, held in names.items()]
 
 
 def _parameter_rows(result: ModelResult) -> list[list[str]]:

@@ -9,6 +9,7 @@ from ..spectra import Model
 from ..spectra.model import describe
 from .sensitivity import Sensitivity
 
+AGREEMENT = 3.0
 _JEFFREYS = ((0.5, "inconclusive"), (1.0, "substantial"), (2.0, "strong"), (np.inf, "decisive"))
 
 
@@ -39,6 +40,11 @@ class ModelResult:
     def name(self) -> str:
         return self.model.name
 
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was dropped from an enterprise model, or assumed, in order to score it."""
+        return self.model.origin.notes if self.model.origin else ()
+
     def to_dict(self) -> dict[str, Any]:
         settings, priors = self.model.settings, self.model.priors
         return {
@@ -48,6 +54,7 @@ class ModelResult:
             "priors": {name: describe(prior) for name, prior in priors.items()},
             "fixed": {name: value for name, value in settings.items() if name not in priors},
             "warnings": list(self.warnings),
+            "notes": list(self.notes),
         }
 
 
@@ -56,12 +63,17 @@ class BayesFactor:
     """Z(numerator) / Z(denominator). Every number is in log10.
 
     Attributes:
-        error: one standard deviation of the distance from the full likelihood's answer.
-        error_parts: ``sampler``, ``chain`` and ``tails``, which add in quadrature to ``error``.
+        method: ``nested`` or ``hypermodel``, on the surrogate; or ``full-hypermodel``.
+        error: for ``nested``, one standard deviation of the distance from the full likelihood's
+            answer. For the other methods, the sampler's noise alone.
+        error_parts: they add in quadrature to ``error``: ``sampler``; and for ``nested``, ``chain``
+            and ``tails``.
         trusted: false when the value is only a bound or rests mostly on extrapolation.
         bound: ``"upper"`` or ``"lower"`` when the chain shows only that the true value is below
             or above ``limit``; ``log10_bf`` is then the tails' best guess. Otherwise None.
         extrapolated_bins: the bins, counted from 1, where either posterior leaves the chain.
+        jumps: how often a hypermodel run passed from one of the two models to the other.
+        tension: its distance from the ``nested`` value, in their joint errors.
     """
 
     numerator: str
@@ -75,6 +87,13 @@ class BayesFactor:
     limit: float | None
     extrapolated_bins: tuple[int, ...]
     warnings: tuple[str, ...]
+    jumps: int | None = None
+    tension: float | None = None
+
+    @property
+    def agrees(self) -> bool | None:
+        """With the ``nested`` value, to 3 joint errors; None where there is nothing to say."""
+        return None if self.tension is None else self.tension <= AGREEMENT
 
     @property
     def favoured(self) -> str:
@@ -89,6 +108,7 @@ class BayesFactor:
             **asdict(self),
             "extrapolated_bins": list(self.extrapolated_bins),
             "warnings": list(self.warnings),
+            "agrees": self.agrees,
             "favoured": self.favoured,
             "jeffreys": self.jeffreys,
         }

@@ -1,33 +1,38 @@
 """``compare``: models in, evidences and Bayes factors out."""
 
-import os
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
+from ..bridges.conventions import give_notice
+from ..chains import HypermodelRun
 from ..checks import valid_seed
-from ..errors import ModelError, SettingsError
+from ..errors import SettingsError
+from ..files import PathLike
 from ..progress import Advance, stage
-from ..spectra import Model, as_model
+from ..spectra import Model
+from ..spectra.spectrum import Spectrum
 from ..surrogate import SurrogateLikelihood
 from .budget import bayes_factor, outside_chain
 from .comparison import Comparison
+from .hypermodel import HypermodelSettings, run_hypermodel
 from .nested import Integral, integrate
-from .results import ModelResult
+from .plan import Plan
+from .results import BayesFactor, ModelResult
 from .sampler import NotFiniteError, SamplerSettings
 from .sensitivity import resample, sensitivity
-from .target import Spectrum, Target
+from .target import Target
 
-ModelLike = Model | str | os.PathLike[str]
-Models = ModelLike | Iterable[ModelLike] | Mapping[str, ModelLike]
 _QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 
 
 def compare(
     likelihood: SurrogateLikelihood,
-    models: Models,
+    models: object,
     *,
+    hypermodel: bool | HypermodelSettings = False,
+    against: HypermodelRun | PathLike | None = None,
     seed: int = 0,
     sampler: SamplerSettings | None = None,
     progress: bool = False,
@@ -36,9 +41,12 @@ def compare(
 
     Args:
         likelihood: from ``SurrogateLikelihood.fit`` or ``load``.
-        models: ``Model`` objects, model text or paths of model files; or a dict of them under the
-            names to show. One alone is a plain refit.
-        seed: a model's result depends on this and on its name, not on the other models.
+        models: ``Model`` objects, model text, paths of model files, or enterprise signals and
+            PTAs; or a dict of them under the names to show. One alone is a plain refit.
+        hypermodel: also run enterprise_extensions' ``HyperModel`` with PTMCMC on the surrogate.
+        against: a finished full-likelihood hypermodel run of the same models, to add its Bayes
+            factors: its folder, or the result of ``read_hypermodel``.
+        seed: a model's evidence depends on this and on its name, not on the other models.
         sampler: settings of nested sampling.
         progress: show progress on stderr.
     """
@@ -47,35 +55,40 @@ def compare(
             f"compare needs a SurrogateLikelihood, not a {type(likelihood).__name__}. "
             "Make one with SurrogateLikelihood.fit(read_chain(...))."
         )
+    plan = Plan.of(likelihood.chain, models, hypermodel, against)
+    give_notice(dict.fromkeys(n for m in plan.models if m.origin for n in m.origin.notes))
+    return carry_out(plan, likelihood, seed, sampler, progress)
+
+
+def carry_out(
+    plan: Plan,
+    likelihood: SurrogateLikelihood,
+    seed: int,
+    sampler: SamplerSettings | None,
+    progress: bool,
+) -> Comparison:
+    """``compare``, for a plan that was made for the surrogate's chain."""
     seed, settings = valid_seed(seed), sampler or SamplerSettings()
-    results = []
-    for model in checked_models(models, likelihood.frequencies):
+    results = {}
+    for model in plan.models:
         rng = np.random.default_rng([seed, zlib.crc32(model.name.encode(errors="replace"))])
         with stage(f"Sampling {model.name}", progress) as advance:
-            results.append(_score(likelihood, model, settings, rng, advance))
-    factors = [bayes_factor(result, results[0], likelihood.record) for result in results[1:]]
-    named = {result.name: result for result in results}
-    return Comparison(named, factors, likelihood.record, settings, seed)
+            results[model.name] = _score(likelihood, model, settings, rng, advance)
+    own = None
+    if plan.hypermodel:
+        with stage("Running the hypermodel", progress) as advance:
+            rng = np.random.default_rng(seed)
+            own = run_hypermodel(likelihood, list(results.values()), plan.hypermodel, rng, advance)
 
+    def against_first(names: Iterable[str]) -> list[BayesFactor]:
+        first, *others = (results[name] for name in names)
+        return [bayes_factor(other, first, likelihood.record) for other in others]
 
-def checked_models(models: Models, frequencies: np.ndarray) -> list[Model]:
-    """The models, each known to have its own name and to give valid power across its priors."""
-    if isinstance(models, Mapping):
-        found = [as_model(model).named(str(name)) for name, model in models.items()]
-    elif isinstance(models, Iterable) and not isinstance(models, str):
-        found = [as_model(model) for model in models]
-    else:
-        found = [as_model(models)]
-    if not found:
-        raise ModelError("There is no model to score. Give at least one, as in -m powerlaw.")
-    found, names = [model.untraced() for model in found], [model.name for model in found]
-    for model in found:
-        if names.count(model.name) > 1:
-            raise ModelError(
-                f"Two models are named {model.name}. Leave one out, or rename it with Model.named."
-            )
-        Spectrum(model, frequencies).check()
-    return found
+    factors = against_first(results)
+    for run in (own, plan.against):
+        if run is not None:
+            factors += filter(None, map(run.bayes_factor, against_first(run.names)))
+    return Comparison(results, factors, likelihood.record, settings, seed, own, plan.against)
 
 
 def _score(

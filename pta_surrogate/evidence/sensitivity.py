@@ -7,10 +7,10 @@ import numpy as np
 from jax import Array
 from scipy.special import logsumexp, softmax
 
+from ..spectra.spectrum import BATCH, Spectrum
 from ..surrogate.blend import Blend
 from ..surrogate.ensemble import Alternatives, Ensemble
 from .nested import Integral
-from .target import BATCH, Spectrum
 
 _TEMPERINGS = {1.0: 0.5, 0.3: 0.35, 0.05: 0.15}
 """Powers of the likelihood that points are drawn under, and each one's share. The low powers keep

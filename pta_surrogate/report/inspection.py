@@ -17,6 +17,7 @@ def describe_chain(chain: FreeSpectrumChain) -> str:
         ("T", "tspan", tspan),
         ("rho prior", "rho_prior", str(chain.rho_prior)),
         ("pulsars", "n_pulsars", str(chain.n_pulsars or "unknown")),
+        ("ORF", "orf", chain.orf or "unknown"),
     ]
     overview = Table(
         chain.provenance.get("source", "Free-spectrum chain"),

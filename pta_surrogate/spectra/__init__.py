@@ -3,11 +3,12 @@
 from .. import float64  # noqa: F401
 from .catalogue import CATALOGUE, lognormal, powerlaw
 from .model import Model
-from .priors import LogUniform, Normal, Prior, Uniform
+from .priors import LinearExp, LogUniform, Normal, Prior, Uniform
 from .text import as_model, parse_model
 
 __all__ = [
     "CATALOGUE",
+    "LinearExp",
     "LogUniform",
     "Model",
     "Normal",

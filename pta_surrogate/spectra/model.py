@@ -3,15 +3,18 @@
 import inspect
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from numbers import Real
+from typing import Protocol
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from ..errors import ModelError
+from .host import HostFunction
 from .priors import Prior
 
 Setting = Prior | float
@@ -20,11 +23,28 @@ Setting = Prior | float
 
 @dataclass(frozen=True)
 class Component:
-    """One term of a model."""
+    """One term of a model.
+
+    ``correlations`` join two parameters' priors by a Gaussian copula; for ``Normal`` priors that is
+    a multivariate normal.
+    """
 
     label: str
     psd: Callable[..., ArrayLike]
     settings: tuple[tuple[str, Setting], ...]
+    correlations: tuple[tuple[str, str, float], ...] = ()
+
+
+class Origin(Protocol):
+    """Another library's model, which a ``Model`` was made from."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was dropped or assumed, in sentences."""
+
+    @property
+    def noise(self) -> frozenset[str] | None:
+        """The priors of the noise model that was dropped; None if it had none."""
 
 
 @dataclass(frozen=True)
@@ -37,12 +57,13 @@ class Model:
 
     name: str
     components: tuple[Component, ...]
+    origin: Origin | None = field(default=None, repr=False)
 
     @classmethod
     def from_psd(
         cls, psd: Callable[..., ArrayLike], /, name: str | None = None, **settings: Setting
     ) -> "Model":
-        """A model from a JAX function ``psd(f, **parameters)``.
+        """A model from a function ``psd(f, **parameters)``, in JAX or else in NumPy.
 
         Args:
             psd: takes frequencies in Hz, shape (bins,), and returns the one-sided power spectral
@@ -91,11 +112,11 @@ class Model:
         JAX reuses a function's compiled code even after a global that it reads has changed, as in
         a notebook, and would silently score the old spectrum.
         """
-        components = tuple(
-            part if _is_built_in(part.psd) else replace(part, psd=partial(part.psd))
-            for part in self.components
-        )
-        return replace(self, components=components)
+        return self._wrapping(partial)
+
+    def on_host(self) -> "Model":
+        """A copy whose user-written functions are called with NumPy values, and never traced."""
+        return self._wrapping(HostFunction)
 
     @property
     def settings(self) -> dict[str, Setting]:
@@ -110,7 +131,14 @@ class Model:
     def from_normal(self, z: Array) -> dict[str, Array]:
         """Standard normal variables (..., free parameters) -> draws from the priors."""
         priors = self.priors.items()
+        if self.is_joint:
+            z = z @ np.linalg.cholesky(self._correlation()).T
         return {key: prior.from_normal(z[..., i]) for i, (key, prior) in enumerate(priors)}
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether some of the priors are correlated."""
+        return any(part.correlations for part in self.components)
 
     def psd(self, f: ArrayLike, parameters: Mapping[str, ArrayLike]) -> Array:
         """S(f) in s³, for one value of each free parameter. NaN where a component is negative."""
@@ -136,9 +164,26 @@ class Model:
         self, f: ArrayLike, tspan: ArrayLike, parameters: Mapping[str, ArrayLike]
     ) -> Array:
         """log10 of ρ = √(S/T) in seconds; -inf at zero power, with a gradient of zero there."""
-        power = self.psd(f, parameters) / tspan
-        zero = power == 0
-        return jnp.where(zero, -jnp.inf, jnp.log10(jnp.where(zero, 1.0, power)) / 2)
+        return log10_root(self.psd(f, parameters) / tspan)
+
+    def _wrapping(self, wrap: Callable[..., Callable[..., ArrayLike]]) -> "Model":
+        def renewed(psd: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:
+            if isinstance(psd, HostFunction):
+                return HostFunction(psd.function)
+            return psd if _is_built_in(psd) else wrap(psd)
+
+        components = tuple(replace(part, psd=renewed(part.psd)) for part in self.components)
+        return replace(self, components=components)
+
+    def _correlation(self) -> np.ndarray:
+        place = {key: i for i, key in enumerate(self.priors)}
+        matrix = np.eye(len(place))
+        for prefix, part in self._prefixed():
+            for first, second, value in part.correlations:
+                if prefix + first in place and prefix + second in place:
+                    i, j = place[prefix + first], place[prefix + second]
+                    matrix[i, j] = matrix[j, i] = value
+        return matrix
 
     def _prefixed(self) -> list[tuple[str, Component]]:
         if len(self.components) == 1:
@@ -149,6 +194,12 @@ class Model:
             for i, label in enumerate(labels)
         ]
         return [(f"{p.label}{n}_", p) for p, n in zip(self.components, numbers, strict=True)]
+
+
+def log10_root(variance: Array) -> Array:
+    """ρ² -> log10 ρ; -inf at zero, with a gradient of zero there."""
+    zero = variance == 0
+    return jnp.where(zero, -jnp.inf, jnp.log10(jnp.where(zero, 1.0, variance)) / 2)
 
 
 def describe(setting: Setting) -> str:
@@ -166,5 +217,5 @@ def _checked(model: str, key: str, value: object) -> Setting:
         return float(value)
     raise ModelError(
         f"Parameter {key} of {model} is {value!r}. Give a finite number, or a prior: "
-        "Uniform, LogUniform or Normal."
+        "Uniform, LogUniform, LinearExp or Normal."
     )

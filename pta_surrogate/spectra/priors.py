@@ -6,14 +6,17 @@ whatever the priors are.
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from numbers import Real
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import ndtr
 
 from ..errors import ModelError
+
+TABLE_Z = np.linspace(-7, 7, 701)
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,39 @@ class Normal(Prior):
 
     def from_normal(self, z: Array) -> Array:
         return self.mean + self.sd * z
+
+
+@dataclass(frozen=True)
+class LinearExp(Prior):
+    """For a parameter x that is a log10: uniform in 10ˣ, as for an upper limit. Bounds are on x."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_range(self, self.low, self.high)
+
+    def from_normal(self, z: Array) -> Array:
+        return self.high + jnp.log10(ndtr(z) + ndtr(-z) * 10.0 ** (self.low - self.high))
+
+
+@dataclass(frozen=True)
+class Tabulated(Prior):
+    """Any continuous prior, by its ``values`` at the standard normal's points ``TABLE_Z``."""
+
+    text: str
+    values: tuple[float, ...] = field(repr=False)
+
+    def __post_init__(self) -> None:
+        if not np.isfinite(self.values).all() or (np.diff(self.values) < 0).any():
+            raise ModelError(f"The quantiles of the prior {self} are not finite and rising.")
+
+    def __str__(self) -> str:
+        return self.text
+
+    def from_normal(self, z: Array) -> Array:
+        return jnp.interp(z, TABLE_Z, jnp.asarray(self.values))
 
 
 def _check_range(prior: Prior, low: float, high: float) -> None:

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from ..errors import ModelError
 from .catalogue import CATALOGUE
 from .model import Model, Setting
-from .model_file import load_model_file
-from .priors import LogUniform, Normal, Prior, Uniform
+from .model_file import run_model_file
+from .priors import LinearExp, LogUniform, Normal, Prior, Uniform
 
 MAX_LENGTH = 1000
 _EXAMPLE = "as in 'powerlaw(gamma=13/3)' or 'powerlaw(gamma=uniform(2,6))+lognormal'"
@@ -18,6 +18,7 @@ _PRIORS: dict[str, Callable[[float, float], Prior]] = {
     "uniform": Uniform,
     "loguniform": LogUniform,
     "normal": Normal,
+    "linearexp": LinearExp,
 }
 _ARITHMETIC: dict[type, Callable[..., float]] = {
     ast.Add: operator.add,
@@ -29,14 +30,21 @@ _ARITHMETIC: dict[type, Callable[..., float]] = {
 }
 
 
-def as_model(model: Model | str | os.PathLike[str]) -> Model:
-    """A ``Model`` from itself, from model text, or from the path of a ``.py`` model file."""
-    if isinstance(model, Model):
-        return model
+def as_model(model: object, convert: Callable[[object], object] = lambda other: other) -> Model:
+    """A ``Model`` from itself, from model text, or from the path of a ``.py`` model file.
+
+    ``convert`` is offered any other object, given here or in the file, and may make it a model.
+    """
     if isinstance(model, os.PathLike) or (isinstance(model, str) and model.endswith(".py")):
-        return load_model_file(model).named(os.fspath(model))
+        if isinstance(defined := convert(run_model_file(model)), Model):
+            return defined.named(os.fspath(model))
+        raise ModelError(
+            f"The model file {model} defines no model. End it with: model = ps.Model.from_psd(...)"
+        )
     if isinstance(model, str):
         return parse_model(model)
+    if isinstance(converted := convert(model), Model):
+        return converted
     raise ModelError(
         f"{model!r} is not a model. Give model text, or wrap a function with Model.from_psd."
     )
@@ -84,7 +92,7 @@ def _setting(node: ast.expr) -> Setting:
     if prior is None or len(node.args) != 2 or node.keywords:
         raise ModelError(
             f"Unknown prior {ast.unparse(node)!r}. Use uniform(low, high), "
-            "loguniform(low, high) or normal(mean, sd)."
+            "loguniform(low, high), linearexp(low, high) or normal(mean, sd)."
         )
     return prior(_number(node.args[0]), _number(node.args[1]))
 

@@ -1,5 +1,7 @@
 """``SurrogateLikelihood``: p(data | ρ), learned from a free-spectrum chain."""
 
+from typing import TYPE_CHECKING, Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -23,6 +25,9 @@ from .record import TAILS, Record
 from .rows import hold_out, thinned
 from .settings import FlowSettings
 from .training import fit_flow
+
+if TYPE_CHECKING:
+    from ..bridges.discovery import DiscoveryLikelihood
 
 
 class SurrogateLikelihood(eqx.Module):
@@ -98,6 +103,40 @@ class SurrogateLikelihood(eqx.Module):
         """(count, bins) draws of log10 ρ from the copula flow."""
         rng = np.random.default_rng(valid_seed(seed))
         return draw(self.blend.flow, whole_number("count", count, 1), rng)
+
+    def to_enterprise(self, model: object, /, *, name: str | None = None) -> Any:
+        """A real enterprise ``PTA`` with this likelihood, for ``HyperModel`` and PTMCMC.
+
+        Args:
+            model: one of our models; an enterprise signal, or a sum of them; or a ``PTA``, such as
+                ``model_2a`` returns. Its per-pulsar noise is dropped, with a ``Notice``.
+            name: a prefix for its parameters' names. By default enterprise's stay as they are,
+                and ours get one from the model's name.
+        """
+        from ..bridges import to_enterprise
+
+        return to_enterprise(self, model, name)
+
+    def to_discovery(
+        self, model: object, /, *, name: str | None = None, components: int | None = None
+    ) -> "DiscoveryLikelihood":
+        """ln L as discovery's samplers take it: a function of a dict, with ``.params``.
+
+        Args:
+            model: one of our models, or a discovery PSD function ``psd(f, df, ...)``.
+            name: the prefix of its parameters' names. By default it is ``gw``; but one of our
+                models whose priors are not discovery's standard ones gets its own name.
+            components: the bins that the model has power in; by default, the surrogate's.
+        """
+        from ..bridges import to_discovery
+
+        return to_discovery(self, model, name, components)
+
+    def stand_in_pulsars(self, count: int = 3) -> list[Any]:
+        """Pulsars that span T and hold no data, to feed enterprise_extensions' model builders."""
+        from ..bridges import stand_in_pulsars
+
+        return stand_in_pulsars(self.tspan, count)
 
     @property
     def chain(self) -> FreeSpectrumChain:

@@ -18,6 +18,7 @@ import numpy as np
 
 from .. import __version__
 from ..chains import FreeSpectrumChain, RhoPrior
+from ..chains.orf import named_orf
 from ..errors import FileError, SurrogateError
 from ..files import PathLike, expand, write_atomically
 from ..signature import SURROGATE_FORMAT
@@ -26,8 +27,8 @@ from .ensemble import Ensemble
 from .record import Record
 from .settings import FlowSettings
 
-VERSION = 1
-_CHAIN_FACTS = ("columns", "tspan", "n_pulsars", "burn", "provenance")
+VERSION = 2
+_CHAIN_FACTS = ("columns", "tspan", "n_pulsars", "burn", "provenance", "orf")
 
 
 def write(path: PathLike, blend: Blend, ensemble: Ensemble, record: Record) -> None:
@@ -66,6 +67,7 @@ def read(path: PathLike) -> tuple[Blend, Ensemble, Record]:
             arrays["chain/prior_low"], arrays["chain/prior_high"], metadata["linear_prior"]
         )
         facts = {**metadata["chain"], "columns": tuple(metadata["chain"]["columns"])}
+        facts.setdefault("orf", named_orf(facts["columns"][0]))  # version 1 stored none
         chain = FreeSpectrumChain(arrays["chain/log10_rho"], rho_prior=prior, **facts)
         record = Record(
             chain, metadata["tails"], FlowSettings(**metadata["flow"]), metadata["seed"]

@@ -1,4 +1,5 @@
 import json
+import math
 from dataclasses import replace
 
 import jax
@@ -174,7 +175,8 @@ def test_a_changed_global_is_not_hidden_by_compiled_code(likelihood):
         (lambda f, a: jnp.log(a - 0.5) ** 2 * f, "NaN, infinite or negative power at a=0"),
         (lambda f, a: (a - 0.5) * f, "negative power"),
         (lambda f, a: f / (0 * a), "infinite"),
-        (lambda f, a: np.exp(a) * f, "jax.numpy"),
+        (lambda f, a: np.log(a - 0.5) ** 2 * f, "NaN, infinite or negative power at a=0"),
+        (lambda f, a: math.sqrt(a - 0.5) * f, r"fails at a=0.*ValueError: math domain error"),
         (lambda f, a: jnp.ones(3) * a, "one real value for each frequency"),
         (lambda f, a: {}["key"], "KeyError"),
         # Valid at every first draw: only the sampler, closing in on the peak, meets the NaN.

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -8,15 +9,9 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
+from pta_surrogate.surrogate import storage
 
 STORED = Path(__file__).parents[1] / "data"
-
-
-@pytest.fixture(scope="module")
-def saved(likelihood, tmp_path_factory):
-    path = tmp_path_factory.mktemp("saved") / "toy.h5"
-    likelihood.save(path)
-    return path
 
 
 @pytest.fixture
@@ -41,10 +36,22 @@ def test_the_file_holds_only_numbers_and_json(saved):
     assert {dtype.kind for dtype in kinds.values() if dtype is not None} == {"f", "i"}
 
 
-def test_a_version_1_file_still_gives_its_values():
+@pytest.mark.parametrize(("version", "orf"), [(1, None), (2, "hd")])
+def test_a_file_of_each_version_still_gives_its_values(version, orf):
     expected = json.loads((STORED / "surrogate_v1_values.json").read_text())
-    likelihood = ps.SurrogateLikelihood.load(STORED / "surrogate_v1.h5")
+    likelihood = ps.SurrogateLikelihood.load(STORED / f"surrogate_v{version}.h5")
+    assert likelihood.chain.orf == orf
     np.testing.assert_allclose(likelihood(expected["log10_rho"]), expected["ln_l"], rtol=1e-9)
+
+
+def test_a_version_1_file_takes_its_orf_from_its_columns(tmp_path, monkeypatch):
+    old = ps.SurrogateLikelihood.load(STORED / "surrogate_v1.h5")
+    chain = replace(old.chain, columns=tuple(f"gw_hd_log10_rho_{i}" for i in range(old.bins)))
+    monkeypatch.setattr(storage, "VERSION", 1)
+    monkeypatch.setattr(storage, "_CHAIN_FACTS", storage._CHAIN_FACTS[:-1])
+    replace(old, record=replace(old.record, chain=chain)).save(tmp_path / "v1.h5")
+    monkeypatch.undo()
+    assert ps.SurrogateLikelihood.load(tmp_path / "v1.h5").chain.orf == "hd"
 
 
 def test_a_version_1_file_still_gives_its_version_1_json():
@@ -69,7 +76,7 @@ def assert_still_holds(new, old):
 
 def test_a_newer_version_is_refused(copy):
     with h5py.File(copy, "r+") as file:
-        file.attrs["version"] = 2
+        file.attrs["version"] += 1
     with pytest.raises(ps.FileError, match="Upgrade"):
         ps.SurrogateLikelihood.load(copy)
 

@@ -1,0 +1,52 @@
+"""``SurrogateLikelihood.to_enterprise``: any kind of model in, a PTA and one notice out."""
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ...checks import valid_name
+from ...spectra import Model, as_model
+from ...spectra.spectrum import checked
+from ..conventions import give_notice, own_prefix
+from .models import source_of, to_model
+from .process import CommonProcess, is_enterprise_model
+from .pta import UNUSED, SurrogatePTA
+
+if TYPE_CHECKING:
+    from ...surrogate import SurrogateLikelihood
+
+
+def bridge(likelihood: "SurrogateLikelihood", model: object, name: str | None) -> SurrogatePTA:
+    prefix = None if name is None else valid_name(name)
+    if is_enterprise_model(model):
+        source = source_of(model, likelihood.chain)
+    else:
+        source = native_source(as_model(model, partial(to_model, chain=likelihood.chain)))
+    if isinstance(source, Model):
+        source, prefix = checked(source, likelihood.frequencies), prefix or own_prefix(source)
+    pta = SurrogatePTA(likelihood, source, prefix)
+    give_notice([*(() if isinstance(source, Model) else source.notes), *_traps(pta, prefix)])
+    return pta
+
+
+def native_source(model: Model) -> Model | CommonProcess:
+    """enterprise's own functions and priors, if the model came from there."""
+    return model.origin if isinstance(model.origin, CommonProcess) else model
+
+
+def _traps(pta: SurrogatePTA, prefix: str | None) -> list[str]:
+    """What enterprise_extensions would do with this PTA's names that the user must know of."""
+    notes, names = [], pta.param_names
+    if pta.source_names == [UNUSED]:
+        notes.append(
+            f"HyperModel crashes on a model with no parameter, so this one gets {names[0]}, "
+            "which changes nothing."
+        )
+    if pta.not_uniform and prefix is None:
+        notes.append(
+            f"The prior of {', '.join(pta.not_uniform)} is not uniform, and HyperModel counts it "
+            "twice if another model has that name: name= keeps a model's parameters its own."
+        )
+    rhos = [name for name in names if "log10_rho" in name]
+    if rhos and not any("gw" in name for name in rhos):
+        notes.append("setup_sampler crashes on log10_rho without gw in its name: give name='gw'.")
+    return notes

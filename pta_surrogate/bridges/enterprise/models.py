@@ -1,0 +1,70 @@
+"""An enterprise model as one of ours, so that nested sampling can score it."""
+
+import inspect
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...chains import FreeSpectrumChain
+from ...errors import ModelError
+from ...spectra import Model
+from ...spectra.host import HostFunction
+from ...spectra.model import Component, Setting
+from .priors import element_names, to_priors
+from .process import CommonProcess, common_process, is_enterprise_model
+from .pta import SurrogatePTA
+
+
+def to_model(model: object, chain: FreeSpectrumChain) -> object:
+    """Named after its PSD functions, with enterprise's names for its parameters."""
+    if isinstance(model, Model) and isinstance(model.origin, CommonProcess):
+        model.origin.check_suits(chain)
+    if not is_enterprise_model(model):
+        return model
+    process = source_of(model, chain)
+    if isinstance(process, Model):
+        return process
+    settings: dict[str, Setting] = {}
+    correlations = []
+    for p in process.parameters.values():
+        priors, joined = to_priors(p)
+        settings |= priors
+        correlations += joined
+    fixed = {k: float(p.value) for k, p in process.constants.items() if isinstance(p.value, Real)}
+    label = "+".join(_function_name(function) for function, _ in process.terms) or "none"
+    values = ", ".join(f"{key}={value:.4g}" for key, value in fixed.items())
+    psd = HostFunction(_Psd(process))
+    part = Component(label, psd, tuple((settings | fixed).items()), tuple(correlations))
+    return Model(f"{label}({values})" if values else label, (part,), process)
+
+
+def source_of(model: Any, chain: FreeSpectrumChain) -> Model | CommonProcess:
+    """An enterprise model's common process; for a PTA of ours, what that was made from."""
+    if not isinstance(model, SurrogatePTA):
+        return common_process(model, chain)
+    if isinstance(model.source, CommonProcess):
+        model.source.check_suits(chain)
+    return model.source
+
+
+def _function_name(function: Any) -> str:
+    return str(getattr(inspect.unwrap(function._func), "__name__", "psd")).strip("<>")
+
+
+class _Psd:
+    """S(f) at the chain's frequencies, from one number, or one column, for each element."""
+
+    def __init__(self, process: CommonProcess) -> None:
+        self.process = process
+        self.vectors = {
+            name: element_names(name, p.size) for name, p in process.parameters.items() if p.size
+        }
+
+    def __call__(self, f: np.ndarray, /, **values: Any) -> np.ndarray:
+        bins, tspan = self.process.chain.bins, self.process.chain.require_tspan()
+        if len(f) != bins or abs(f[-1] * tspan / bins - 1) > 1e-9:
+            raise ModelError("a model from enterprise has only its own surrogate's frequencies")
+        for name, elements in self.vectors.items():
+            values[name] = np.hstack([values.pop(element) for element in elements])
+        return self.process.variance(values) * tspan

@@ -1,0 +1,165 @@
+"""Priors, from enterprise's ``Parameter`` to ours and back."""
+
+import inspect
+import itertools
+import math
+import warnings
+from collections.abc import Callable
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from enterprise.signals import gp_priors, parameter
+from scipy import stats
+from scipy.special import ndtr
+from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
+
+from ...errors import ModelError
+from ...spectra import LinearExp, LogUniform, Normal, Prior, Uniform
+from ...spectra.priors import TABLE_Z, Tabulated
+from .randomness import seeded
+
+_EXACT: dict[Any, tuple[Callable[[float, float], Prior], str, str]] = {
+    parameter.UniformPrior: (Uniform, "pmin", "pmax"),
+    parameter.LinearExpPrior: (LinearExp, "pmin", "pmax"),
+    parameter.NormalPrior: (Normal, "mu", "sigma"),
+}
+_SCIPY: dict[Any, Callable[..., Any]] = {
+    parameter.TruncNormalPrior: lambda mu, sigma, pmin, pmax, **_: stats.truncnorm(
+        (pmin - mu) / sigma, (pmax - mu) / sigma, mu, sigma
+    ),
+    gp_priors.InvGammaPrior: lambda alpha, gamma: stats.invgamma(alpha, scale=gamma),
+}
+
+
+def element_names(name: str, size: int | None) -> list[str]:
+    """The columns that a parameter has in a chain."""
+    return [f"{name}_{i}" for i in range(size)] if size else [name]
+
+
+def uniform_bounds(p: Any) -> tuple[Any, Any] | None:
+    """The bounds of a prior that is uniform and depends on no other parameter."""
+    density, given = _definition(p)
+    if density is parameter.UniformPrior and {"pmin", "pmax"} <= given.keys():
+        return given["pmin"], given["pmax"]
+    return None
+
+
+def to_parameter(name: str, prior: Prior) -> Any:
+    match prior:
+        case Uniform(low, high):
+            return parameter.Uniform(low, high)(name)
+        case LinearExp(low, high):
+            return parameter.LinearExp(low, high)(name)
+        case Normal(mean, sd):
+            return parameter.Normal(mean, sd)(name)
+        case LogUniform(low, high):
+            density = parameter.Function(_log_uniform_density, pmin=low, pmax=high)
+            kind = parameter.UserParameter(prior=density, sampler=_log_uniform_draw)
+            kind._typename = f"LogUniform(pmin={low}, pmax={high})"
+            return kind(name)
+    raise ModelError(f"enterprise has no prior {prior}. Give the enterprise model that it is from.")
+
+
+def to_priors(p: Any) -> tuple[dict[str, Prior], list[tuple[str, str, float]]]:
+    """The prior of each of a parameter's elements, and the correlations between them."""
+    if len(p.params) > 1:
+        raise ModelError(
+            f"The prior of {p.name} depends on {p.params[1].name}, and nested sampling here takes "
+            "no hierarchical prior. Fix that parameter, or sample the model with to_enterprise."
+        )
+    names, (density, given), correlations = element_names(p.name, p.size), _definition(p), []
+    if density is parameter.NormalPrior and np.ndim(given["sigma"]) == 2:
+        sd = np.sqrt(np.diag(given["sigma"]))
+        matrix, given = given["sigma"] / np.outer(sd, sd), {**given, "sigma": sd}
+        pairs = itertools.combinations(range(len(names)), 2)
+        correlations = [(names[i], names[j], float(matrix[i, j])) for i, j in pairs]
+    text = " ".join(str(p).partition(":")[2].split())
+    priors: list[Prior] = []
+    for i in range(len(names)):
+        if density in _EXACT:
+            kind, *keys = _EXACT[density]
+            priors.append(kind(*(_element(given[key], i) for key in keys)))
+        elif density in _SCIPY:
+            values = {key: _element(v, i) for key, v in given.items() if v is not None}
+            priors.append(_tabulated(text, _SCIPY[density](**values).ppf))
+        else:
+            priors.append(_tabulated(text, _quantile_function(p, i)))
+    return dict(zip(names, priors, strict=True)), correlations
+
+
+def _definition(p: Any) -> tuple[Any, dict[str, Any]]:
+    """The function that gives a prior's density, and its fixed arguments."""
+    function = p.prior if hasattr(p, "prior") else p.logprior
+    fixed = {key: held.value for key, held in function._params.items() if hasattr(held, "value")}
+    return inspect.unwrap(function._func), {**function._defaults, **fixed}
+
+
+def _element(value: Any, i: int) -> float:
+    return float(np.ravel(value)[i if np.size(value) > 1 else 0])
+
+
+def _tabulated(text: str, quantile: Callable[[np.ndarray], np.ndarray]) -> Tabulated:
+    return Tabulated(text, tuple(np.asarray(quantile(ndtr(TABLE_Z)), float).tolist()))
+
+
+def _quantile_function(p: Any, i: int) -> Callable[[np.ndarray], np.ndarray]:
+    """Of element ``i`` of a user's own prior: its ``ppf``, or else its density, inverted."""
+    with seeded(0):
+        draws = np.array([np.ravel(p.sample()) for _ in range(2000)])
+    centre = draws[np.argsort(draws[:, i])[len(draws) // 2]]
+
+    def pdf(value: float) -> float:
+        point = (
+            np.where(np.arange(len(centre)) == i, value, centre) if p.size else np.float64(value)
+        )
+        with np.errstate(all="ignore"):
+            return float(np.nan_to_num(p.get_pdf(point)) / peak)
+
+    def unusable(reason: str) -> ModelError:
+        return ModelError(
+            f"Nested sampling cannot use the prior of {p.name}: {reason}. Give its UserParameter "
+            "a ppf for independent elements, or sample the model with to_enterprise."
+        )
+
+    if not _is_separable(p, draws):
+        raise unusable("its elements depend on one another")
+    if p.ppf is not None:
+        shaped = (lambda u: np.full(p.size, u)) if p.size else float
+        return np.vectorize(lambda u: _element(p.get_ppf(shaped(u)), i))
+    try:
+        peak, middle, scale = (
+            p.get_pdf(centre if p.size else centre[0]),
+            centre[i],
+            stats.iqr(draws[:, i]),
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            standard = SimpleNamespace(pdf=lambda x: pdf(middle + scale * x))
+            inverse = NumericalInversePolynomial(standard, center=0.0)
+    except UNURANError as error:
+        raise unusable("its density could not be inverted") from error
+    if stats.kstest((draws[:, i] - middle) / scale, inverse.cdf).pvalue < 1e-6:
+        raise unusable("its sampler and its inverted density disagree")
+    return lambda u: middle + scale * inverse.ppf(u)
+
+
+def _is_separable(p: Any, draws: np.ndarray) -> bool:
+    """Whether swapping an element between two draws leaves the product of their densities."""
+    for i in range(p.size if (p.size or 0) > 1 else 0):
+        for pair in np.split(draws[:16], 8):
+            swapped = pair.copy()
+            swapped[:, i] = pair[::-1, i]
+            with np.errstate(all="ignore"):
+                before, after = (sum(map(p.get_logpdf, rows)) for rows in (pair, swapped))
+            if not math.isclose(before, after, abs_tol=1e-6):
+                return False
+    return True
+
+
+def _log_uniform_density(value: Any, pmin: float, pmax: float) -> Any:
+    return ((value >= pmin) & (value <= pmax)) / np.clip(value, pmin, pmax) / np.log(pmax / pmin)
+
+
+def _log_uniform_draw(pmin: float, pmax: float, size: int | None = None) -> Any:
+    return np.exp(np.random.uniform(np.log(pmin), np.log(pmax), size))

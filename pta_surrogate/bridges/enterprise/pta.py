@@ -1,0 +1,181 @@
+"""A real enterprise ``PTA`` whose likelihood is the surrogate."""
+
+import functools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import jax
+import numpy as np
+from enterprise.signals import gp_bases, parameter, signal_base
+
+from ...errors import ModelError
+from ...spectra import Model
+from ..stand_ins import stand_in_pulsars
+from .parameters import for_proposals
+from .priors import element_names, to_parameter, uniform_bounds
+from .process import CommonProcess
+
+if TYPE_CHECKING:
+    from ...surrogate import SurrogateLikelihood
+
+UNUSED = "unused"
+"""The parameter of a model that has none; ``HyperModel`` crashes without one."""
+
+
+@dataclass(frozen=True)
+class _Spectrum:
+    """What a PTA samples. ``variance`` takes values under the names in ``parameters``."""
+
+    parameters: dict[str, Any]
+    constants: dict[str, Any]
+    variance: Callable[[Mapping[str, Any]], np.ndarray]
+
+
+class SurrogatePTA(signal_base.PTA):
+    """One stand-in pulsar with one signal, the common process.
+
+    enterprise works out ``params`` again at every call, which would cost more than the likelihood.
+
+    Attributes:
+        source: the model that it was made from.
+        source_names: what that model calls each of ``param_names``.
+        not_uniform: those of its parameters whose prior is not uniform.
+    """
+
+    def __init__(
+        self, likelihood: "SurrogateLikelihood", source: Model | CommonProcess, prefix: str | None
+    ) -> None:
+        spectrum = _spectrum(source, likelihood)
+        self.source, self._bins, self._spectrum = source, likelihood.bins, spectrum
+        self._originals = spectrum.parameters or {UNUSED: parameter.Uniform(0, 1)(UNUSED)}
+        keys = {_public_name(prefix, key): key for key in self._originals}
+        self._keys = dict(sorted(keys.items()))
+        self._params = [for_proposals(self._originals[k], name) for name, k in self._keys.items()]
+        self._names = [name for p in self._params for name in element_names(p.name, p.size)]
+        self.source_names = [
+            name for p in self._params for name in element_names(self._keys[p.name], p.size)
+        ]
+        starts = np.cumsum([0, *(p.size or 1 for p in self._params)]).tolist()
+        self._places = {
+            self._keys[p.name]: slice(start, start + p.size) if (p.size or 1) > 1 else start
+            for p, start in zip(self._params, starts, strict=False)
+        }
+        self._low, self._high = np.full((2, len(self._names)), [[-np.inf], [np.inf]])
+        self.not_uniform = []
+        for key, original in self._originals.items():
+            if bounds := uniform_bounds(original):
+                place = self._places[key]
+                self._low[place], self._high[place] = map(np.squeeze, bounds)
+            else:
+                self.not_uniform.append(key)
+        width = self._high - self._low
+        self._ln_level = -float(np.log(width[np.isfinite(width)]).sum())
+        self._score = _scalar_likelihood(likelihood)
+        signal = signal_base.SignalCollection([_signal(self)])
+        super().__init__(signal(stand_in_pulsars(likelihood.tspan, 1)[0]), _LnLikelihood)
+
+    @property
+    def params(self) -> list[Any]:
+        return self._params.copy()
+
+    @property
+    def param_names(self) -> list[str]:
+        return self._names.copy()
+
+    def get_lnprior(self, params: Any) -> float:
+        x = self._vector(params)
+        if not ((x >= self._low) & (x <= self._high)).all():
+            return -np.inf
+        if not self.not_uniform:
+            return self._ln_level
+        values = self._values(x)
+        with np.errstate(divide="ignore"):
+            shaped = sum(self._originals[key].get_logpdf(params=values) for key in self.not_uniform)
+        return self._ln_level + float(shaped)
+
+    def variance(self, params: Any) -> np.ndarray:
+        """ρ² in the surrogate's bins, for a vector or a dict of parameters."""
+        with np.errstate(all="ignore"):
+            return self._spectrum.variance(self._values(self._vector(params)))
+
+    def _vector(self, params: Any) -> np.ndarray:
+        if isinstance(params, Mapping):
+            # enterprise would silently put a PSD's default value in place of a missing one.
+            if missing := [name for name in self._keys if name not in params]:
+                raise ModelError(f"The PTA needs a value for: {', '.join(missing)}.")
+            params = np.hstack([params[name] for name in self._keys])
+        x = np.asarray(params, dtype=float)
+        if x.shape != (len(self._names),):
+            raise ModelError(
+                f"The PTA takes {len(self._names)} values ({', '.join(self._names)}), not an array "
+                f"of shape {x.shape}. Draw them from the params of the PTA that to_enterprise "
+                "returned."
+            )
+        return x
+
+    def _values(self, x: np.ndarray) -> dict[str, Any]:
+        return {key: x[place] for key, place in self._places.items()}
+
+
+class _LnLikelihood:
+    def __init__(self, pta: SurrogatePTA) -> None:
+        if not isinstance(pta, SurrogatePTA):
+            raise ModelError("Add the signals before to_enterprise; its PTAs cannot be added.")
+        self.pta = pta
+
+    def __call__(self, params: Any, **_: Any) -> float:
+        """-inf where the power is not valid, as enterprise's own likelihood gives."""
+        variance = self.pta.variance(params)
+        if not 0 <= variance.min() <= variance.max() < np.inf:
+            return -np.inf
+        return float(self.pta._score(variance))
+
+
+def _spectrum(source: Model | CommonProcess, likelihood: "SurrogateLikelihood") -> _Spectrum:
+    if isinstance(source, CommonProcess):
+        return _Spectrum(source.parameters, source.constants, source.variance)
+    if source.is_joint:
+        raise ModelError(f"{source.name} has a joint prior. Give the enterprise model itself.")
+    keys, f, tspan = list(source.priors), likelihood.frequencies, likelihood.tspan
+    compiled = jax.jit(lambda x: source.psd(f, dict(zip(keys, x, strict=True))) / tspan)
+    return _Spectrum(
+        parameters={key: to_parameter(key, prior) for key, prior in source.priors.items()},
+        constants={},
+        variance=lambda values: np.asarray(compiled(np.array([values[key] for key in keys]))),
+    )
+
+
+def _public_name(prefix: str | None, key: str) -> str:
+    if prefix is None:
+        return key
+    # A name with log10_rho switches on a proposal that crashes unless the name also holds gw.
+    needs_gw = "log10_rho" in key and "gw" not in prefix + key
+    return f"{prefix}_gw_{key}" if needs_gw else f"{prefix}_{key}"
+
+
+@functools.lru_cache(maxsize=4)
+def _scalar_likelihood(likelihood: "SurrogateLikelihood") -> Callable[[np.ndarray], Any]:
+    """ρ² -> ln L. With the surrogate compiled in as constants, a call costs half as much."""
+    blend = likelihood.blend
+    return jax.jit(lambda variance: blend(jax.numpy.log10(variance) / 2))
+
+
+def _signal(pta: SurrogatePTA) -> Any:
+    class SurrogateSpectrum(signal_base.Signal):
+        signal_type, signal_name, signal_id = "basis", "common spectrum", "surrogate"
+        basis_combine, basis_params = True, ()
+
+        def __init__(self, psr: Any) -> None:
+            super().__init__(psr)
+            self.name = f"{psr.name}_{self.signal_id}"
+            self._params = {p.name: p for p in pta.params} | pta._spectrum.constants
+            self._basis, _ = gp_bases.createfourierdesignmatrix_red(psr.toas, pta._bins)
+
+        def get_basis(self, params: Any = None) -> Any:
+            return self._basis
+
+        def get_phi(self, params: Any) -> np.ndarray:
+            return np.repeat(pta.variance(params), 2)
+
+    return SurrogateSpectrum

@@ -1,0 +1,197 @@
+"""A finished hypermodel run: which model each row was in, and what is on record of each model."""
+
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..errors import ChainError, SettingsError
+from ..files import PathLike, expand
+from .diagnostics import effective_samples
+from .formats import open_source, reading
+from .ptmcmc import MODELS_FILE, WEIGHTS_FILE
+from .raw import RawChain
+from .read import rows_to_burn
+from .summary import models_in, settings_in
+
+_MIN_ROWS = 100
+_MAX_MODELS = 1000
+
+
+@dataclass(frozen=True)
+class RunModel:
+    """Attributes:
+    settings: each parameter's prior as enterprise writes it, or ``Constant=value``; empty text
+        if only its name is on record.
+    correlated: whether its common process has an ORF; None if that is not on record.
+    """
+
+    settings: dict[str, str]
+    correlated: bool | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class HypermodelRun:
+    """A run of enterprise_extensions' ``HyperModel``, after burn-in. ``read_hypermodel`` builds it.
+
+    Attributes:
+        index: (rows,) the active model.
+        ln_weights: (models,) the run's ``log_weights``.
+        weights_known: false if none were on record or given, so that zeros are assumed.
+        independent_rows: the effective sample size of the run's ln L.
+        models: what is on record of each model; empty if nothing is.
+        indices: the user's word on the index of each compared model; None for one not in the run.
+        runtime_info: enterprise's summary of the run.
+    """
+
+    origin: str
+    index: np.ndarray = field(repr=False)
+    ln_weights: np.ndarray
+    weights_known: bool
+    burn: int
+    independent_rows: float
+    models: dict[int, RunModel] = field(repr=False)
+    indices: tuple[int | None, ...] | None = None
+    runtime_info: str = field(default="", repr=False)
+
+
+def read_hypermodel(
+    source: PathLike,
+    *,
+    burn: float | None = None,
+    ln_weights: Sequence[float] | None = None,
+    indices: Sequence[int | None] | None = None,
+) -> HypermodelRun:
+    """Read a hypermodel run, for ``compare(..., against=run)``.
+
+    Args:
+        source: PTMCMC's output folder, or the file of a la-forge ``HyperModelCore``.
+        burn: the fraction (below 1) or the number of rows to drop; by default a quarter, or what
+            the core stores.
+        ln_weights: the ``log_weights`` that ``HyperModel`` was given. enterprise_extensions 3.0.3
+            does not record them; later versions write model_log_weights.json, which is read.
+        indices: the run's index for each model given to ``compare``, in order, or None for a model
+            that it lacks. By default the models are matched by their parameters.
+    """
+    with reading(source):
+        raw = open_source(source)
+        if "nmodel" not in raw.names:
+            raise ChainError(
+                f"{source} has no column nmodel, so it is not a hypermodel run. Give --against the "
+                "output folder of HyperModel.setup_sampler."
+            )
+        names = list(raw.names)
+        ln_l = names.index("lnlike") if "lnlike" in names else len(names) + 1
+        is_ptmcmc = raw.origin.startswith("PTMCMC")
+        rows = raw.read([names.index("nmodel"), *([ln_l] * (is_ptmcmc or "lnlike" in names))])
+        path = expand(source) if isinstance(source, str | Path) else Path()
+        folder = path if path.is_dir() else path.parent
+        models = _models(raw, _by_index(folder / MODELS_FILE) if is_ptmcmc else _core_models(path))
+        recorded = _by_index(folder / WEIGHTS_FILE) if is_ptmcmc else {}
+
+    dropped = rows_to_burn(raw.burn if burn is None else burn, len(rows), "--against-burn")
+    if len(rows) - dropped < _MIN_ROWS:
+        raise ChainError(
+            f"{source} has {max(len(rows) - dropped, 0)} rows after a burn-in of {dropped}, and "
+            f"{_MIN_ROWS} are needed. Drop less with --against-burn, or let the run finish."
+        )
+    if not ((rows[:, 0] >= -0.5) & (rows[:, 0] < _MAX_MODELS)).all():
+        raise ChainError(
+            f"The column nmodel of {source} holds values that are no model's index. Check that "
+            "pars.txt is this run's own."
+        )
+    index = np.rint(rows[:, 0]).astype(int)
+    seen = max(index.max() + 1, len(models), 2)
+    weights = _weights(source, recorded, ln_weights, seen, exact=bool(models))
+    moves = rows[dropped:, -1:] if np.ptp(np.nan_to_num(rows[dropped:, -1])) > 0 else None
+    return HypermodelRun(
+        origin=str(source),
+        index=index[dropped:],
+        ln_weights=np.zeros(seen) if weights is None else weights,
+        weights_known=weights is not None,
+        burn=dropped,
+        independent_rows=len(rows) - dropped
+        if moves is None
+        else float(effective_samples(moves)[0]),
+        models=models,
+        indices=None if indices is None else tuple(indices),
+        runtime_info=raw.runtime_info,
+    )
+
+
+def _by_index(path: Path) -> dict[int, Any]:
+    """A JSON list, or an object whose keys are indices."""
+    if not path.is_file():
+        return {}
+    try:
+        content = json.loads(path.read_bytes())
+        pairs = content.items() if isinstance(content, dict) else enumerate(content)
+        found = dict(sorted((int(key), value) for key, value in pairs))
+    except (ValueError, TypeError):
+        found = {}
+    if not found or list(found) != list(range(len(found))):
+        raise ChainError(
+            f"{path} is not JSON with an entry for each of the models 0, 1, ... Mend it."
+        )
+    return found
+
+
+def _core_models(path: Path) -> dict[int, Any]:
+    if not (path.is_file() and h5py.is_hdf5(path)):
+        return {}
+    with h5py.File(path, "r") as file:
+        return {int(k): list(v.asstr()[()]) for k, v in file.get("param_dict", {}).items()}
+
+
+def _models(raw: RawChain, names: dict[int, Any]) -> dict[int, RunModel]:
+    if summarised := models_in(raw.runtime_info):
+        return {
+            i: RunModel(
+                {name: text for signal in signals for name, text in signal.settings.items()},
+                any(signal.correlated for signal in signals),
+            )
+            for i, signals in summarised.items()
+        }
+    priors = settings_in(raw.priors)
+    return {i: RunModel({str(p): priors.get(p, "") for p in held}) for i, held in names.items()}
+
+
+def _weights(
+    source: object,
+    recorded: dict[int, Any],
+    given: Sequence[float] | None,
+    models: int,
+    exact: bool,
+) -> np.ndarray | None:
+    """``exact`` is false if the run may have more models than it has visited."""
+    found = []
+    for what, values in ((WEIGHTS_FILE, recorded.values() or None), ("--against-weights", given)):
+        if values is None:
+            continue
+        try:
+            weights = np.array([float(value) for value in values])
+        except (TypeError, ValueError):
+            weights = np.array([math.nan])
+        if (
+            not np.isfinite(weights).all()
+            or len(weights) < models
+            or (exact and len(weights) > models)
+        ):
+            raise SettingsError(
+                f"{what} does not hold one finite number for each of the {models} models of "
+                f"{source}. Give the run's log_weights, as in --against-weights 0,2.3."
+            )
+        found.append(weights)
+    if len(found) == 2 and not (
+        len(found[0]) == len(found[1]) and np.ptp(found[0] - found[1]) < 0.01
+    ):
+        raise SettingsError(
+            f"--against-weights contradicts the {WEIGHTS_FILE} of {source}, which holds "
+            f"{found[0].tolist()}. Leave the option out, or correct the file."
+        )
+    return found[0] if found else None

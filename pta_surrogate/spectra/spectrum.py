@@ -1,0 +1,87 @@
+"""A model at an array's frequencies, and the check that it gives valid power there."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..errors import ModelError, SurrogateError
+from .host import HostFunction
+from .model import Model
+
+BATCH = 4000
+"""Spectra are computed this many at a time, so that each model compiles once."""
+
+
+class Spectrum(eqx.Module):
+    """Standard normal variables (parameters,) -> log10 ρ (bins,); NaN for invalid power."""
+
+    model: Model = eqx.field(static=True)
+    frequencies: Array | np.ndarray
+
+    def __call__(self, z: Array) -> Array:
+        f = self.frequencies
+        log10_rho = self.model.log10_rho(f, 1 / f[0], self.model.from_normal(z))
+        return jnp.where(jnp.isposinf(log10_rho), jnp.nan, log10_rho)
+
+    def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """log10 ρ (points, bins), and each parameter's values (points,)."""
+        padded = z[np.arange(-(-len(z) // BATCH) * BATCH) % len(z)]
+        parts = [_evaluate(self, batch) for batch in np.split(padded, len(padded) // BATCH)]
+        log10_rho, values = jax.tree.map(lambda *a: np.concatenate(a)[: len(z)], *parts)
+        return log10_rho, {name: values[name] for name in self.model.priors}
+
+    def invalid_at(self, z: np.ndarray) -> ModelError:
+        _, values = self.evaluate(z[None])
+        at = ", ".join(f"{name}={value[0]:.6g}" for name, value in values.items())
+        at = at or "its fixed parameters"
+        for function in host_functions(self.model):
+            if function.failure is not None:
+                return _failure(self.model, function.failure, f" at {at}")
+        return ModelError(
+            f"{self.model.name} returns NaN, infinite or negative power at {at}. Mend its "
+            "function, or keep its parameters to where the power is valid."
+        )
+
+
+def checked(model: Model, frequencies: np.ndarray) -> Model:
+    """``model``, ready for compiled code and tried across its priors, before any long work.
+
+    If JAX cannot trace a function, the copy that is returned calls it with NumPy values.
+    """
+    z = np.random.default_rng(0).normal(size=(BATCH, len(model.priors)))
+    spectrum, traced_error = Spectrum(model.untraced(), frequencies), None
+    try:
+        log10_rho, _ = spectrum.evaluate(z)
+    except SurrogateError:
+        raise
+    except Exception as error:  # the user's own code
+        spectrum, traced_error = Spectrum(model.on_host(), frequencies), error
+        log10_rho, _ = spectrum.evaluate(z)
+    invalid = np.isnan(log10_rho).any(axis=1)
+    of_tracing = isinstance(traced_error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)
+    if traced_error is not None and not of_tracing and invalid.all():
+        raise _failure(model, traced_error) from traced_error
+    if invalid.any():
+        raise spectrum.invalid_at(z[np.argmax(invalid)])
+    return spectrum.model
+
+
+def host_functions(model: Model) -> list[HostFunction]:
+    """The functions of a ``checked`` model that JAX cannot trace."""
+    return [part.psd for part in model.components if isinstance(part.psd, HostFunction)]
+
+
+def _failure(model: Model, error: Exception, where: str = "") -> ModelError:
+    first_line = str(error).partition("\n")[0].rstrip(".")
+    failure = ModelError(
+        f"The function of {model.name} fails{where}: {type(error).__name__}: {first_line}. Mend it."
+    )
+    failure.__cause__ = error
+    return failure
+
+
+@jax.jit
+def _evaluate(spectrum: Spectrum, z: Array) -> tuple[Array, dict[str, Array]]:
+    return jax.vmap(spectrum)(z), spectrum.model.from_normal(z)

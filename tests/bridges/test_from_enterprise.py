@@ -3,19 +3,18 @@
 import numpy as np
 import pytest
 from enterprise.signals import gp_priors, parameter, utils
-from enterprise_extensions import models
+from enterprise_extensions import blocks, models
 from scipy import stats
 from scipy.special import logsumexp
 
 import pta_surrogate as ps
 from pta_surrogate.bridges import from_enterprise
 from tests import toy
-from tests.bridges.test_samplers import linear_exp
-from tests.bridges.test_to_enterprise import block, cutoff, fourier, own_psd
+from tests.signals import block, cutoff, fourier, linear_exp, own_psd, pta_of
 
 
 def test_a_builders_pta_and_an_untraceable_psd_against_quadrature(likelihood):
-    pta = models.model_2a(likelihood.stand_in_pulsars(), upper_limit_common=True)
+    pta = models.model_2a(likelihood.stand_in_pulsars(), upper_limit=True)
     with pytest.warns(ps.Notice, match="Dropped 6 per-pulsar") as caught:
         comparison = ps.compare(likelihood, [pta, own_psd()])
     assert sum(warning.category is ps.Notice for warning in caught) == 1
@@ -35,14 +34,14 @@ def test_a_builders_pta_and_an_untraceable_psd_against_quadrature(likelihood):
 
 def test_ptas_whose_noise_models_differ_are_not_trusted(likelihood):
     pulsars = likelihood.stand_in_pulsars()
-    fixed = {"common_components": 5, "log10_A_common": -14.3, "gamma_common": 4.0}
-    ptas = {dm: models.model_general(pulsars, dm_var=dm, **fixed) for dm in (False, True)}
+    plain = block(log10_A_val=-14.3, gamma_val=4.0) + blocks.red_noise_block()
+    ptas = {"plain": pta_of(plain, pulsars), "DM": pta_of(plain + blocks.dm_noise_block(), pulsars)}
     comparison = ps.compare(likelihood, ptas)
     (factor,) = comparison.bayes_factors
     assert not factor.trusted
     assert "noise" in " ".join(factor.warnings)
-    expected = likelihood(np.log10(toy.powerlaw_rho2(-14.3, 4.0)) / 2)
-    assert comparison.models["True"].ln_z == pytest.approx(expected, abs=1e-8)
+    expected = float(likelihood(np.log10(toy.powerlaw_rho2(-14.3, 4.0)) / 2))
+    assert comparison.models["DM"].ln_z == pytest.approx(expected, abs=1e-8)
 
 
 def test_a_model_file_may_hold_a_signal(likelihood, tmp_path):
@@ -51,7 +50,8 @@ def test_a_model_file_may_hold_a_signal(likelihood, tmp_path):
         "model = blocks.common_red_noise_block(log10_A_val=-14.1, gamma_val=3, components=5)\n"
     )
     (result,) = ps.compare(likelihood, tmp_path / "mine.py").models.values()
-    assert result.ln_z == pytest.approx(likelihood(np.log10(toy.powerlaw_rho2(-14.1, 3)) / 2))
+    expected = float(likelihood(np.log10(toy.powerlaw_rho2(-14.1, 3)) / 2))
+    assert result.ln_z == pytest.approx(expected)
 
 
 def user_prior(distribution, size=None):

@@ -2,16 +2,12 @@
 
 import numpy as np
 import pytest
-from enterprise.signals import deterministic_signals, gp_signals, parameter, signal_base, utils
+from enterprise.signals import deterministic_signals, gp_signals, parameter, utils
 from enterprise_extensions import blocks, deterministic, models
 
 import pta_surrogate as ps
 from tests import toy
-from tests.bridges.test_to_enterprise import block, fourier
-
-
-def on_pulsars(signal):
-    return lambda pulsars: signal_base.PTA([signal()(pulsar) for pulsar in pulsars])
+from tests.signals import block, fourier, pta_of
 
 
 def psd(function):
@@ -36,11 +32,11 @@ CASES = {
     ),
     "chromatic": (lambda _: block(idx=2), "chromatic"),
     "phase shift": (lambda _: block(pshift=True, pseed=1), "phase-shifted"),
-    "dropout": (on_pulsars(lambda: block(dropout=True)), "dropout"),
+    "dropout": (lambda p: pta_of(block(dropout=True), p), "dropout"),
     "coefficients": (lambda _: block(coefficients=True), "coefficients"),
     "noise alone": (lambda _: blocks.red_noise_block(), "no common process"),
     "some pulsars": (
-        lambda p: signal_base.PTA([block()(p[0]), block()(p[1]), gp_signals.TimingModel()(p[2])]),
+        lambda p: pta_of(block(), p[:2]) + pta_of(gp_signals.TimingModel(), p[2:]),
         "only 2 of the 3 pulsars",
     ),
     "two priors": (
@@ -53,7 +49,7 @@ CASES = {
     "negative": (lambda _: psd(lambda f, a=0: (a - 0.5) * f), "NaN or negative at gw_a=0"),
     "failing": (lambda _: psd(lambda f, a=0: {}["key"]), "KeyError"),
     "sine": (lambda _: psd(lambda f, a=0: a * np.arange(len(f))), "sine and cosine"),
-    "a number": (lambda _: 3.0, "float"),
+    "a number": (lambda _: 3.0, "3.0 is not a model"),
 }
 
 

@@ -7,11 +7,7 @@ from scipy import stats
 
 import pta_surrogate as ps
 from tests import toy
-from tests.bridges.test_to_enterprise import block, t_process
-
-
-def linear_exp(x):
-    return np.log(10) * 10.0**x / (1e-11 - 1e-18)
+from tests.signals import block, linear_exp, t_process
 
 
 def sample(run, start, steps):

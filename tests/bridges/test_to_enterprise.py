@@ -4,45 +4,16 @@ import warnings
 
 import numpy as np
 import pytest
-from enterprise.signals import gp_priors, gp_signals, parameter, signal_base, utils
-from enterprise_extensions import blocks, models
+from enterprise.signals import parameter, signal_base, utils
+from enterprise_extensions import models
 from real_enterprise import read_pulsars
 from scipy import stats
 
 import pta_surrogate as ps
 from tests import toy
+from tests.signals import block, fourier, own_psd, pta_of, t_process
 
 PSDS = ["powerlaw", "turnover", "turnover_knee", "broken_powerlaw", "flat_powerlaw", "spectrum"]
-
-
-def block(**options):
-    return blocks.common_red_noise_block(**{"Tspan": toy.TSPAN, "components": toy.BINS, **options})
-
-
-def fourier(psd, name="gw"):
-    return gp_signals.FourierBasisGP(psd, components=toy.BINS, Tspan=toy.TSPAN, name=name)
-
-
-@parameter.function
-def cutoff(f, log10_level=-6.0, f_cut=1e-8):
-    if f_cut < f[0]:  # JAX could not trace this
-        return np.zeros(len(f))
-    return 10**log10_level * np.exp(-f / f_cut) * f[0]
-
-
-def own_psd():
-    level, f_cut = parameter.Uniform(-7, -3)("gw_level"), parameter.Uniform(1e-9, 2e-8)("gw_f_cut")
-    return fourier(cutoff(log10_level=level, f_cut=f_cut))
-
-
-def t_process():
-    return fourier(
-        gp_priors.t_process(
-            log10_A=parameter.Uniform(-18, -11)("gw_log10_A"),
-            gamma=parameter.Uniform(0, 7)("gw_gamma"),
-            alphas=gp_priors.InvGamma(alpha=1, gamma=1, size=toy.BINS)("gw_alphas"),
-        )
-    )
 
 
 def a_b_a(params):
@@ -78,13 +49,13 @@ def notices(call, *arguments, **options):
     ],
 )
 def test_a_signal_in_the_order_a_b_a(likelihood, build):
-    pulsar = likelihood.stand_in_pulsars()[0]
-    pta, original = likelihood.to_enterprise(build()), signal_base.PTA([build()(pulsar)])
+    pulsars = likelihood.stand_in_pulsars(1)
+    pta, original = likelihood.to_enterprise(build()), pta_of(build(), pulsars)
     assert isinstance(pta, signal_base.PTA)
     assert pta.param_names == original.param_names
     assert list(map(str, pta.params)) == list(map(str, original.params))
     for values in a_b_a(original.params):
-        (phi,) = signal_base.PTA([build()(pulsar)]).get_phi(values)  # new, so nothing is cached
+        (phi,) = pta_of(build(), pulsars).get_phi(values)  # new, so nothing is cached
         assert_gives(likelihood, pta, values, phi)
         assert pta.get_lnprior(values) == pytest.approx(original.get_lnprior(values), abs=1e-10)
 
@@ -122,11 +93,11 @@ def test_a_builders_pta_in_the_order_a_b_a(likelihood, with_orf, builder):
 
 def test_real_pulsars(data):
     likelihood = ps.SurrogateLikelihood.fit(ps.demo_chain(), flow=ps.FlowSettings(max_epochs=1))
-    pulsars, noise = read_pulsars(data / "ng15/pulsars", ["B1855+09", "J0030+0451", "J1909-3744"])
+    pulsars, noise = read_pulsars(data / "ng15/pulsars", ["B1855+09", "J0030+0451", "J1744-1134"])
 
     def build(tspan):
         options = {"noisedict": noise, "common_components": 14, "tm_marg": True}
-        return models.model_general(pulsars, Tspan_common=tspan, **options)
+        return models.model_general(pulsars, Tspan=tspan, **options)
 
     with pytest.raises(ps.ModelError, match=r"surrogate's T is 16\.0"):
         likelihood.to_enterprise(build(None))  # these three span less than the array does
@@ -204,7 +175,7 @@ def test_a_constant_follows_set_default_params(likelihood):
     psd = utils.powerlaw(
         log10_A=parameter.Uniform(-18, -11)("gw_log10_A"), gamma=parameter.Constant()("gw_gamma")
     )
-    original = signal_base.PTA([fourier(psd)(p) for p in likelihood.stand_in_pulsars()])
+    original = pta_of(fourier(psd), likelihood.stand_in_pulsars())
     with pytest.raises(ps.ModelError, match="gw_gamma has no value"):
         likelihood.to_enterprise(original)
     original.set_default_params({"gw_gamma": 3.0})

@@ -82,6 +82,11 @@ def test_a_saved_surrogate_gives_the_chains_result(run, tmp_path):
         ("compare toy.h5 -m powerlaw(gamma=uniform(3,3)) --json out", "empty range"),
         ("compare toy.h5 -m negative.py --json out", "negative power"),
         ("compare toy.h5 -m powerlaw --bins 3", "--bins cannot apply"),
+        ("compare toy.h5 -m powerlaw --hypermodel --json out", "two models"),
+        ("compare toy.h5 -m powerlaw -m lognormal --hypermodel-dir out", "out"),
+        ("compare toy.h5 -m powerlaw -m lognormal --against run.feather", "not a hypermodel run"),
+        ("compare toy.h5 -m powerlaw -m lognormal --against-weights 0,1", "--against DIR"),
+        ("compare toy.h5 -m powerlaw --against . --against-weights 0;1", "Cannot read"),
     ],
 )
 def test_bad_input_gets_one_line_and_status_2(run, tmp_path, line, message):
@@ -90,6 +95,29 @@ def test_bad_input_gets_one_line_and_status_2(run, tmp_path, line, message):
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
     assert (tmp_path / "out").read_text() == "precious"
+
+
+def test_a_hypermodel_run_is_kept_and_read_back(run, tmp_path):
+    line = "compare toy.h5 -m powerlaw(gamma=4) -m powerlaw(gamma=3) --quiet"
+    status, out, err = run(f"{line} --hypermodel-dir kept --json a.json")
+    assert (status, err, "Adding" in out, "checks the samplers" in out) == (0, "", False, True)
+    assert (
+        run(f"{line} --against kept --against-burn 0.1 --against-models 0,1 --json b.json")[0] == 0
+    )
+    own, read = (json.loads((tmp_path / f"{n}.json").read_text())["bayes_factors"][1] for n in "ab")
+    assert (own["method"], read["method"]) == ("hypermodel", "full-hypermodel")
+    assert (own["log10_bf"], own["trusted"], read["trusted"]) == (read["log10_bf"], True, False)
+    assert "not the full likelihood" in " ".join(read["warnings"])
+    assert "also an input" in run(f"{line} --against kept --json kept/model_log_weights.json")[2]
+
+
+def test_hypermodel_says_how_to_get_the_extra(saved):
+    script = "import sys; sys.modules['enterprise'] = None; "
+    script += "from pta_surrogate.cli import main; main()"
+    line = ["compare", saved, "-m", "powerlaw", "-m", "lognormal", "--hypermodel"]
+    done = subprocess.run([sys.executable, "-c", script, *line], capture_output=True, text=True)
+    assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+    assert "pip install '.[enterprise]'" in done.stderr
 
 
 def test_a_terminal_gets_a_progress_bar(likelihood, tmp_path):

@@ -22,15 +22,17 @@ pta = {
 }
 pta = {i: likelihood.to_enterprise(model) for i, model in pta.items()}  # NEW
 
+# NEW, and optional: nested sampling's answer, which also gives weights that even the odds.
+comparison = ps.compare(likelihood, {"free gamma": pta[0], "gamma = 13/3": pta[1]})
+log_weights = [0.0, -comparison.bayes_factors[0].log10_bf * np.log(10)]
+
 np.random.seed(0)
-log_weights = [0.0, 2.0]
 super_model = hypermodel.HyperModel(pta, log_weights=log_weights)
 sampler = super_model.setup_sampler(outdir="hypermodel_chains")
 sampler.stream = np.random.default_rng(0)  # PTMCMC's own generator
-sampler.sample(super_model.initial_sample(), 50_000, SCAMweight=30, AMweight=15, DEweight=50)
+sampler.sample(super_model.initial_sample(), 100_000, SCAMweight=30, AMweight=15, DEweight=50)
 
 # NEW, and optional: the run's Bayes factor, and beside it nested sampling's with the whole error.
 run = ps.read_hypermodel("hypermodel_chains", ln_weights=log_weights)
 print(f"\nHyperModel: {ps.hypermodel_odds(run, 1, 0)}\n")
-comparison = ps.compare(likelihood, {"free gamma": pta[0], "gamma = 13/3": pta[1]})
 print(comparison)

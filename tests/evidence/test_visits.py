@@ -49,7 +49,7 @@ def test_few_jumps_give_a_bound_that_holds():
 
 def test_a_model_that_was_never_visited():
     index = np.zeros(3000, int)
-    assert model_utils.odds_ratio(index, models=[0, 1], thin=False) == (3000, 0)  # the trap
+    assert model_utils.odds_ratio(index, models=[0, 1], thin=False) == (1 / 3000, 0)  # the trap
     odds, inverse = (ps.hypermodel_odds(run_of(index, (0, 2)), *pair) for pair in [(1, 0), (0, 1)])
     assert (odds.bound, inverse.bound, odds.jumps) == ("upper", "lower", 0)
     assert odds.limit == -inverse.limit == pytest.approx(np.log10(3 / 300 * np.exp(-2)))

@@ -7,19 +7,31 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .errors import ChainError, FileError, ModelError, Notice, SettingsError, SurrogateError
+from .errors import (
+    ChainError,
+    FileError,
+    ModelError,
+    Notice,
+    PulsarError,
+    SettingsError,
+    SurrogateError,
+)
 
 if TYPE_CHECKING:
+    from .bridges import compress, sample_free_spectrum
     from .chains import FreeSpectrumChain, HypermodelRun, read_chain, read_hypermodel
     from .demo import demo_chain
     from .evidence import (
         BayesFactor,
         Comparison,
+        ExactEvidence,
         HypermodelSettings,
         ModelResult,
+        OrfFactor,
         SamplerSettings,
         compare,
         hypermodel_odds,
+        orf_bayes_factor,
     )
     from .spectra import (
         LinearExp,
@@ -32,6 +44,7 @@ if TYPE_CHECKING:
         powerlaw,
     )
     from .surrogate import FlowSettings, SurrogateLikelihood
+    from .timing import PulsarArray
 
 if "jax" in sys.modules:  # before the caller makes any array
     import_module(".float64", __name__)
@@ -41,6 +54,7 @@ __all__ = [
     "BayesFactor",
     "ChainError",
     "Comparison",
+    "ExactEvidence",
     "FileError",
     "FlowSettings",
     "FreeSpectrumChain",
@@ -53,25 +67,31 @@ __all__ = [
     "ModelResult",
     "Normal",
     "Notice",
+    "OrfFactor",
+    "PulsarArray",
+    "PulsarError",
     "SamplerSettings",
     "SettingsError",
     "SurrogateError",
     "SurrogateLikelihood",
     "Uniform",
     "compare",
+    "compress",
     "demo_chain",
     "hypermodel_odds",
     "lognormal",
+    "orf_bayes_factor",
     "parse_model",
     "powerlaw",
     "read_chain",
     "read_hypermodel",
+    "sample_free_spectrum",
 ]
 
 
 def __getattr__(name: str) -> Any:
     if name in __all__:
-        for package in ("chains", "demo", "spectra", "surrogate", "evidence"):
+        for package in ("chains", "demo", "timing", "spectra", "bridges", "surrogate", "evidence"):
             if hasattr(module := import_module(f".{package}", __name__), name):
                 globals()[name] = getattr(module, name)
                 return globals()[name]

@@ -9,8 +9,20 @@ class ChainError(SurrogateError):
     """A chain cannot be read, or cannot support a surrogate."""
 
 
+class PulsarError(SurrogateError):
+    """Pulsars cannot be compressed, or are not those of the chain."""
+
+
 class ModelError(SurrogateError):
     """A model or a prior is malformed, or returns a spectrum that is not physical."""
+
+
+class OrfError(ModelError):
+    """A model has the ORF ``orf``, which is not its surrogate's."""
+
+    def __init__(self, message: str, orf: str = "") -> None:
+        super().__init__(message)
+        self.orf = orf
 
 
 class FileError(SurrogateError):

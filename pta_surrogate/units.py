@@ -7,6 +7,9 @@ from .errors import SettingsError
 
 DAY = 86400.0
 YEAR = 365.25 * DAY
+TSPAN_TOLERANCE = 5e-4
+"""Within this, two values of T are one. It allows for a T typed as 16.03 yr, and moves a power
+law's ρ by under 0.001 dex."""
 
 _UNITS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),

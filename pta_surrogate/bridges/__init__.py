@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from .. import float64  # noqa: F401
 from ..chains import FreeSpectrumChain
 from ..errors import SettingsError
+from .arrays import compress, full_likelihood, sample_free_spectrum
+from .conventions import give_notice
 from .discovery import to_discovery
 from .stand_ins import stand_in_pulsars
 
@@ -16,8 +18,12 @@ if TYPE_CHECKING:
     from ..surrogate import SurrogateLikelihood
 
 __all__ = [
+    "compress",
     "from_enterprise",
+    "full_likelihood",
+    "give_notice",
     "require_enterprise",
+    "sample_free_spectrum",
     "stand_in_pulsars",
     "to_discovery",
     "to_enterprise",

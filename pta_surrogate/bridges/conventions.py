@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 import warnings
 import zlib
 from collections.abc import Iterable
@@ -10,8 +11,15 @@ from pathlib import Path
 import numpy as np
 from jax import Array
 
-from ..errors import Notice
+from ..chains import FreeSpectrumChain
+from ..chains.orf import ORFS, assumed, named
+from ..errors import Notice, OrfError
 from ..spectra import Model
+
+
+def is_pta(thing: object) -> bool:
+    """Without importing enterprise: if nothing has, this is none of its objects."""
+    return isinstance(thing, getattr(sys.modules.get("enterprise.signals.signal_base"), "PTA", ()))
 
 
 def in_bins(variance: np.ndarray | Array, bins: int) -> np.ndarray | Array:
@@ -34,6 +42,15 @@ def bins_note(components: int, bins: int) -> list[str]:
         else f"it has no power above bin {components}"
     )
     return [f"The model has {components} bins and is scored in the surrogate's {bins}: {outcome}."]
+
+
+def check_own_orf(model: Model, chain: FreeSpectrumChain) -> None:
+    if model.orf and (orf := named(model.orf)) != assumed(chain.orf):
+        raise OrfError(
+            f"The ORF of {model.name} is {ORFS[orf]}, and the surrogate's is taken as "
+            f"{ORFS[assumed(chain.orf)]}. Use a surrogate of the model's ORF.",
+            orf,
+        )
 
 
 def own_prefix(model: Model) -> str:

@@ -23,7 +23,7 @@ from ..errors import ModelError, SettingsError
 from ..spectra import Model, Uniform, as_model
 from ..spectra.model import log10_root
 from ..spectra.spectrum import checked, host_functions
-from .conventions import bins_note, give_notice, in_bins, own_prefix
+from .conventions import bins_note, check_own_orf, give_notice, in_bins, own_prefix
 
 if TYPE_CHECKING:
     from ..surrogate import SurrogateLikelihood
@@ -90,7 +90,8 @@ def to_discovery(
         return likelihood.blend(log10_root(jnp.asarray(in_bins(variance, bins))))
 
     if isinstance(model, Model | str | os.PathLike):
-        bridged, further = _from_model(checked(as_model(model), f), f, score, prefix)
+        check_own_orf(ours := as_model(model), likelihood.chain)
+        bridged, further = _from_model(checked(ours, f), f, score, prefix)
         notes += further
     elif callable(model) and not isinstance(model, type):
         bridged = _from_psd(model, f, score, prefix or "gw")

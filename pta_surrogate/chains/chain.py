@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,9 +13,11 @@ from . import diagnostics
 from .faults import check_samples, find_warnings
 from .orf import ORFS
 from .rho_prior import RhoPrior
+from .run import Run
 
 ASSUMED_PULSARS = 40
 """The size of a typical array, for a chain that does not name its pulsars."""
+FAR_TAILS = f"The far tails assume {ASSUMED_PULSARS} pulsars; --n-pulsars sets that."
 _LOW_RANKS = {"monopole": 1, "dipole": 3}
 
 
@@ -33,6 +35,7 @@ class FreeSpectrumChain:
         provenance: where the samples and each of these facts came from.
         orf: ``curn``, ``hd``, ``monopole`` or ``dipole``; ``correlated`` if no more than that is
             on record; None if unknown.
+        run: what is on record of the rest of the analysis.
     """
 
     log10_rho: np.ndarray = field(repr=False)
@@ -43,6 +46,7 @@ class FreeSpectrumChain:
     burn: int = 0
     provenance: Mapping[str, str] = field(default_factory=dict)
     orf: str | None = None
+    run: Run | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         check_samples(self.log10_rho, self.columns, self.burn)
@@ -60,7 +64,7 @@ class FreeSpectrumChain:
         prior = self.rho_prior
         digest = hashlib.sha256(np.vstack([self.log10_rho, prior.low, prior.high]).tobytes())
         facts = (self.columns, prior.linear, self.tspan, self.n_pulsars, self.burn, self.orf)
-        return digest.digest(), *facts, *self.provenance.items()
+        return digest.digest(), *facts, self.run, *self.provenance.items()
 
     @property
     def samples(self) -> int:
@@ -85,6 +89,12 @@ class FreeSpectrumChain:
     def assumptions(self) -> str:
         """What reading the chain took for granted, in sentences; empty if nothing."""
         return self.provenance.get("assumptions", "")
+
+    def with_pulsars(self, count: int, reason: str) -> "FreeSpectrumChain":
+        """A copy that knows its number of pulsars."""
+        left = " ".join(self.assumptions.replace(FAR_TAILS, "").split())
+        provenance = {**self.provenance, "n_pulsars": reason, "assumptions": left}
+        return replace(self, n_pulsars=count, provenance=provenance)
 
     def require_tspan(self) -> float:
         if self.tspan is None:

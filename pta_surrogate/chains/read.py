@@ -7,16 +7,17 @@ import numpy as np
 from ..checks import whole_number
 from ..errors import ChainError, SettingsError
 from ..units import YEAR, is_plausible_tspan, parse_tspan
-from .chain import ASSUMED_PULSARS, FreeSpectrumChain
+from .chain import FAR_TAILS, FreeSpectrumChain
 from .columns import check_rows_are_posterior, count_pulsars, find_spectrum
 from .faults import check_samples
 from .formats import open_source, reading
 from .orf import find_orf
 from .raw import RawChain
 from .rho_prior import RhoPrior, given_prior, inferred_prior, is_linear, recorded_prior
+from .run import Run
 
 _TSPAN_TOLERANCE = 0.005  # allows for rounding, as of 16.03 yr to 16 yr
-_INFERRED = "none on record: inferred from the samples"
+INFERRED = "none on record: inferred from the samples"
 
 
 def read_chain(
@@ -65,8 +66,8 @@ def read_chain(
     pattern, pattern_reason = find_orf(spectrum.stem, raw.runtime_info, orf)
     assumptions = {
         f"Bins above {kept} are integrated over their prior, not set to zero.": kept < held,
-        "With no prior on record, it is taken as uniform in log10 rho.": prior_reason == _INFERRED,
-        f"The far tails assume {ASSUMED_PULSARS} pulsars; --n-pulsars sets that.": not pulsars,
+        "With no prior on record, it is taken as uniform in log10 rho.": prior_reason == INFERRED,
+        FAR_TAILS: not pulsars,
     }
     provenance = {
         "source": raw.origin,
@@ -78,7 +79,7 @@ def read_chain(
         "orf": pattern_reason,
         "assumptions": " ".join(text for text, applies in assumptions.items() if applies),
     }
-    facts = (seconds, pulsars, dropped, provenance, pattern)
+    facts = (seconds, pulsars, dropped, provenance, pattern, Run.of(raw, spectrum))
     return FreeSpectrumChain(log10_rho, columns, prior, *facts)
 
 
@@ -127,7 +128,7 @@ def _prior(
         return given_prior(given, bins, is_linear(raw.priors, stem)), "given by --rho-prior"
     if (recorded := recorded_prior(raw.priors, stem, held)) is not None:
         return recorded.first(bins), "from the run's recorded priors"
-    return inferred_prior(log10_rho), _INFERRED
+    return inferred_prior(log10_rho), INFERRED
 
 
 def _pulsars(raw: RawChain, given: int | None) -> tuple[int | None, str]:

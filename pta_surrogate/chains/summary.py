@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 
 _HEADING = re.compile(r"^(?P<name>\S+) +(?P<kind>[A-Za-z_]\w*) +\d+ *$", re.MULTILINE)
+_SHAPE = re.compile(r"^Basis shape .*, (\d+)\)", re.MULTILINE)
 # An entry with array bounds runs over several lines, and the later ones are indented.
 _ENTRY = re.compile(r'^"?([^\s:"]+)"?: ?([A-Z].*(?:\n +\S.*)*)', re.MULTILINE)
 
@@ -12,8 +13,10 @@ _ENTRY = re.compile(r'^"?([^\s:"]+)"?: ?([A-Z].*(?:\n +\S.*)*)', re.MULTILINE)
 class SummarisedSignal:
     """One pulsar's signal. ``settings`` gives each parameter's prior, or ``Constant=value``."""
 
+    name: str
     kind: str
     settings: dict[str, str]
+    columns: int | None
 
     @property
     def correlated(self) -> bool | None:
@@ -31,7 +34,12 @@ def settings_in(text: str) -> dict[str, str]:
 def signals_in(runtime_info: str) -> list[SummarisedSignal]:
     blocks = re.split(r"^_{20,} *$", runtime_info, flags=re.MULTILINE)
     return [
-        SummarisedSignal(heading["kind"], settings_in(block[heading.end() :]))
+        SummarisedSignal(
+            heading["name"],
+            heading["kind"],
+            settings_in(block[heading.end() :]),
+            int(shape[1]) if (shape := _SHAPE.search(block)) else None,
+        )
         for block in blocks
         if (heading := _HEADING.search(block))
     ]

@@ -13,6 +13,7 @@ import pta_surrogate as ps
 from ..errors import SettingsError
 from ..files import check_output, write_json
 from ..tables import paragraph
+from ..units import YEAR
 from . import options as o
 
 app = typer.Typer(
@@ -78,7 +79,7 @@ def inspect(
 @app.command()
 def fit(
     source: o.Chain,
-    output: o.Output,
+    output: Annotated[Path, o.output("SURROGATE.h5")],
     tspan: o.Tspan = None,
     bins: o.Bins = None,
     burn: o.Burn = None,
@@ -86,19 +87,27 @@ def fit(
     rho_prior: o.RhoPrior = None,
     n_pulsars: o.NPulsars = None,
     orf: o.Orf = None,
+    pulsars: o.Pulsars = None,
     tails: o.Tails = None,
     flow: o.Flow = None,
     seed: o.Seed = 0,
     quiet: o.Quiet = False,
 ) -> None:
     """Fit a surrogate likelihood to a chain, and save it."""
-    _check_output(output, source)
+    _check_output(output, source, pulsars)
     reading = _given(tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior)
     reading |= _given(n_pulsars=n_pulsars, orf=orf)
-    chain, fitting = ps.read_chain(source, **reading), _given(tails=tails, flow=flow)
-    ps.SurrogateLikelihood.fit(chain, **fitting, seed=seed, progress=not quiet).save(output)
+    chain, fitting = (
+        ps.read_chain(source, **reading),
+        _given(pulsars=pulsars, tails=tails, flow=flow),
+    )
+    likelihood = ps.SurrogateLikelihood.fit(chain, **fitting, seed=seed, progress=not quiet)
+    likelihood.save(output)
     _warn(chain.warnings)
-    print(f"Wrote {output}: {chain.bins} bins, from {chain.samples} samples.")
+    kind = f", with {likelihood.record.tails} tails" * bool(pulsars)
+    print(f"Wrote {output}: {chain.bins} bins, from {chain.samples} samples{kind}.")
+    if notes := likelihood.record.notes:
+        print(paragraph(" ".join(notes)))
 
 
 @app.command()
@@ -114,6 +123,10 @@ def compare(
     orf: o.Orf = None,
     tails: o.Tails = None,
     flow: o.Flow = None,
+    pulsars: o.Pulsars = None,
+    verify: o.Verify = False,
+    other: o.Other = None,
+    orf_factor: o.OrfFactor = None,
     hypermodel: o.Hypermodel = False,
     hypermodel_dir: o.HypermodelDir = None,
     against: o.Against = None,
@@ -126,9 +139,12 @@ def compare(
 ) -> None:
     """Fit each model, and give its Bayes factor against the first."""
     from ..evidence.plan import Plan
-    from ..evidence.scoring import carry_out
+    from ..evidence.scoring import as_planned, carry_out
+    from ..surrogate.tails import check_tails
 
-    _check_output(json, source, *map(Path, models), *filter(None, [against]))
+    _check_output(
+        json, source, *(Path(text.partition("@")[0]) for text in models), against, pulsars, other
+    )
     reading = _given(tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior)
     reading |= _given(n_pulsars=n_pulsars, orf=orf)
     fitting = _given(tails=tails, flow=flow)
@@ -136,21 +152,75 @@ def compare(
     chain = likelihood.chain if likelihood else ps.read_chain(source, **reading)
     settings = ps.HypermodelSettings(hypermodel_dir) if hypermodel_dir else hypermodel
     run = _hypermodel_run(against, against_burn, against_weights, against_models)
-    plan = Plan.of(chain, models, settings, run)  # before the fit, which takes longer
+    second = ps.SurrogateLikelihood.load(other) if other else None
+    check_tails(tails, chain, pulsars is not None)
+    # Before the fit, which takes longer.
+    plan = Plan.of(chain, models, settings, run, pulsars, verify, second, orf_factor, not quiet)
     if likelihood is None:
-        likelihood = ps.SurrogateLikelihood.fit(chain, **fitting, seed=seed, progress=not quiet)
+        fitting |= {"pulsars": plan.full, "seed": seed, "progress": not quiet}
+        likelihood = ps.SurrogateLikelihood.fit(plan.chain, **fitting)
+    else:
+        likelihood = as_planned(likelihood, plan, seed, not quiet)
     _report(carry_out(plan, likelihood, seed, None, progress=not quiet), json)
+
+
+@app.command()
+def compress(
+    folder: Annotated[Path, typer.Argument(metavar="PULSAR_DIR", help="Feather pulsars.")],
+    output: Annotated[Path, o.output("ARRAY.npz")],
+    noise: o.Noise = None,
+    equad: o.Equad = None,
+    bins: Annotated[
+        int | None, typer.Option(metavar="N", help="Fourier bins of the red noise; 30 by default.")
+    ] = None,
+    tspan: o.Tspan = None,
+    quiet: o.Quiet = False,
+) -> None:
+    """Compress pulsars and their white noise into a small array file, for --pulsars."""
+    _check_output(output, folder, noise)
+    options = _given(noise=noise, equad=equad, bins=bins, tspan=tspan)
+    (array := ps.compress(folder, **options, progress=not quiet)).save(output)
+    print(
+        f"Wrote {output}: {len(array.names)} pulsars, {array.bins} bins, "
+        f"T = {array.tspan / YEAR:.2f} yr."
+    )
+
+
+@app.command()
+def sample(
+    pulsars: o.SampledPulsars,
+    output: Annotated[Path, o.output("CHAIN.core")],
+    bins: Annotated[int, typer.Option(metavar="N", help="Bins of the common process.")] = 14,
+    samples: Annotated[int, typer.Option(metavar="N", help="Rows, after burn-in.")] = 10_000,
+    chains: Annotated[
+        int | None, typer.Option(metavar="N", help="By default one a core, and at least 4.")
+    ] = None,
+    rho_prior: Annotated[
+        tuple[float, float], typer.Option(metavar="LO HI", help="Uniform bounds on log10 rho.")
+    ] = (-10, -4),
+    seed: o.Seed = 0,
+    quiet: o.Quiet = False,
+) -> None:
+    """Sample an uncorrelated free spectrum from pulsars, and save it as a la-forge core."""
+    _check_output(output, pulsars)
+    options = _given(bins=bins, samples=samples, chains=chains, rho_prior=rho_prior, seed=seed)
+    run = ps.sample_free_spectrum(pulsars, **options, progress=not quiet)
+    run.save(output)
+    print(f"{run}\nWrote {output}.")
+    _warn(run.warnings)
 
 
 def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
 
 
-def _check_output(output: Path | None, *inputs: Path) -> None:
+def _check_output(output: Path | None, *inputs: Path | None) -> None:
     from ..chains.formats import files_read
 
     if output is not None:
-        check_output(output, [file for source in inputs for file in files_read(source)])
+        given = list(filter(None, inputs))
+        pulsars = [file for source in given if source.is_dir() for file in source.glob("*.feather")]
+        check_output(output, [file for source in given for file in files_read(source)] + pulsars)
 
 
 def _saved_surrogate(source: Path, options: dict[str, Any]) -> "ps.SurrogateLikelihood | None":
@@ -195,7 +265,7 @@ def _report(comparison: "ps.Comparison", json: Path | None) -> None:
         f"{factor.numerator} against {factor.denominator} ({factor.method}) is not trusted; the "
         "result says why."
         for factor in comparison.bayes_factors
-        if not factor.trusted
+        if not (factor.trusted or comparison.is_settled(factor))
     )
     if json:
         comparison.to_json(json)

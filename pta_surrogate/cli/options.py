@@ -2,7 +2,7 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -10,6 +10,13 @@ from typer import Argument, Option
 class TailsName(StrEnum):
     analytic = "analytic"
     constant = "constant"
+    measured = "measured"
+    frozen = "frozen"
+
+
+class EquadName(StrEnum):
+    t2 = "t2"
+    tn = "tn"
 
 
 class FlowName(StrEnum):
@@ -51,7 +58,10 @@ Orf = Annotated[
 ]
 Tails = Annotated[
     TailsName | None,
-    Option(help="The likelihood outside the chain; analytic by default."),
+    Option(
+        help="The likelihood outside the chain: analytic by default, and measured with --pulsars. "
+        "frozen is the paper's recipe."
+    ),
 ]
 Flow = Annotated[FlowName | None, Option(help="The flow's settings: ours, or the paper's.")]
 Models = Annotated[
@@ -61,8 +71,34 @@ Models = Annotated[
         "-m",
         metavar="MODEL",
         help="powerlaw, lognormal, 'powerlaw(gamma=13/3)', 'powerlaw(gamma=uniform(2,6))', a sum "
-        "with +, or a .py file. Repeat it for each model; the first is the reference.",
+        "with +, or a .py file; end it with @hd for another ORF. Repeat it for each model; the "
+        "first is the reference.",
     ),
+]
+_PULSARS = "a folder of Feather pulsars, or an array file from compress"
+Pulsars = Annotated[Path | None, Option(metavar="P", help=f"The chain's own pulsars: {_PULSARS}.")]
+SampledPulsars = Annotated[Path, Option(metavar="P", help=f"The data: {_PULSARS}.")]
+Verify = Annotated[
+    bool, Option("--verify", help="Add exact Bayes factors and posteriors, from --pulsars.")
+]
+Other = Annotated[
+    Path | None,
+    Option(metavar="SURROGATE.h5", help="A surrogate of the same data under a second ORF."),
+]
+OrfFactor = Annotated[
+    tuple[float, float] | None,
+    Option(
+        metavar="LOG10 ERROR",
+        help="The Bayes factor of that surrogate's free-spectrum run over this one's.",
+    ),
+]
+Noise = Annotated[
+    Path | None,
+    Option(metavar="FILE.json", help="The white-noise values; by default, those in the files."),
+]
+Equad = Annotated[
+    EquadName | None,
+    Option(help="What a name in log10_equad means: t2 if EFAC scales it, tn if not."),
 ]
 Hypermodel = Annotated[
     bool,
@@ -96,8 +132,9 @@ AgainstModels = Annotated[
 Json = Annotated[
     Path | None, Option("--json", metavar="OUT", help="Also write the result as JSON.")
 ]
-Output = Annotated[
-    Path, Option("--output", "-o", metavar="SURROGATE.h5", help="The file to write.")
-]
 Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
 Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
+
+
+def output(name: str) -> Any:
+    return Option("--output", "-o", metavar=name, help="The file to write.")

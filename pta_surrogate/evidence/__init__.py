@@ -3,7 +3,8 @@
 from .. import float64  # noqa: F401
 from .comparison import Comparison
 from .hypermodel import HypermodelSettings
-from .results import BayesFactor, ModelResult
+from .orfs import OrfFactor, orf_bayes_factor
+from .results import BayesFactor, ExactEvidence, ModelResult
 from .sampler import SamplerSettings
 from .scoring import compare
 from .visits import hypermodel_odds
@@ -11,9 +12,12 @@ from .visits import hypermodel_odds
 __all__ = [
     "BayesFactor",
     "Comparison",
+    "ExactEvidence",
     "HypermodelSettings",
     "ModelResult",
+    "OrfFactor",
     "SamplerSettings",
     "compare",
     "hypermodel_odds",
+    "orf_bayes_factor",
 ]

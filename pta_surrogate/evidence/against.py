@@ -1,6 +1,5 @@
 """Bayes factors from a user's own full-likelihood hypermodel run, set against the surrogate's."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +9,8 @@ from ..chains.columns import count_pulsars, is_of_a_pulsar
 from ..chains.orf import CORRELATED, ORFS
 from ..spectra import Model
 from .pairing import Pairing, pair
-from .results import AGREEMENT, BayesFactor
-from .visits import Odds, odds
+from .results import AGREEMENT, BayesFactor, tension
+from .visits import odds
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,17 +36,17 @@ class FullRun:
         found = odds(self.run, *(self.pairing.indices[name] for name in names))
         if found is None:
             return None
-        faults, remarks, tension = self._faults(names), [], _tension(found, nested)
+        faults, remarks, apart = self._faults(names), [], tension(found, nested)
         if found.bound:
             faults.append(str(found))
-        if tension > AGREEMENT and not self.run.weights_known:
+        if apart > AGREEMENT and not self.run.weights_known:
             faults.append(
-                f"The run is {tension:.1f} errors from the surrogate, and its weights are not on "
+                f"The run is {apart:.1f} errors from the surrogate, and its weights are not on "
                 "record. Give --against-weights, with zeros if it had none."
             )
-        elif tension > AGREEMENT:
+        elif apart > AGREEMENT:
             remarks.append(
-                f"The run is {tension:.1f} errors from the surrogate. If its data, noise model and "
+                f"The run is {apart:.1f} errors from the surrogate. If its data, noise model and "
                 "bins are the chain's, believe the run."
             )
         elif not self.run.weights_known:
@@ -69,7 +68,7 @@ class FullRun:
             extrapolated_bins=(),
             warnings=(*faults, *remarks),
             jumps=found.jumps,
-            tension=tension,
+            tension=apart,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -122,15 +121,3 @@ class FullRun:
 
 def _has_common(settings: dict[str, str]) -> bool:
     return not all(map(is_of_a_pulsar, settings))
-
-
-def _tension(found: Odds, nested: BayesFactor) -> float:
-    """In joint errors. A bound is at odds only with what lies on its wrong side."""
-
-    def allowed(value: Odds | BayesFactor) -> tuple[float, float]:
-        if value.limit is None:
-            return value.log10_bf, value.log10_bf
-        return (-math.inf, value.limit) if value.bound == "upper" else (value.limit, math.inf)
-
-    (low, high), (other_low, other_high) = allowed(found), allowed(nested)
-    return max(low - other_high, other_low - high, 0.0) / math.hypot(found.error, nested.error)

@@ -1,6 +1,7 @@
 """A Bayes factor's error, and whether to trust it."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -14,42 +15,36 @@ _LN_10 = math.log(10)
 _NAMED = 0.3  # nats that a bin must lose outside the chain to be named
 _MATTERS = 1.0  # nats; a floor or a corner that costs less than this is passed over
 _FAR = _LN_10  # nats; nearer than this to a bin's edge, a chain still has its last few samples
-_SETTLE = (
-    "A longer chain reaches a little further; the full likelihood, evaluated on the pulsars at "
-    "these spectra, would settle it."
-)
+_SETTLE = "The full likelihood would settle it: give --pulsars and --verify."
 
 
-def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Record) -> BayesFactor:
+def bayes_factor(numerator: ModelResult, denominator: ModelResult) -> BayesFactor:
     top, bottom = numerator.sensitivity, denominator.sensitivity
     ln_bf = numerator.ln_z - denominator.ln_z
     # Each member reweights both models, so whatever they share cancels.
     disagreement = top.analytic - bottom.analytic
     other_tails = top.reshaped - bottom.reshaped - disagreement
+    measured = (top.measured, bottom.measured) if numerator is not denominator else ()
     parts = {
         "sampler": math.hypot(numerator.ln_z_error, denominator.ln_z_error),
         "chain": float(np.std(top.resampled - bottom.resampled, ddof=1)),
-        "tails": math.hypot(disagreement, math.sqrt(np.mean(other_tails**2))),
+        "tails": math.hypot(disagreement, math.sqrt(np.mean(other_tails**2)), *measured),
     }
+    if steps := numerator.orf_errors.items() ^ denominator.orf_errors.items():
+        parts["orf"] = math.hypot(*sorted(step for _, step in steps))
     error = math.hypot(*parts.values())
 
-    faults = list(record.chain.warnings)
-    if record.chain.rank < SMALLEST_CALIBRATED_RANK:
-        faults.append(
-            f"The error is not calibrated for a monopole, a dipole or under "
-            f"{SMALLEST_CALIBRATED_RANK} pulsars. If the array has more, give --n-pulsars."
-        )
-    origins = (result.model.origin for result in (numerator, denominator))
-    if len({origin.noise for origin in origins if origin} - {None}) > 1:
-        faults.append(
-            "The two models differ in their pulsars' noise too, and a free spectrum cannot score "
-            "that. The value compares their spectra alone, under the chain's own noise model."
-        )
+    records = dict.fromkeys([numerator.surrogate, denominator.surrogate])
+    faults = [fault for record in records for fault in _chain_faults(record)]
+    faults += noise_fault(numerator, denominator)
     bound = limit = None
     extrapolated = _unshared_extrapolation(top, bottom)
     # A floor that the chain has not seen matters once its shallowest case lies outside the error.
     on_floor = [part.floor_held > max(2 * error, _MATTERS) for part in (top, bottom)]
-    if record.tails == "constant" and top.extrapolated + bottom.extrapolated > _MATTERS:
+    if (
+        "constant" in (record.tails for record in records)
+        and top.extrapolated + bottom.extrapolated > _MATTERS
+    ):
         if min(top.extrapolated, bottom.extrapolated) < _MATTERS / 2:
             bound, limit = ("upper" if top.extrapolated > bottom.extrapolated else "lower"), ln_bf
         faults.append(
@@ -72,7 +67,7 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Recor
     elif extrapolated > max(abs(ln_bf) / 2, _FAR):
         faults.append(
             f"The value is not a bound, but rests mostly on extrapolation: "
-            f"{extrapolated / _LN_10:.1f} in log10 comes from where the chain never went. {_SETTLE}"
+            f"{extrapolated / _LN_10:.1f} in log10 comes from {_unseen(records)}. {_SETTLE}"
         )
 
     outside = numerator.warnings + denominator.warnings
@@ -93,14 +88,46 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult, record: Recor
     )
 
 
+def noise_fault(numerator: ModelResult, denominator: ModelResult) -> list[str]:
+    origins = (result.model.origin for result in (numerator, denominator))
+    if len({origin.noise for origin in origins if origin} - {None}) < 2:
+        return []
+    return [
+        "The two models differ in their pulsars' noise too, and a free spectrum cannot score "
+        "that. The value compares their spectra alone, under the chain's own noise model."
+    ]
+
+
+def _chain_faults(record: Record) -> list[str]:
+    if record.tails == "measured":  # the chain only placed the measurements
+        return []
+    uncalibrated = (
+        f"The error is not calibrated for a monopole, a dipole or under "
+        f"{SMALLEST_CALIBRATED_RANK} pulsars. If the array has more, give --n-pulsars."
+    )
+    return [
+        *record.chain.warnings,
+        *[uncalibrated] * (record.chain.rank < SMALLEST_CALIBRATED_RANK),
+    ]
+
+
 def _unshared_extrapolation(top: Sensitivity, bottom: Sensitivity) -> float:
     """The nats lost outside the chain, less what both models lose on the same side of a bin."""
     shared = np.minimum([top.below, top.above], [bottom.below, bottom.above]).sum()
     return float(top.extrapolated + bottom.extrapolated - 2 * shared)
 
 
-def outside_chain(name: str, sensitivity: Sensitivity) -> tuple[str, ...]:
+def _unseen(records: Iterable[Record]) -> str:
+    if all(record.tails == "measured" for record in records):
+        return "spectra unlike any that were measured"
+    return "where the chain never went"
+
+
+def outside_chain(name: str, sensitivity: Sensitivity, record: Record) -> tuple[str, ...]:
     """A warning that names the bins where a model's posterior leaves the chain, if it does."""
+    if record.tails == "measured":
+        unlike = f"The posterior of {name} reaches {_unseen([record])}."
+        return (unlike,) if sensitivity.extrapolated > _MATTERS else ()
     places = [
         f"{side} its samples in {name_bins(np.flatnonzero(lost > _NAMED))}"
         for side, lost in (("below", sensitivity.below), ("above", sensitivity.above))

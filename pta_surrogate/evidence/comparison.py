@@ -7,10 +7,10 @@ from .. import __version__
 from ..errors import ModelError, SettingsError
 from ..files import PathLike, write_json
 from ..surrogate.record import Record
-from . import display
+from . import display, factors
 from .against import FullRun
-from .budget import bayes_factor
 from .hypermodel import SurrogateRun
+from .orfs import OrfFactor
 from .results import BayesFactor, ModelResult
 from .sampler import SamplerSettings
 
@@ -21,9 +21,11 @@ JSON_VERSION = 1
 class Comparison:
     """Attributes:
     models: each model's result, under its name. The first is the reference.
-    bayes_factors: each of the other models against the reference: by nested sampling, and then
-        by each hypermodel run.
+    bayes_factors: each of the other models against the reference: by nested sampling, by each
+        hypermodel run, and then exactly.
     hypermodel, against: the run on the surrogate and the user's own, if there are any.
+    orf_factors: each other ORF's free spectrum against the chain's.
+    notes: what the full likelihood was, and what its use took for granted.
     """
 
     models: dict[str, ModelResult]
@@ -33,15 +35,22 @@ class Comparison:
     seed: int
     hypermodel: SurrogateRun | None = None
     against: FullRun | None = None
+    orf_factors: tuple[OrfFactor, ...] = ()
+    notes: tuple[str, ...] = ()
 
     def bayes_factor(self, numerator: str, denominator: str, method: str = "nested") -> BayesFactor:
         """Between any two of the models, with its own error."""
         for name in (numerator, denominator):
             if name not in self.models:
                 raise ModelError(f"{name!r} was not compared. Use: {', '.join(self.models)}.")
-        nested = bayes_factor(self.models[numerator], self.models[denominator], self.surrogate)
+        pair = self.models[numerator], self.models[denominator]
+        nested = factors.nested(*pair)
         if method == "nested":
             return nested
+        if method == "exact":
+            if numerator == denominator or (exact := factors.exact(*pair)) is None:
+                raise SettingsError("An 'exact' value needs two models, and compare's verify=True.")
+            return exact
         run = {"hypermodel": self.hypermodel, "full-hypermodel": self.against}.get(method)
         if run is None or numerator == denominator or (factor := run.bayes_factor(nested)) is None:
             raise SettingsError(
@@ -50,6 +59,11 @@ class Comparison:
                 "gives 'full-hypermodel'."
             )
         return factor
+
+    def is_settled(self, factor: BayesFactor) -> bool:
+        """Whether a trusted exact value stands beside this one from the surrogate."""
+        exact = factors.exact(self.models[factor.numerator], self.models[factor.denominator])
+        return factor.method in ("nested", "hypermodel") and exact is not None and exact.trusted
 
     def to_dict(self) -> dict[str, Any]:
         fit = self.surrogate
@@ -64,6 +78,8 @@ class Comparison:
             "seed": self.seed,
             "hypermodel": self.hypermodel and self.hypermodel.to_dict(),
             "against": self.against and self.against.to_dict(),
+            "orf_factors": [factor.to_dict() for factor in self.orf_factors],
+            "notes": list(self.notes),
         }
 
     def to_json(self, path: PathLike) -> None:

@@ -6,10 +6,11 @@ from html import escape
 from typing import TYPE_CHECKING
 
 from ..spectra.model import describe
+from ..surrogate.record import FROM_PULSARS
 from ..tables import Table, paragraph
 from ..units import YEAR
-from . import display_runs
-from .results import BayesFactor, ModelResult, jeffreys
+from . import display_exact, display_runs
+from .results import BayesFactor, ModelResult
 
 if TYPE_CHECKING:
     from .comparison import Comparison
@@ -26,29 +27,44 @@ def html(comparison: "Comparison") -> str:
 
 
 def _blocks(comparison: "Comparison") -> list[Table | str]:
-    models, chain = list(comparison.models.values()), comparison.surrogate.chain
-    factors = [factor for factor in comparison.bayes_factors if factor.method == "nested"]
+    models, record = list(comparison.models.values()), comparison.surrogate
+    chain, tails = record.chain, f", {record.tails} tails" * (record.tails in FROM_PULSARS)
+    title = "Posteriors (only differences in ln Z mean anything)"
+    if verified := [result.name for result in models if result.surrogate_parameters is not None]:
+        whose = "" if len(verified) == len(models) else f" for {', '.join(verified)}"
+        title = f"Posteriors, exact{whose}; and the surrogate's ln Z, whose zero is arbitrary"
     blocks: list[Table | str] = [
         f"Free spectrum: {chain.bins} bins, {chain.samples} samples, "
-        f"T = {chain.require_tspan() / YEAR:.2f} yr. {chain.assumptions}",
+        f"T = {chain.require_tspan() / YEAR:.2f} yr{tails}. {chain.assumptions}",
+        *filter(None, [" ".join(comparison.notes)]),
         *notes(models),
         Table(
-            "Posteriors (only differences in ln Z mean anything)",
+            title,
             ["model", "ln Z", "parameter", "mean ± sd", "prior"],
             [row for result in models for row in _parameter_rows(result)],
         ),
     ]
-    if not factors:
-        return blocks + [f"Warning: {line}" for line in (*models[0].warnings, *chain.warnings)]
-    header = ["model", "log10 BF", "sampler", "chain", "tails", "trusted", "Jeffreys' scale"]
-    title = f"Bayes factors against {factors[0].denominator}, with the three parts of each error"
-    blocks.append(Table(title, header, [_factor_row(factor) for factor in factors]))
+    if len(models) == 1:
+        faults = () if verified or record.tails == "measured" else chain.warnings
+        blocks += [f"Warning: {line}" for line in (*models[0].warnings * (not verified), *faults)]
+    else:
+        blocks += _nested(comparison) + display_runs.blocks(comparison)
+    return blocks + display_exact.blocks(comparison)
+
+
+def _nested(comparison: "Comparison") -> list[Table | str]:
+    factors = [factor for factor in comparison.bayes_factors if factor.method == "nested"]
+    parts = list(dict.fromkeys(part for factor in factors for part in factor.error_parts))
+    header = ["model", "log10 BF", *parts, "trusted", "Jeffreys' scale"]
+    count = "three" if len(parts) == 3 else "four"
+    title = f"Bayes factors against {factors[0].denominator}, with the {count} parts of each error"
+    blocks: list[Table | str] = [Table(title, header, [_factor_row(f, parts) for f in factors])]
     for factor in factors:
-        if factor.warnings:
+        if factor.warnings and not comparison.is_settled(factor):
             label = "Note on" if factor.trusted else "Not trusted:"
             pair = f"{factor.numerator} against {factor.denominator}"
             blocks.append(f"{label} {pair}. {' '.join(factor.warnings)}")
-    return blocks + display_runs.blocks(comparison)
+    return blocks
 
 
 def notes(results: Sequence[ModelResult]) -> list[str]:
@@ -74,24 +90,13 @@ def _parameter_rows(result: ModelResult) -> list[list[str]]:
     return rows
 
 
-def _factor_row(factor: BayesFactor) -> list[str]:
+def _factor_row(factor: BayesFactor, parts: list[str]) -> list[str]:
     trusted = "yes" if factor.trusted else "NO"
     if factor.limit is not None:
         trusted += f", only {'<' if factor.bound == 'upper' else '>'} {factor.limit:.1f}"
-    words = factor.jeffreys
-    if words != jeffreys(0):
-        words += f" for {factor.favoured}"
-    # The words are no surer than the number: say so if one error less would weaken them.
-    if (weaker := jeffreys(max(abs(factor.log10_bf) - factor.error, 0))) != factor.jeffreys:
-        words += f" ({weaker} within the error)"
-    parts = [f"{part:.2f}" for part in factor.error_parts.values()]
-    return [
-        factor.numerator,
-        f"{factor.log10_bf:+.2f} ± {factor.error:.2f}",
-        *parts,
-        trusted,
-        words,
-    ]
+    sizes = [f"{factor.error_parts.get(part, 0):.2f}" for part in parts]
+    value = f"{factor.log10_bf:+.2f} ± {factor.error:.2f}"
+    return [factor.numerator, value, *sizes, trusted, factor.verdict]
 
 
 def _measured(mean: float, sd: float) -> str:

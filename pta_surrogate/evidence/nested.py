@@ -4,7 +4,7 @@ It is computed from their birth and death contours, not taken from blackjax's ru
 is off by nats when points tie, as they do on the noise floor.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,7 +32,21 @@ class Integral:
     @property
     def weights(self) -> np.ndarray:
         """Posterior weights, which sum to 1."""
-        return np.asarray(softmax(self.ln_volume + self.ln_l))
+        return self.tempered(1.0)
+
+    def tempered(self, power: float) -> np.ndarray:
+        """The weights under this power of the likelihood."""
+        return np.asarray(softmax(self.ln_volume + power * self.ln_l))
+
+    def mixed(self, shares: Mapping[float, float]) -> np.ndarray:
+        """The weights under a mixture of powers, each with its share."""
+        return np.sum([share * self.tempered(power) for power, share in shares.items()], axis=0)
+
+
+def resample(chance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Indices in proportion to ``chance``, by systematic resampling, in rising order."""
+    positions = (np.arange(count) + rng.random()) / count
+    return np.asarray(np.searchsorted(np.cumsum(chance), positions).clip(max=len(chance) - 1))
 
 
 def integrate(

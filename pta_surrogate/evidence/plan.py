@@ -3,26 +3,45 @@
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import TYPE_CHECKING
 
-from ..bridges import from_enterprise
+from ..bridges import compress, from_enterprise, full_likelihood
 from ..chains import FreeSpectrumChain, HypermodelRun, read_hypermodel
-from ..errors import ModelError, SettingsError
+from ..chains.orf import ORFS, assumed, named
+from ..errors import ModelError, OrfError, SettingsError
 from ..files import PathLike
 from ..spectra import Model, as_model
 from ..spectra.spectrum import checked
+from ..surrogate import SurrogateLikelihood
+from ..timing.records import completed
 from .against import FullRun
 from .hypermodel import HypermodelSettings
+from .orfs import OrfFactor, check_alike, given_factor, reweighted_factor
+
+if TYPE_CHECKING:
+    from ..timing.full import FullLikelihood
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Each model has its own name, and gives valid power across its priors."""
+    """Each model has its own name and an ORF, and gives valid power across its priors.
 
+    Attributes:
+        chain: with what the pulsars add to its record.
+        full: the pulsars' likelihood, checked against the chain.
+        other: the surrogate of a second ORF; the first of ``orf_factors`` then joins the two.
+    """
+
+    chain: FreeSpectrumChain
     models: list[Model]
     hypermodel: HypermodelSettings | None
     against: FullRun | None
+    full: "FullLikelihood | None"
+    verify: bool
+    other: SurrogateLikelihood | None
+    orf_factors: tuple[OrfFactor, ...]
 
     @classmethod
     def of(
@@ -31,23 +50,100 @@ class Plan:
         models: object,
         hypermodel: bool | HypermodelSettings,
         against: HypermodelRun | PathLike | None,
+        pulsars: object,
+        verify: bool,
+        other: SurrogateLikelihood | None,
+        orf_factor: object,
+        progress: bool,
     ) -> "Plan":
-        """From the arguments of ``compare``."""
-        frequencies, found = chain.frequencies, _named(models, chain)
-        if not isinstance(hypermodel, HypermodelSettings) and hypermodel not in (True, False, None):
-            raise SettingsError(f"hypermodel is {hypermodel!r}. Give True or a HypermodelSettings.")
-        settings = hypermodel if isinstance(hypermodel, HypermodelSettings) else None
-        if hypermodel:
-            settings = settings or HypermodelSettings()
-            settings.check(len(found))
+        """From the arguments of ``compare``. The quick checks come first."""
+        if verify and pulsars is None:
+            raise SettingsError("--verify needs the chain's pulsars. Give them with --pulsars.")
+        if other is None and orf_factor is not None:
+            raise SettingsError("--orf-factor joins two surrogates. Give the second with --other.")
+        array = None if pulsars is None else compress(pulsars, progress=progress)
+        chain = chain if array is None else completed(chain, array)
+        frequencies, own = chain.frequencies, assumed(chain.orf)
+        if other is not None:
+            check_alike(chain, other.chain)
+        second = None if other is None else assumed(other.chain.orf)
+        found = _named(models, chain, set(ORFS) if array else {own, second or own})
+        reweighted = _check_orfs(found, chain, second, array is not None)
+        if {model.orf for model in found} != {own} and (hypermodel or against is not None):
+            raise SettingsError(
+                "--hypermodel and --against take only models of the chain's own ORF. Compare the "
+                "others in a second command."
+            )
+        if second and array is None and orf_factor is None:
+            raise SettingsError(
+                "Two ORFs can be compared only with the Bayes factor between their free spectra. "
+                f"Give --orf-factor LOG10 ERROR for {second} over {own}, or give --pulsars."
+            )
+        factors = [] if orf_factor is None else [given_factor(orf_factor, second or own, own)]
+        settings = _hypermodel_settings(hypermodel, len(found))
         if against is not None and not isinstance(against, HypermodelRun):
             against = read_hypermodel(against)
         run = None if against is None else FullRun.of(against, found, chain)
-        return cls([checked(model, frequencies) for model in found], settings, run)
+        found = [checked(model, frequencies) for model in found]
+
+        full = None
+        if array is not None:
+            if other is not None:
+                theirs = full_likelihood(array, other.chain, progress)
+                factors = factors or [reweighted_factor(theirs, str(second), own, progress)]
+            full = full_likelihood(array, chain, progress)
+            factors += [reweighted_factor(full, orf, own, progress) for orf in reweighted]
+        if other is not None and not factors[0].trusted:
+            raise SettingsError(f"{factors[0]} Give one from a hypermodel run with --orf-factor.")
+        verify = bool(verify or reweighted)
+        return cls(chain, found, settings, run, full, verify, other, tuple(factors))
 
 
-def _named(models: object, chain: FreeSpectrumChain) -> list[Model]:
-    convert = partial(as_model, convert=partial(from_enterprise, chain=chain))
+def _hypermodel_settings(
+    given: bool | HypermodelSettings, models: int
+) -> HypermodelSettings | None:
+    if not isinstance(given, HypermodelSettings) and given not in (True, False, None):
+        raise SettingsError(f"hypermodel is {given!r}. Give True or a HypermodelSettings.")
+    if not given:
+        return None
+    settings = given if isinstance(given, HypermodelSettings) else HypermodelSettings()
+    settings.check(models)
+    return settings
+
+
+def _check_orfs(
+    models: list[Model], chain: FreeSpectrumChain, second: str | None, with_pulsars: bool
+) -> list[str]:
+    """The models' ORFs that no surrogate has."""
+    asked, own = {str(model.orf) for model in models}, assumed(chain.orf)
+    if second and second not in asked:
+        raise ModelError(f"No model has the ORF of --other. Name one as in -m powerlaw@{second}.")
+    lacking = sorted(asked - {own, second})
+    if lacking and not with_pulsars:
+        taken = "is" if chain.orf in ORFS else "is not on record, and is taken as"
+        raise ModelError(
+            f"A model's ORF is {ORFS[lacking[0]]}, and the chain's {taken} {ORFS[own]}. Give "
+            "--pulsars; or a surrogate of that ORF with --other, and --orf-factor."
+        )
+    return lacking
+
+
+def _converted(model: object, chain: FreeSpectrumChain, orfs: set[str]) -> object:
+    """An enterprise model may have any of these ORFs."""
+    try:
+        return from_enterprise(model, chain)
+    except OrfError as error:
+        if error.orf not in orfs:
+            raise
+        converted = from_enterprise(model, replace(chain, orf=error.orf))
+        return replace(converted, orf=error.orf) if isinstance(converted, Model) else converted
+
+
+def _named(models: object, chain: FreeSpectrumChain, orfs: set[str]) -> list[Model]:
+    def convert(given: object) -> Model:
+        model = as_model(given, partial(_converted, chain=chain, orfs=orfs))
+        return replace(model, orf=named(model.orf) if model.orf else assumed(chain.orf))
+
     if isinstance(models, Mapping):
         found = [convert(model).named(str(name)) for name, model in models.items()]
     else:

@@ -1,12 +1,15 @@
 """One model's evidence and posterior, and one Bayes factor."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..spectra import Model
 from ..spectra.model import describe
+from ..surrogate.record import Record
 from .sensitivity import Sensitivity
 
 AGREEMENT = 3.0
@@ -18,14 +21,62 @@ def jeffreys(log10_bf: float) -> str:
     return next(word for limit, word in _JEFFREYS if abs(log10_bf) < limit)
 
 
+class Estimate(Protocol):
+    """A value in log10, or only a bound on it."""
+
+    @property
+    def log10_bf(self) -> float: ...
+    @property
+    def error(self) -> float: ...
+    @property
+    def bound(self) -> str | None: ...
+    @property
+    def limit(self) -> float | None: ...
+
+
+def tension(first: Estimate, second: Estimate) -> float:
+    """In joint errors. A bound is at odds only with what lies on its wrong side."""
+
+    def allowed(value: Estimate) -> tuple[float, float]:
+        if value.limit is None:
+            return value.log10_bf, value.log10_bf
+        return (-math.inf, value.limit) if value.bound == "upper" else (value.limit, math.inf)
+
+    (low, high), (other_low, other_high) = allowed(first), allowed(second)
+    return max(low - other_high, other_low - high, 0.0) / math.hypot(first.error, second.error)
+
+
+@dataclass(frozen=True)
+class ExactEvidence:
+    """From the full likelihood, relative to no common process.
+
+    Attributes:
+        effective_samples: of the last round's exact weights; None if there is nothing to sample.
+        evaluations: of the likelihood with red noise integrated out, in all the rounds.
+        converged: if not, neither the value nor its error can be relied on.
+    """
+
+    ln_z: float
+    ln_z_error: float
+    effective_samples: float | None
+    evaluations: int
+    rounds: int
+    converged: bool
+
+
 @dataclass(frozen=True, eq=False)
 class ModelResult:
     """Attributes:
-    ln_z: the evidence. Its zero is arbitrary, and shared by the models on one surrogate.
+    ln_z: the evidence. Its zero is arbitrary, and shared by the models of one comparison.
     ln_z_error: the sampler's noise alone; a Bayes factor's ``error`` has the rest.
     parameters: each free parameter's posterior mean, sd, median, q05 and q95.
     samples: equally weighted posterior draws of each free parameter.
     warnings: where the posterior lies outside the chain.
+    surrogate: the one that it was scored on.
+    exact: the verified evidence. If it converged, ``parameters`` and ``samples`` are the full
+        likelihood's, and ``surrogate_parameters`` holds what the surrogate gave.
+    orf_errors: of the step from the first surrogate's ORF, in nats. Two models share those under
+        one key.
     """
 
     model: Model
@@ -35,6 +86,14 @@ class ModelResult:
     samples: dict[str, np.ndarray] = field(repr=False)
     warnings: tuple[str, ...]
     sensitivity: Sensitivity = field(repr=False)
+    surrogate: Record = field(repr=False)
+    exact: ExactEvidence | None = None
+    surrogate_parameters: dict[str, dict[str, float]] | None = field(default=None, repr=False)
+    orf_errors: Mapping[str, float] = field(default_factory=dict, repr=False)
+
+    @property
+    def orf(self) -> str:
+        return str(self.model.orf)
 
     @property
     def name(self) -> str:
@@ -55,6 +114,9 @@ class ModelResult:
             "fixed": {name: value for name, value in settings.items() if name not in priors},
             "warnings": list(self.warnings),
             "notes": list(self.notes),
+            "orf": self.orf,
+            "exact": self.exact and asdict(self.exact),
+            "surrogate_parameters": self.surrogate_parameters,
         }
 
 
@@ -63,17 +125,19 @@ class BayesFactor:
     """Z(numerator) / Z(denominator). Every number is in log10.
 
     Attributes:
-        method: ``nested`` or ``hypermodel``, on the surrogate; or ``full-hypermodel``.
+        method: ``nested`` or ``hypermodel``, on the surrogate; ``exact``;
+            ``full-hypermodel``.
         error: for ``nested``, one standard deviation of the distance from the full likelihood's
             answer. For the other methods, the sampler's noise alone.
-        error_parts: they add in quadrature to ``error``: ``sampler``; and for ``nested``, ``chain``
-            and ``tails``.
+        error_parts: they add in quadrature to ``error``: ``sampler``; and for ``nested``,
+            ``chain``, ``tails`` and, across ORFs, ``orf``.
         trusted: false when the value is only a bound or rests mostly on extrapolation.
         bound: ``"upper"`` or ``"lower"`` when the chain shows only that the true value is below
             or above ``limit``; ``log10_bf`` is then the tails' best guess. Otherwise None.
         extrapolated_bins: the bins, counted from 1, where either posterior leaves the chain.
         jumps: how often a hypermodel run passed from one of the two models to the other.
         tension: its distance from the ``nested`` value, in their joint errors.
+        effective_samples: for ``exact``, the fewer of the two models'.
     """
 
     numerator: str
@@ -89,6 +153,7 @@ class BayesFactor:
     warnings: tuple[str, ...]
     jumps: int | None = None
     tension: float | None = None
+    effective_samples: float | None = None
 
     @property
     def agrees(self) -> bool | None:
@@ -102,6 +167,13 @@ class BayesFactor:
     @property
     def jeffreys(self) -> str:
         return jeffreys(self.log10_bf)
+
+    @property
+    def verdict(self) -> str:
+        """Jeffreys' word and whom it is for; and the word at one error less, if that is weaker."""
+        words = self.jeffreys + f" for {self.favoured}" * (self.jeffreys != jeffreys(0))
+        weaker = jeffreys(max(abs(self.log10_bf) - self.error, 0))
+        return words + f" ({weaker} within the error)" * (weaker != self.jeffreys)
 
     def to_dict(self) -> dict[str, Any]:
         return {

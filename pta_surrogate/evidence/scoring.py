@@ -1,30 +1,29 @@
 """``compare``: models in, evidences and Bayes factors out."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from ..bridges.conventions import give_notice
+from ..bridges import give_notice
 from ..chains import HypermodelRun
+from ..chains.orf import assumed
 from ..checks import valid_seed
 from ..errors import SettingsError
 from ..files import PathLike
-from ..progress import Advance, stage
-from ..spectra import Model
+from ..progress import stage
 from ..spectra.spectrum import Spectrum
 from ..surrogate import SurrogateLikelihood
-from .budget import bayes_factor, outside_chain
+from . import factors
 from .comparison import Comparison
+from .exact import verify
 from .hypermodel import HypermodelSettings, run_hypermodel
-from .nested import Integral, integrate
+from .one_model import corrected, integral_of, result_of
+from .orfs import Link, OrfFactor
 from .plan import Plan
-from .results import BayesFactor, ModelResult
-from .sampler import NotFiniteError, SamplerSettings
-from .sensitivity import resample, sensitivity
-from .target import Target
-
-_QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
+from .sampler import SamplerSettings
 
 
 def compare(
@@ -33,6 +32,10 @@ def compare(
     *,
     hypermodel: bool | HypermodelSettings = False,
     against: HypermodelRun | PathLike | None = None,
+    pulsars: object = None,
+    verify: bool = False,
+    other: SurrogateLikelihood | None = None,
+    orf_factor: tuple[float, float] | OrfFactor | None = None,
     seed: int = 0,
     sampler: SamplerSettings | None = None,
     progress: bool = False,
@@ -46,18 +49,35 @@ def compare(
         hypermodel: also run enterprise_extensions' ``HyperModel`` with PTMCMC on the surrogate.
         against: a finished full-likelihood hypermodel run of the same models, to add its Bayes
             factors: its folder, or the result of ``read_hypermodel``.
+        pulsars: the chain's own, in any form that ``compress`` takes. Without ``verify``, analytic
+            tails are first measured on them. A model of another ORF is reweighted on them.
+        verify: add exact Bayes factors from the pulsars, and correct the posteriors.
+        other: a surrogate of the same data under a second ORF, for the models that have that ORF.
+        orf_factor: log10 of the Bayes factor of that run's free spectrum over this one's, and its
+            error. With ``pulsars`` it is computed.
         seed: a model's evidence depends on this and on its name, not on the other models.
         sampler: settings of nested sampling.
         progress: show progress on stderr.
     """
-    if not isinstance(likelihood, SurrogateLikelihood):
-        raise SettingsError(
-            f"compare needs a SurrogateLikelihood, not a {type(likelihood).__name__}. "
-            "Make one with SurrogateLikelihood.fit(read_chain(...))."
-        )
-    plan = Plan.of(likelihood.chain, models, hypermodel, against)
+    for given in (likelihood, likelihood if other is None else other):
+        if not isinstance(given, SurrogateLikelihood):
+            raise SettingsError(
+                f"compare needs a SurrogateLikelihood, not a {type(given).__name__}. "
+                "Make one with SurrogateLikelihood.fit(read_chain(...))."
+            )
+    options = hypermodel, against, pulsars, verify, other, orf_factor
+    plan = Plan.of(likelihood.chain, models, *options, progress)
     give_notice(dict.fromkeys(n for m in plan.models if m.origin for n in m.origin.notes))
-    return carry_out(plan, likelihood, seed, sampler, progress)
+    return carry_out(plan, as_planned(likelihood, plan, seed, progress), seed, sampler, progress)
+
+
+def as_planned(
+    likelihood: SurrogateLikelihood, plan: Plan, seed: int, progress: bool
+) -> SurrogateLikelihood:
+    """A fitted surrogate, with its tails measured if that is all that the pulsars are for."""
+    if plan.full is None or plan.verify or likelihood.record.tails != "analytic":
+        return likelihood
+    return likelihood.measure_tails(plan.full, seed=seed, progress=progress)
 
 
 def carry_out(
@@ -69,62 +89,43 @@ def carry_out(
 ) -> Comparison:
     """``compare``, for a plan that was made for the surrogate's chain."""
     seed, settings = valid_seed(seed), sampler or SamplerSettings()
-    results = {}
+    surrogates = {assumed(s.chain.orf): s for s in (likelihood, plan.other) if s is not None}
+    link = plan.other and Link.of(likelihood, plan.other, plan.orf_factors[0], seed)
+    results, on_the_surrogate = {}, []
     for model in plan.models:
         rng = np.random.default_rng([seed, zlib.crc32(model.name.encode(errors="replace"))])
+        own = surrogates.get(str(model.orf), likelihood)
+        spectrum = Spectrum(model, own.frequencies)
         with stage(f"Sampling {model.name}", progress) as advance:
-            results[model.name] = _score(likelihood, model, settings, rng, advance)
-    own = None
+            integral = integral_of(own, spectrum, settings, rng, advance)
+            result = result_of(own, spectrum, integral, rng)
+        on_the_surrogate.append(
+            result := link.moved(result) if link and own is plan.other else result
+        )
+        if plan.verify and plan.full:
+            with stage(f"Verifying {model.name}", progress) as advance, threadpool_limits(1):
+                orfs = result.orf, assumed(own.chain.orf)
+                found = verify(
+                    own.blend, plan.full.marginal, spectrum, integral, orfs, rng, advance
+                )
+            result = corrected(result, spectrum, found[orfs[0]], found[orfs[1]], rng)
+        results[model.name] = result
+    hypermodel = None
     if plan.hypermodel:
         with stage("Running the hypermodel", progress) as advance:
             rng = np.random.default_rng(seed)
-            own = run_hypermodel(likelihood, list(results.values()), plan.hypermodel, rng, advance)
+            hypermodel = run_hypermodel(likelihood, on_the_surrogate, plan.hypermodel, rng, advance)
 
-    def against_first(names: Iterable[str]) -> list[BayesFactor]:
+    def against_first(names: Iterable[str], method: Callable[..., Any]) -> list[Any]:
         first, *others = (results[name] for name in names)
-        return [bayes_factor(other, first, likelihood.record) for other in others]
+        return [method(other, first) for other in others]
 
-    factors = against_first(results)
-    for run in (own, plan.against):
+    rows = against_first(results, factors.nested)
+    for run in (hypermodel, plan.against):
         if run is not None:
-            factors += filter(None, map(run.bayes_factor, against_first(run.names)))
-    return Comparison(results, factors, likelihood.record, settings, seed, own, plan.against)
-
-
-def _score(
-    likelihood: SurrogateLikelihood,
-    model: Model,
-    settings: SamplerSettings,
-    rng: np.random.Generator,
-    advance: Advance,
-) -> ModelResult:
-    spectrum = Spectrum(model, likelihood.frequencies)
-    if model.priors:
-        try:
-            target = Target(likelihood.blend, spectrum)
-            integral = integrate(target, len(model.priors), settings, rng, advance)
-        except NotFiniteError as error:
-            raise spectrum.invalid_at(error.z) from None
-    else:
-        z = np.zeros((1, 0))
-        integral = Integral(z, np.asarray(likelihood(spectrum.evaluate(z)[0])), np.zeros(1), 0.0)
-
-    weights, (_, values) = integral.weights, spectrum.evaluate(integral.z)
-    drawn = rng.permutation(resample(weights, round(1 / np.sum(weights**2)), rng))
-    moves = sensitivity(likelihood.blend, likelihood.ensemble, spectrum, integral, rng)
-    return ModelResult(
-        model=model,
-        ln_z=integral.ln_z,
-        ln_z_error=integral.ln_z_error,
-        parameters={name: _summary(column, weights) for name, column in values.items()},
-        samples={name: column[drawn] for name, column in values.items()},
-        warnings=outside_chain(model.name, moves),
-        sensitivity=moves,
-    )
-
-
-def _summary(values: np.ndarray, weights: np.ndarray) -> dict[str, float]:
-    mean = float(weights @ values)
-    levels = np.quantile(values, list(_QUANTILES.values()), weights=weights, method="inverted_cdf")
-    sd = float(np.sqrt(weights @ (values - mean) ** 2))
-    return {"mean": mean, "sd": sd, **dict(zip(_QUANTILES, levels.tolist(), strict=True))}
+            rows += filter(None, map(run.bayes_factor, against_first(run.names, factors.nested)))
+    rows += filter(None, against_first(results, factors.exact))
+    notes = [note for surrogate in surrogates.values() for note in surrogate.record.notes]
+    notes += [plan.full.description, *plan.full.notes] if plan.full else []
+    extras = hypermodel, plan.against, plan.orf_factors, tuple(dict.fromkeys(notes))
+    return Comparison(results, rows, likelihood.record, settings, seed, *extras)

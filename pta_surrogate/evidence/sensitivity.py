@@ -1,16 +1,18 @@
 """How one model's evidence moves under other plausible surrogates, by reweighting its points."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import jax
 import numpy as np
 from jax import Array
 from scipy.special import logsumexp, softmax
 
-from ..spectra.spectrum import BATCH, Spectrum
+from ..spectra.spectrum import BATCH
+from ..surrogate.batches import in_batches
 from ..surrogate.blend import Blend
-from ..surrogate.ensemble import Alternatives, Ensemble
-from .nested import Integral
+from ..surrogate.ensemble import MEMBERS, Alternatives, Ensemble
+from .nested import Integral, resample
 
 _TEMPERINGS = {1.0: 0.5, 0.3: 0.35, 0.05: 0.15}
 """Powers of the likelihood that points are drawn under, and each one's share. The low powers keep
@@ -27,7 +29,9 @@ class Sensitivity:
         resampled, reshaped: (members,) the change under each of those members, likewise.
         floor_held: the gain if the likelihood fell no further below each bin's lowest samples.
         below, above: (bins,) the posterior mean of what each bin loses outside the chain's reach.
-        extrapolated: the posterior mean of all that is lost where the chain never went.
+        extrapolated: the posterior mean of all that is lost where the chain never went; with
+            measured tails, at spectra unlike any that were measured.
+        measured: the error of what was measured on the full likelihood.
     """
 
     analytic: float
@@ -37,25 +41,30 @@ class Sensitivity:
     below: np.ndarray
     above: np.ndarray
     extrapolated: float
+    measured: float = 0.0
 
 
 def sensitivity(
     blend: Blend,
     ensemble: Ensemble,
-    spectrum: Spectrum,
+    spectra: Callable[[np.ndarray], np.ndarray],
     integral: Integral,
     rng: np.random.Generator,
 ) -> Sensitivity:
-    chance = np.sum(
-        [
-            share * softmax(integral.ln_volume + power * integral.ln_l)
-            for power, share in _TEMPERINGS.items()
-        ],
-        axis=0,
-    )
+    """``spectra`` gives log10 ρ at the integral's points."""
+    chance = integral.mixed(_TEMPERINGS)
     chosen = resample(chance, BATCH, rng)
     ln_volume, ln_l = integral.ln_volume[chosen] - np.log(chance[chosen]), integral.ln_l[chosen]
-    log10_rho, _ = spectrum.evaluate(integral.z[chosen])
+    log10_rho, weights = spectra(integral.z[chosen]), softmax(ln_volume + ln_l)
+    if blend.correction is not None:
+        # The chain only placed the measurements. Their errors may not average out over a posterior.
+        error, beyond = blend.correction.doubt(log10_rho, in_batches(blend.analytic, log10_rho))
+        members, bins = np.zeros(MEMBERS), np.zeros(log10_rho.shape[1])
+        measured = float(weights @ error)
+        return Sensitivity(
+            0.0, members, members, 0.0, bins, bins, float(weights @ beyond), measured
+        )
+
     chunks = [_alternatives(blend, ensemble, x) for x in np.split(log10_rho, BATCH // _CHUNK)]
     other: Alternatives = jax.tree.map(lambda *a: np.concatenate(a), *chunks)
 
@@ -64,7 +73,7 @@ def sensitivity(
 
     # Under the analytic model's posterior: constant tails hide how far out a spectrum lies.
     posterior, beyond = softmax(ln_volume + other.analytic), np.abs(other.beyond)
-    return Sensitivity(
+    found = Sensitivity(
         analytic=float(change(other.analytic)),
         resampled=change(other.resampled),
         reshaped=change(other.reshaped),
@@ -73,12 +82,17 @@ def sensitivity(
         above=posterior @ (beyond * (other.side > 0)),
         extrapolated=float(posterior @ np.abs(other.extrapolated)),
     )
-
-
-def resample(chance: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Indices in proportion to ``chance``, by systematic resampling, in rising order."""
-    positions = (np.arange(count) + rng.random()) / count
-    return np.asarray(np.searchsorted(np.cumsum(chance), positions).clip(max=len(chance) - 1))
+    if blend.profiles is None:
+        return found
+    # The profiles have seen each floor, and any one bin leave the chain, but not several together.
+    return replace(
+        found,
+        floor_held=0.0,
+        extrapolated=max(found.extrapolated - float(np.max(found.below + found.above)), 0.0),
+        measured=float(
+            weights @ np.asarray(jax.vmap(blend.profiles.error)(jax.device_put(log10_rho)))
+        ),
+    )
 
 
 @jax.jit

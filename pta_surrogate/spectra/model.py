@@ -53,11 +53,14 @@ class Model:
 
     In a sum, each parameter's name starts with its component's: ``powerlaw_gamma``. A component
     that occurs twice is numbered: ``powerlaw1_gamma``, ``powerlaw2_gamma``.
+
+    ``orf`` is its correlation pattern; None stands for that of the surrogate that scores it.
     """
 
     name: str
     components: tuple[Component, ...]
     origin: Origin | None = field(default=None, repr=False)
+    orf: str | None = None
 
     @classmethod
     def from_psd(
@@ -96,12 +99,23 @@ class Model:
             for prefix, part in self._prefixed()
         )
         text = ", ".join(f"{key}={describe(value)}" for key, value in changes.items())
-        return Model(f"{self.name}({text})" if changes else self.name, components)
+        return Model(f"{self.name}({text})" if changes else self.name, components, orf=self.orf)
 
     def __add__(self, other: "Model") -> "Model":
         if not isinstance(other, Model):
             return NotImplemented
-        return Model(f"{self.name}+{other.name}", self.components + other.components)
+        if self.orf != other.orf:
+            raise ModelError(
+                f"{self.name} and {other.name} differ in their ORF, and a free spectrum has one. "
+                "Add the spectra first, and give the sum its ORF."
+            )
+        return Model(f"{self.name}+{other.name}", self.components + other.components, orf=self.orf)
+
+    def with_orf(self, orf: str) -> "Model":
+        """This spectrum under ``curn``, ``hd``, ``monopole`` or ``dipole``: ``powerlaw@hd``."""
+        if self.origin is not None:
+            raise ModelError(f"{self.name} has the ORF of its signal. Build that with this one.")
+        return replace(self, name=f"{self.name}@{orf}", orf=str(orf))
 
     def named(self, name: str) -> "Model":
         return replace(self, name=name)

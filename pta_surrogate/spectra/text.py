@@ -3,6 +3,7 @@
 import ast
 import operator
 import os
+import re
 import warnings
 from collections.abc import Callable
 
@@ -14,6 +15,7 @@ from .priors import LinearExp, LogUniform, Normal, Prior, Uniform
 
 MAX_LENGTH = 1000
 _EXAMPLE = "as in 'powerlaw(gamma=13/3)' or 'powerlaw(gamma=uniform(2,6))+lognormal'"
+_ORF = re.compile(r"(?P<model>[^@]*[^@\s])\s*@\s*(?P<orf>\w+)\s*")
 _PRIORS: dict[str, Callable[[float, float], Prior]] = {
     "uniform": Uniform,
     "loguniform": LogUniform,
@@ -35,6 +37,8 @@ def as_model(model: object, convert: Callable[[object], object] = lambda other: 
 
     ``convert`` is offered any other object, given here or in the file, and may make it a model.
     """
+    if isinstance(model, str) and (match := _ORF.fullmatch(model)):
+        return as_model(match["model"], convert).with_orf(match["orf"]).named(model)
     if isinstance(model, os.PathLike) or (isinstance(model, str) and model.endswith(".py")):
         if isinstance(defined := convert(run_model_file(model)), Model):
             return defined.named(os.fspath(model))
@@ -54,6 +58,8 @@ def parse_model(text: str) -> Model:
     """The model that ``text`` describes, named by that text."""
     if len(text) > MAX_LENGTH:
         raise ModelError(f"The model text is over {MAX_LENGTH} characters. Use a model file.")
+    if match := _ORF.fullmatch(text):
+        return parse_model(match["model"]).with_orf(match["orf"]).named(text)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Python's opinions of the text as code

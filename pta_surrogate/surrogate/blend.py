@@ -4,8 +4,12 @@ With P the analytic model, q the flow, π the chain's prior and clip() acting bi
 
     ln L(x) = P(x) + weight · [ln q - ln π - P](clip(x)) + constant
 
-At weight 1 this is the flow inside the edges, continued by P outside them.
+At weight 1 this is the flow inside the edges, continued by P outside them. The full likelihood
+changes it in one of two ways: a ``Correction`` to P takes the flow's place, or ``Profiles`` take
+over outside their own edges.
 """
+
+from dataclasses import replace
 
 import equinox as eqx
 import jax
@@ -17,6 +21,7 @@ from scipy.special import logsumexp
 from ..chains import RhoPrior
 from .analytic import AnalyticModel
 from .flow import CopulaFlow
+from .measured import Correction, Profiles
 from .settings import FlowSettings
 
 DRAWS = 8000
@@ -40,9 +45,20 @@ class Blend(eqx.Module):
     limits: Array
     analytic_tails: Array
     constant: Array
+    correction: Correction | None = None
+    profiles: Profiles | None = None
 
     def __call__(self, log10_rho: Array) -> Array:
         """(bins,) -> ()"""
+        if self.correction is not None:
+            cheap = self.analytic(log10_rho)
+            return jnp.asarray(cheap + self.correction(log10_rho, cheap))
+        if self.profiles is not None:
+            inside = jnp.clip(log10_rho, *self.profiles.edges)
+            return self._from_the_chain(inside) + self.profiles(log10_rho)
+        return self._from_the_chain(log10_rho)
+
+    def _from_the_chain(self, log10_rho: Array) -> Array:
         inside = jnp.clip(log10_rho, *self.edges)
         here, there = self.analytic_tails * jax.vmap(self.analytic)(jnp.stack([log10_rho, inside]))
         correction = self.flow.ln_density(inside) - self.prior_slope * inside.sum() - there
@@ -91,6 +107,22 @@ def fit_blend(
     return build(weight, *assess(weight)[1:])
 
 
+def normalised(blend: Blend, prior: RhoPrior, rng: np.random.Generator) -> Blend:
+    """With the constant of its correction set so that ∫ L π = 1."""
+    assert blend.correction is not None
+    offset = blend.correction.offset - logsumexp(sum(over_the_prior(blend, prior, rng)[1:]))
+    return replace(blend, correction=replace(blend.correction, offset=offset))
+
+
+def over_the_prior(
+    blend: Blend, prior: RhoPrior, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Spectra, their ln L, and ln of each one's share of the prior, for integrals over it."""
+    draws = draw(blend.flow, DRAWS, rng)
+    ln_q, ln_l = jax.device_get(_ln_both(blend.flow, blend, draws))
+    return draws, ln_l, prior.ln_density(draws) - ln_q - np.log(DRAWS)
+
+
 def draw(flow: CopulaFlow, count: int, rng: np.random.Generator) -> np.ndarray:
     """(count, bins) draws from the flow."""
     return np.asarray(_from_base(flow, rng.normal(size=(count, len(flow.marginals.low)))))
@@ -102,5 +134,7 @@ def _from_base(flow: CopulaFlow, base: Array) -> Array:
 
 
 @jax.jit
-def _ln_both(flow: CopulaFlow, analytic: AnalyticModel, log10_rho: Array) -> tuple[Array, Array]:
-    return jax.vmap(flow.ln_density)(log10_rho), jax.vmap(analytic)(log10_rho)
+def _ln_both(
+    flow: CopulaFlow, likelihood: AnalyticModel | Blend, log10_rho: Array
+) -> tuple[Array, Array]:
+    return jax.vmap(flow.ln_density)(log10_rho), jax.vmap(likelihood)(log10_rho)

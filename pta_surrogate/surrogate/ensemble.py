@@ -12,7 +12,7 @@ from .analytic import AnalyticFit, AnalyticModel, Coefficients
 from .blend import Blend
 
 SMALLEST_CALIBRATED_RANK = 4
-_MEMBERS = 100
+MEMBERS = 100
 _REACH = 0.001  # the chain has been between this quantile of a bin and one minus it
 
 
@@ -94,9 +94,9 @@ def build_ensemble(fit: AnalyticFit, samples: np.ndarray, rng: np.random.Generat
         np.quantile(ln_l, [_REACH, 0.9]),
         np.array([level.mean(axis=0), level.std(axis=0) + 1e-6]),
         _misfit_sizes(fit.rank),
-        rng.normal(size=(_MEMBERS, 2 * samples.shape[1])),
+        rng.normal(size=(MEMBERS, 2 * samples.shape[1])),
     ]
-    members = fit.resampled(_MEMBERS, rng), fit.other_shapes(_MEMBERS, rng)
+    members = fit.resampled(MEMBERS, rng), fit.other_shapes(MEMBERS, rng)
     return Ensemble(*members, *map(jax.device_put, arrays))
 
 

@@ -1,5 +1,7 @@
 """``SurrogateLikelihood``: p(data | ρ), learned from a free-spectrum chain."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import equinox as eqx
@@ -21,9 +23,10 @@ from .analytic import fit_analytic
 from .blend import Blend, draw, fit_blend
 from .ensemble import Ensemble, build_ensemble
 from .marginals import fit_marginals
-from .record import TAILS, Record
+from .record import FROM_PULSARS, Record
 from .rows import hold_out, thinned
 from .settings import FlowSettings
+from .tails import check_tails, from_probe, from_pulsars, unmeasurable
 from .training import fit_flow
 
 if TYPE_CHECKING:
@@ -35,7 +38,7 @@ class SurrogateLikelihood(eqx.Module):
 
     Build one with ``fit`` or ``load``. It is a pytree whose leaves are all arrays, so it can be
     an argument of a jitted function. The constant makes ∫ L dπ = 1 over the chain's own prior
-    (with analytic tails); only differences on one surrogate mean anything.
+    (with analytic or measured tails); only differences on one surrogate mean anything.
     """
 
     blend: Blend
@@ -47,7 +50,8 @@ class SurrogateLikelihood(eqx.Module):
         cls,
         chain: FreeSpectrumChain,
         *,
-        tails: str = "analytic",
+        pulsars: object = None,
+        tails: str | None = None,
         flow: FlowSettings | str = "default",
         seed: int = 0,
         progress: bool = False,
@@ -56,17 +60,33 @@ class SurrogateLikelihood(eqx.Module):
 
         Args:
             chain: from ``read_chain``.
-            tails: ``"analytic"`` continues the likelihood with a physical model of the chain.
-                ``"constant"`` holds it level outside, which under-penalises bad models.
+            pulsars: the chain's own, in any form that ``compress`` takes. Others are refused.
+            tails: ``"analytic"``, the default without pulsars, continues the likelihood with a
+                physical model of the chain. ``"constant"`` holds it level outside, which
+                under-penalises bad models. For the other two, see ``measure_tails``.
             flow: ``"default"``, ``"paper"`` or a ``FlowSettings``.
             seed: the same seed gives the same surrogate.
             progress: show progress on stderr.
         """
         settings = flow if isinstance(flow, FlowSettings) else FlowSettings.named(flow)
-        if tails not in TAILS:
-            raise SettingsError(f"Unknown tails {tails!r}. Use 'analytic' or 'constant'.")
         rng = np.random.default_rng(valid_seed(seed))
+        if not isinstance(chain, FreeSpectrumChain):
+            raise SettingsError(
+                f"fit needs the result of read_chain, not a {type(chain).__name__}."
+            )
+        check_tails(tails, chain, pulsars is not None)
         _check_fittable(chain)
+        if pulsars is not None:
+            from ..bridges import full_likelihood
+
+            full = full_likelihood(pulsars, chain, progress)  # it may refuse, so before the fit
+            own = "constant" if tails == "constant" else "analytic"
+            fitted = cls.fit(full.chain, tails=own, flow=settings, seed=seed, progress=progress)
+            if tails == own:
+                return fitted
+            return fitted.measure_tails(full, tails=tails, seed=seed, progress=progress)
+        chain.require_tspan()
+        tails = tails or "analytic"
         samples, prior = thinned(chain.log10_rho, settings.max_rows), chain.rho_prior
         train, held = hold_out(samples, settings.held_out)
         # The matrices are small, so more threads gain nothing; and they would change the rounding.
@@ -78,6 +98,59 @@ class SurrogateLikelihood(eqx.Module):
             copula = fit_flow(marginals, train, held, settings, rng, advance)
             blend = fit_blend(copula, analytic.model, samples, held, prior, settings, tails, rng)
         return cls(blend, ensemble, Record(chain, str(tails), settings, int(seed)))
+
+    def measure_tails(
+        self, pulsars: object, *, tails: str | None = None, seed: int = 0, progress: bool = False
+    ) -> "SurrogateLikelihood":
+        """A copy whose tails are measured on the chain's own pulsars. Others are refused.
+
+        Args:
+            pulsars: in any form that ``compress`` takes.
+            tails: ``"measured"`` learns the likelihood, with red noise integrated out, from spectra
+                that leave the chain in many bins at once. ``"frozen"`` is the paper's recipe. Both
+                need a CURN chain; by default, any other keeps its tails, with a ``Notice``.
+            seed, progress: as for ``fit``.
+        """
+        from ..bridges import full_likelihood, give_notice
+
+        if tails not in (None, *FROM_PULSARS):
+            raise SettingsError(f"Unknown tails {tails!r}. Use 'measured' or 'frozen'.")
+        check_tails(tails, self.chain, with_pulsars=True)
+        seed, full = valid_seed(seed), full_likelihood(pulsars, self.chain, progress)
+        if reason := unmeasurable(self.chain):
+            give_notice(notes := (f"The tails were not measured. {reason}",))
+            return replace(self, record=replace(self.record, notes=self.record.notes or notes))
+        kind = str(tails or "measured")
+        blend, record = from_pulsars(self.blend, self.record, full, kind, seed, progress)
+        return replace(self, blend=blend, record=record)
+
+    def measure_profiles(
+        self,
+        full_likelihood: object,
+        source: object,
+        *,
+        priordict: Mapping[str, Sequence[float]] | None = None,
+        draws: int = 300,
+        seed: int = 0,
+        progress: bool = False,
+    ) -> "SurrogateLikelihood":
+        """A copy with the paper's tails, measured under any noise model and any ORF.
+
+        Args:
+            full_likelihood: the run's own enterprise ``PTA``, or its discovery likelihood.
+            source: the run's chain with all its columns, as ``read_chain`` took it.
+            priordict: for discovery, the one that the run's sampler was given.
+            draws: at each of six clamped values, in each bin that holds a signal.
+            seed, progress: as for ``fit``.
+        """
+        from ..bridges.probes import checked_probe
+
+        draws, seed = whole_number("draws", draws, 50), valid_seed(seed)
+        probe = checked_probe(full_likelihood, source, self.chain, priordict, draws, progress)
+        record = replace(self.record, chain=probe.chain)
+        rank, notes = probe.chain.rank, (probe.description,)
+        blend, record = from_probe(self.blend, record, probe, rank, notes, seed, progress)
+        return replace(self, blend=blend, record=record)
 
     @classmethod
     def load(cls, path: PathLike) -> "SurrogateLikelihood":
@@ -159,7 +232,7 @@ class SurrogateLikelihood(eqx.Module):
     @property
     def flow_weight(self) -> float:
         """The flow's share against the analytic model, inside the chain's range."""
-        return float(self.blend.weight)
+        return float(self.blend.weight) if self.blend.correction is None else 0.0
 
     def __hash__(self) -> int:  # arrays have no hash, and jax.jit(likelihood) needs one
         return id(self)
@@ -178,9 +251,6 @@ def _evaluate(blend: Blend, log10_rho: Array) -> Array:
 
 
 def _check_fittable(chain: FreeSpectrumChain) -> None:
-    if not isinstance(chain, FreeSpectrumChain):
-        raise SettingsError(f"fit needs the result of read_chain, not a {type(chain).__name__}.")
-    chain.require_tspan()
     if (few := chain.effective_samples < MIN_EFFECTIVE_SAMPLES).any():
         raise ChainError(
             f"Too few samples: {name_bins(np.flatnonzero(few))} of the chain hardly moved "

@@ -10,7 +10,7 @@ import io
 import json
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any, get_args, get_type_hints
 
 import h5py
 import jax
@@ -19,6 +19,7 @@ import numpy as np
 from .. import __version__
 from ..chains import FreeSpectrumChain, RhoPrior
 from ..chains.orf import named_orf
+from ..chains.run import Run
 from ..errors import FileError, SurrogateError
 from ..files import PathLike, expand, write_atomically
 from ..signature import SURROGATE_FORMAT
@@ -42,6 +43,7 @@ def write(path: PathLike, blend: Blend, ensemble: Ensemble, record: Record) -> N
     }
     facts = {name: getattr(chain, name) for name in _CHAIN_FACTS}
     fit = {"tails": record.tails, "flow": dataclasses.asdict(record.flow), "seed": record.seed}
+    fit |= {"notes": record.notes, "run": chain.run and dataclasses.asdict(chain.run)}
     metadata = json.dumps(
         {"written_by": __version__, "chain": facts, "linear_prior": chain.rho_prior.linear, **fit},
         default=lambda value: value.item() if isinstance(value, np.generic) else dict(value),
@@ -68,10 +70,10 @@ def read(path: PathLike) -> tuple[Blend, Ensemble, Record]:
         )
         facts = {**metadata["chain"], "columns": tuple(metadata["chain"]["columns"])}
         facts.setdefault("orf", named_orf(facts["columns"][0]))  # version 1 stored none
-        chain = FreeSpectrumChain(arrays["chain/log10_rho"], rho_prior=prior, **facts)
-        record = Record(
-            chain, metadata["tails"], FlowSettings(**metadata["flow"]), metadata["seed"]
-        )
+        run = Run.from_json(**metadata["run"]) if metadata.get("run") else None
+        chain = FreeSpectrumChain(arrays["chain/log10_rho"], rho_prior=prior, run=run, **facts)
+        flow, notes = FlowSettings(**metadata["flow"]), tuple(metadata.get("notes", ()))
+        record = Record(chain, metadata["tails"], flow, metadata["seed"], notes)
         return _build("blend", Blend, arrays), _build("ensemble", Ensemble, arrays), record
     except SurrogateError:
         raise
@@ -105,6 +107,8 @@ def _contents(path: Path) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
 
 
 def _flatten(prefix: str, part: Any) -> Iterator[tuple[str, np.ndarray]]:
+    if part is None:
+        return
     if not dataclasses.is_dataclass(part):
         yield prefix, np.asarray(part)
         return
@@ -113,6 +117,9 @@ def _flatten(prefix: str, part: Any) -> Iterator[tuple[str, np.ndarray]]:
 
 
 def _build(prefix: str, kind: Any, arrays: dict[str, np.ndarray]) -> Any:
+    if type(None) in get_args(kind):
+        held = any(name.startswith(f"{prefix}/") for name in arrays)
+        return _build(prefix, get_args(kind)[0], arrays) if held else None
     if not isinstance(kind, type) or not dataclasses.is_dataclass(kind):
         return jax.device_put(arrays[prefix])
     hints = get_type_hints(kind)

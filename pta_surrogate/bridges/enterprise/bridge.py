@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from ...checks import valid_name
 from ...spectra import Model, as_model
 from ...spectra.spectrum import checked
-from ..conventions import give_notice, own_prefix
+from ..conventions import check_own_orf, give_notice, own_prefix
 from .models import source_of, to_model
 from .process import CommonProcess, is_enterprise_model
 from .pta import UNUSED, SurrogatePTA
@@ -22,6 +22,7 @@ def bridge(likelihood: "SurrogateLikelihood", model: object, name: str | None) -
     else:
         source = native_source(as_model(model, partial(to_model, chain=likelihood.chain)))
     if isinstance(source, Model):
+        check_own_orf(source, likelihood.chain)
         source, prefix = checked(source, likelihood.frequencies), prefix or own_prefix(source)
     pta = SurrogatePTA(likelihood, source, prefix)
     give_notice([*(() if isinstance(source, Model) else source.notes), *_traps(pta, prefix)])

@@ -6,34 +6,24 @@ import numpy as np
 from enterprise.signals.parameter import ConstantParameter
 
 from ...chains import FreeSpectrumChain
-from ...chains.orf import CORRELATED, ORFS
-from ...errors import ModelError
-from ...units import YEAR
+from ...chains.orf import ORFS, assumed, pattern
+from ...errors import ModelError, OrfError
+from ...units import TSPAN_TOLERANCE, YEAR
 from .signals import label, refusal
 
-TSPAN_TOLERANCE = 5e-4
-"""Allows for a T typed as 16.03 yr. It moves a power law's ρ by under 0.001 dex."""
-
 _ANGLES = np.array([0.0, 0.3, 0.9, 1.4, 2.1, 2.9])
-_COSINES = np.cos(_ANGLES[1:])
-_HALVES = (1 - _COSINES) / 2
-_PATTERNS = {
-    "curn": 0 * _COSINES,
-    "hd": 1.5 * _HALVES * np.log(_HALVES) - _HALVES / 4 + 0.5,
-    "monopole": 0 * _COSINES + 1,
-    "dipole": _COSINES,
-}
+_PATTERNS = {orf: pattern(orf, np.cos(_ANGLES[1:])) for orf in ORFS}
 
 
-def fourier_frequencies(signal: Any, chain: FreeSpectrumChain) -> np.ndarray:
-    """The frequency of each of a signal's columns, if they are the sines and cosines at i/T."""
+def harmonic_frequencies(signal: Any) -> np.ndarray:
+    """The frequency of each of a signal's columns, if they are sines and cosines of harmonics."""
     if signal.basis_params:
         raise refusal(signal, "has a basis that changes with its parameters")
     masks = getattr(signal, "_masks", [True])
     if len(masks) != 1 or not np.all(masks[0]):
         raise refusal(signal, "covers only a selection of the TOAs")
     basis = signal.get_basis()
-    f, toas = np.asarray(_only(signal._labels)), _only(signal._bases)._psr.toas
+    f, toas = np.asarray(_only(signal._labels)), pulsar_of(signal).toas
     if f.dtype.kind != "f" or f.shape != basis.shape[1:] or not np.array_equal(f[::2], f[1::2]):
         raise refusal(signal, "is not in a Fourier basis")
     rows = slice(None, None, 1 + len(toas) // 500)
@@ -42,13 +32,19 @@ def fourier_frequencies(signal: Any, chain: FreeSpectrumChain) -> np.ndarray:
     if not np.allclose(basis[rows], plain, rtol=0, atol=1e-6):
         raise refusal(signal, "is chromatic, phase-shifted or limited to some of the TOAs")
 
-    harmonics, tspan = np.arange(1, len(f) // 2 + 1), chain.require_tspan()
+    harmonics = np.arange(1, len(f) // 2 + 1)
     if not np.allclose(f[::2], harmonics * f[0], rtol=1e-6, atol=0):
         listed = ", ".join(f"{1e9 * value:.3g}" for value in f[:6:2])
         raise ModelError(
             f"The frequencies of {label(signal)} ({listed}, ... nHz) are not the surrogate's, "
             "which are 1/T, 2/T, ... Build it without logf, fmin, fmax or modes."
         )
+    return f
+
+
+def fourier_frequencies(signal: Any, chain: FreeSpectrumChain) -> np.ndarray:
+    """``harmonic_frequencies``, if they are the chain's."""
+    f, tspan = harmonic_frequencies(signal), chain.require_tspan()
     if abs(f[0] * tspan - 1) > TSPAN_TOLERANCE:
         raise ModelError(
             f"The frequencies of {label(signal)} in {signal.psrname} are those of T = "
@@ -58,6 +54,10 @@ def fourier_frequencies(signal: Any, chain: FreeSpectrumChain) -> np.ndarray:
     return f
 
 
+def pulsar_of(signal: Any) -> Any:
+    return _only(signal._bases)._psr
+
+
 def psd_function(signal: Any) -> Any:
     """The enterprise ``Function`` that gives a signal's φ."""
     return _only(signal._prior)
@@ -65,29 +65,29 @@ def psd_function(signal: Any) -> Any:
 
 def check_orf(signals: list[Any], chain: FreeSpectrumChain) -> list[str]:
     """Refuse common signals that lack the chain's ORF. Returns a note if that ORF is assumed."""
-    found = {_orf_of(signal): signal for signal in signals}
+    found = {orf_of(signal): signal for signal in signals}
     if len(found) > 1:
         listed = " and ".join(f"{label(signal)} ({ORFS[orf]})" for orf, signal in found.items())
         raise ModelError(
             f"The model has a second ORF: {listed}. A free spectrum scores only its own. Keep the "
             "signals of one ORF, or use the full likelihood."
         )
-    expected = {None: "curn", CORRELATED: "hd"}.get(chain.orf, str(chain.orf))
-    assumed = f"The chain does not record its ORF, so it is taken as {ORFS[expected]}"
+    expected = assumed(chain.orf)
+    taken = f"The chain does not record its ORF, so it is taken as {ORFS[expected]}"
     for orf, signal in found.items():
         if orf != expected:
             reason = (
-                f"The surrogate's is {ORFS[expected]}. Build the model with that ORF, or use a "
-                "chain that was sampled with this one."
+                f"The surrogate's is {ORFS[expected]}. Build the model with that ORF, use a "
+                "chain that was sampled with this one, or give compare the pulsars."
                 if chain.orf in ORFS
-                else f"{assumed}. If it has the model's, read it with --orf {orf} (Python: "
+                else f"{taken}. If it has the model's, read it with --orf {orf} (Python: "
                 f"orf={orf!r}) and fit it again."
             )
-            raise ModelError(f"The ORF of {label(signal)} is {ORFS[orf]}. {reason}")
-    return [f"{assumed}, like the model's; --orf states it."] * (chain.orf not in ORFS)
+            raise OrfError(f"The ORF of {label(signal)} is {ORFS[orf]}. {reason}", orf)
+    return [f"{taken}, like the model's; --orf states it."] * (chain.orf not in ORFS)
 
 
-def _orf_of(signal: Any) -> str:
+def orf_of(signal: Any) -> str:
     """By its values, since a function's name proves nothing."""
     if signal.signal_type == "basis":
         return "curn"
@@ -97,8 +97,8 @@ def _orf_of(signal: Any) -> str:
     axes = np.array([[2, 3, 6], [3, -6, 2]]) / 7
     positions = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)]) @ axes
     values = [np.ravel(signal._orf(positions[0], other, params={})) for other in positions]
-    for name, pattern in _PATTERNS.items():
-        if all(np.allclose(v, x, atol=1e-4) for v, x in zip(values, [1, *pattern], strict=True)):
+    for name, expected in _PATTERNS.items():
+        if all(np.allclose(v, x, atol=1e-4) for v, x in zip(values, [1, *expected], strict=True)):
             return name
     raise refusal(signal, f"has an ORF that is none of {', '.join(ORFS.values())}")
 

@@ -39,7 +39,7 @@ def element_names(name: str, size: int | None) -> list[str]:
 
 def uniform_bounds(p: Any) -> tuple[Any, Any] | None:
     """The bounds of a prior that is uniform and depends on no other parameter."""
-    density, given = _definition(p)
+    density, given = definition(p)
     if density is parameter.UniformPrior and {"pmin", "pmax"} <= given.keys():
         return given["pmin"], given["pmax"]
     return None
@@ -68,7 +68,7 @@ def to_priors(p: Any) -> tuple[dict[str, Prior], list[tuple[str, str, float]]]:
             f"The prior of {p.name} depends on {p.params[1].name}, and nested sampling here takes "
             "no hierarchical prior. Fix that parameter, or sample the model with to_enterprise."
         )
-    names, (density, given), correlations = element_names(p.name, p.size), _definition(p), []
+    names, (density, given), correlations = element_names(p.name, p.size), definition(p), []
     if density is parameter.NormalPrior and np.ndim(given["sigma"]) == 2:
         sd = np.sqrt(np.diag(given["sigma"]))
         matrix, given = given["sigma"] / np.outer(sd, sd), {**given, "sigma": sd}
@@ -88,7 +88,7 @@ def to_priors(p: Any) -> tuple[dict[str, Prior], list[tuple[str, str, float]]]:
     return dict(zip(names, priors, strict=True)), correlations
 
 
-def _definition(p: Any) -> tuple[Any, dict[str, Any]]:
+def definition(p: Any) -> tuple[Any, dict[str, Any]]:
     """The function that gives a prior's density, and its fixed arguments."""
     function = p.prior if hasattr(p, "prior") else p.logprior
     fixed = {key: held.value for key, held in function._params.items() if hasattr(held, "value")}

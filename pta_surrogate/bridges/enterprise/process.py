@@ -8,7 +8,8 @@ import numpy as np
 from enterprise.signals import parameter, signal_base
 
 from ...chains import FreeSpectrumChain
-from ...errors import ModelError
+from ...chains.orf import assumed
+from ...errors import ModelError, OrfError
 from ..conventions import bins_note, in_bins
 from ..stand_ins import PREFIX, stand_in_pulsars
 from .matching import check_orf, fourier_frequencies, psd_function
@@ -46,14 +47,16 @@ class CommonProcess:
         return total
 
     def check_suits(self, chain: FreeSpectrumChain) -> None:
-        if (chain.bins, chain.tspan, chain.orf) != (
+        own = assumed(self.chain.orf)
+        if (chain.bins, chain.tspan, assumed(chain.orf)) != (
             self.chain.bins,
             self.chain.tspan,
-            self.chain.orf,
+            own,
         ):
-            raise ModelError(
+            raise OrfError(
                 "This model was taken from enterprise for a surrogate with other bins or another "
-                "ORF. Give the enterprise signal or PTA itself."
+                "ORF. Give the enterprise signal or PTA itself.",
+                own,
             )
 
 

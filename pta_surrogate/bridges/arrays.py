@@ -1,0 +1,107 @@
+"""``compress`` and ``sample_free_spectrum``, which take pulsars in any of their forms."""
+
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from ..chains import FreeSpectrumChain
+from ..checks import whole_number
+from ..errors import SettingsError
+from ..files import PathLike, expand
+from ..progress import stage
+from ..timing import PulsarArray
+from ..timing.feather import compress_folder
+from ..timing.white_noise import read_noise
+from ..units import parse_tspan
+from .conventions import give_notice, is_pta
+
+if TYPE_CHECKING:
+    from ..timing.full import FullLikelihood
+    from ..timing.sampling import FreeSpectrumRun
+
+
+def compress(
+    pulsars: object,
+    *,
+    noise: PathLike | Mapping[str, Any] | None = None,
+    equad: str | None = None,
+    bins: int | None = None,
+    tspan: str | float | None = None,
+    progress: bool = False,
+) -> PulsarArray:
+    """Pulsars in compressed form, which ``save`` writes as a small file.
+
+    Args:
+        pulsars: a folder of Feather pulsars, an array file, or an enterprise ``PTA``. The other
+            arguments are for a folder.
+        noise: the white-noise values, or their JSON file; by default, those that the files store.
+        equad: what a name that ends in ``log10_equad`` means: ``"t2"`` if EFAC scales it, or
+            ``"tn"`` if not.
+        bins: the Fourier bins of each pulsar's red noise; 30 by default.
+        tspan: T, if the run set its own; by default the pulsars' span.
+        progress: show progress on stderr.
+    """
+    path = expand(pulsars) if isinstance(pulsars, str | os.PathLike) else None
+    if path and path.is_dir():
+        if equad not in (None, "t2", "tn"):
+            raise SettingsError(f"--equad is {equad!r}. Give t2 or tn.")
+        count = whole_number("--bins", 30 if bins is None else bins, 1, 200)
+        values = None if noise is None else read_noise(noise)
+        span = None if tspan is None else parse_tspan(tspan)
+        with stage("Compressing the pulsars", progress) as advance:
+            array = compress_folder(path, values, equad, count, span, advance)
+        give_notice(array.notes)
+        return array
+    if (noise, equad, bins, tspan) != (None,) * 4:
+        raise SettingsError(
+            "--noise, --equad, --bins and --tspan apply only to a folder of Feather pulsars. Give "
+            "such a folder, or leave them out."
+        )
+    if path:
+        return PulsarArray.load(path)
+    if isinstance(pulsars, PulsarArray):
+        return pulsars
+    if is_pta(pulsars):
+        from .enterprise.compression import compress_pta
+
+        return compress_pta(pulsars)
+    raise SettingsError(
+        f"Cannot take pulsars from a {type(pulsars).__name__}. Give a folder of Feather pulsars, "
+        "an array file, or an enterprise PTA."
+    )
+
+
+def sample_free_spectrum(
+    pulsars: object,
+    *,
+    bins: int = 14,
+    samples: int = 10_000,
+    rho_prior: tuple[float, float] = (-10, -4),
+    chains: int | None = None,
+    seed: int = 0,
+    progress: bool = False,
+) -> "FreeSpectrumRun":
+    """Sample a CURN free spectrum, with each pulsar's red noise, by Gibbs sampling on all cores.
+
+    Args:
+        pulsars: anything that ``compress`` takes.
+        bins: of the common process.
+        samples: rows in all, after burn-in.
+        rho_prior: uniform bounds on log10 ρ.
+        chains: independent ones; by default one for each core, and at least 4.
+        seed: with the same number of chains, the same seed gives the same run.
+        progress: show progress on stderr.
+    """
+    from ..timing.sampling import sample
+
+    array = compress(pulsars, progress=progress)
+    return sample(array, bins, samples, rho_prior, chains, seed, progress)
+
+
+def full_likelihood(pulsars: object, chain: FreeSpectrumChain, progress: bool) -> "FullLikelihood":
+    """Of the chain's own analysis; pulsars that are not the chain's are refused."""
+    from ..timing.full import FullLikelihood, checked
+
+    if isinstance(pulsars, FullLikelihood):
+        return pulsars
+    return checked(compress(pulsars, progress=progress), chain, progress)

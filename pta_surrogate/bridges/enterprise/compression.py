@@ -1,0 +1,143 @@
+"""Compressing a user's enterprise ``PTA``. Whatever it holds fixed goes into the covariance."""
+
+from typing import Any
+
+import numpy as np
+from enterprise.signals import parameter
+from scipy import linalg
+
+from ...chains.table import listed
+from ...errors import ModelError, PulsarError
+from ...timing import PulsarArray, RedPriors
+from ...timing.red_noise import NONE, PARAMETERS
+from ...timing.white_noise import ANY_NOISE
+from .matching import harmonic_frequencies, psd_function, pulsar_of
+from .priors import definition
+from .pta import SurrogatePTA
+from .signals import label, sort_signals
+
+
+def compress_pta(pta: Any) -> PulsarArray:
+    if isinstance(pta, SurrogatePTA):
+        raise PulsarError("A PTA from to_enterprise holds no data. Give the one that it replaced.")
+    collections = list(pta._signalcollections)
+    try:
+        signals = sort_signals(collections)
+        common = {
+            signal: harmonic_frequencies(signal) for group in signals.common for signal in group
+        }
+    except ModelError as error:
+        reason = str(error).partition(", so a free")[0].partition(". Build")[0]
+        raise PulsarError(
+            f"{reason}, which the compressed form cannot hold. {ANY_NOISE}"
+        ) from error
+    _check_constants(signals.noise)
+    sampled = [signal for signal in signals.noise if signal.params]
+    red = {signal: f for signal in sampled if (f := _red_frequencies(signal)) is not None}
+    owners = [signal.psrname for signal in red]
+    if unheld := {label(s) for s in sampled if s not in red or owners.count(s.psrname) > 1}:
+        raise PulsarError(
+            f"The PTA samples {listed(unheld)}, and the compressed form holds only one power-law "
+            f"red noise for each pulsar, with uniform priors, beside fixed terms. {ANY_NOISE}"
+        )
+    fourier = common | red
+    if {signal.psrname for signal in fourier} != {held.psrname for held in collections}:
+        raise PulsarError("The PTA has no common process, so it has no T. Give the run's own PTA.")
+    first, red_bins = next(iter(fourier.values()))[0], {len(f) // 2 for f in red.values()}
+    if len(red_bins) > 1 or any(abs(f[0] / first - 1) > 1e-9 for f in fourier.values()):
+        raise PulsarError(
+            "The PTA's red noise has frequencies of its own, as with each pulsar's own Tspan, and "
+            f"the compressed form holds one set. {ANY_NOISE}"
+        )
+    f = max(fourier.values(), key=len)
+    pulsars = {signal.psrname: pulsar_of(signal) for signal in fourier}
+    tables = np.array([_table(c, pulsars[c.psrname].toas, f, fourier) for c in collections])
+    bounds = {signal.psrname: _bounds(signal) for signal in red}
+    priors = np.array([bounds.get(c.psrname) or [(v, v, False) for v in NONE] for c in collections])
+    return PulsarArray(
+        names=tuple(held.psrname for held in collections),
+        positions=np.array([pulsars[held.psrname].pos for held in collections], float),
+        tspan=float(1 / first),
+        gram=(tables[..., :-1] + tables[..., :-1].transpose(0, 2, 1)) / 2,
+        projection=tables[..., -1],
+        red=RedPriors(
+            priors[..., 0], priors[..., 1], priors[:, 0, 2] > 0, max(red_bins, default=1)
+        ),
+    )
+
+
+def _check_constants(signals: list[Any]) -> None:
+    held = (p for signal in signals for p in signal._params.values())
+    if unset := {
+        p.name for p in held if isinstance(p, parameter.ConstantParameter) and p.value is None
+    }:
+        raise PulsarError(
+            f"The PTA has no value of {listed(unset)}. Build it with its noisedict, or call "
+            "set_default_params."
+        )
+
+
+def _red_frequencies(signal: Any) -> np.ndarray | None:
+    """Those of a signal that is a power law in the plain Fourier basis, by its values."""
+    if signal.signal_type != "basis" or not hasattr(signal, "_bases"):
+        return None
+    try:
+        f = harmonic_frequencies(signal)
+    except ModelError:
+        return None
+    if not (bounds := _bounds(signal)):
+        return None
+    function, model = psd_function(signal), RedPriors.default(1, len(f) // 2)
+    for share in (0.3, 0.8):
+        values = np.array([low + share * (high - low) for low, high, _ in bounds])
+        named = {
+            function._params[k].name: v
+            for k, v in zip(PARAMETERS, values, strict=True)
+            if k in function._params
+        }
+        expected = np.repeat(model.variance(values, f[::2]), 2)
+        if not np.allclose(function(f, params=named), expected, rtol=1e-6, atol=0):
+            return None
+    return f
+
+
+def _bounds(signal: Any) -> list[tuple[float, float, bool]] | None:
+    """For log10 A and γ: the bounds, and whether the prior is LinearExp."""
+    function, found = psd_function(signal), []
+    if not function._params.keys() <= set(PARAMETERS):
+        return None
+    for key in PARAMETERS:
+        held = function._params.get(key)
+        if held is None or isinstance(held, parameter.ConstantParameter):
+            if (value := function._defaults.get(key) if held is None else held.value) is None:
+                return None
+            found.append((float(value), float(value), False))
+            continue
+        density, given = definition(held)
+        linear = density is parameter.LinearExpPrior and key == "log10_A"
+        if held.size or len(held.params) > 1 or not (linear or density is parameter.UniformPrior):
+            return None
+        found.append((float(given["pmin"]), float(given["pmax"]), linear))
+    return found
+
+
+def _table(collection: Any, toas: np.ndarray, f: np.ndarray, skipped: dict[Any, Any]) -> np.ndarray:
+    """FᵀK⁻¹F beside FᵀK⁻¹r. enterprise gives the white part; the fixed bases are folded in here."""
+    angles = 2 * np.pi * np.outer(toas, f[::2]).astype(float)
+    basis = np.stack([np.sin(angles), np.cos(angles)], axis=-1).reshape(len(toas), -1)
+    fixed = [s for s in collection._signals if s.signal_type == "basis" and s not in skipped]
+    columns = np.column_stack([basis, collection.get_detres({}), *(s.get_basis({}) for s in fixed)])
+    products = np.asarray(collection.get_ndiag({}).solve(columns, left_array=columns), float)
+    n = len(f) + 1
+    if fixed:
+        phis = [np.asarray(signal.get_phi({}), float) for signal in fixed]
+        inverse = linalg.block_diag(
+            *(np.diag(1 / p) if p.ndim == 1 else np.linalg.inv(p) for p in phis)
+        )
+        inner = products[n:, n:] + inverse
+        scale = inner.diagonal() ** -0.5
+        cross = products[n:, :n] * scale[:, None]
+        products = products[:n, :n] - cross.T @ np.linalg.solve(
+            inner * np.outer(scale, scale), cross
+        )
+    return products[: n - 1, :n]

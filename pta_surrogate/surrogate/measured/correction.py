@@ -1,0 +1,90 @@
+"""The full likelihood less a cheap one, interpolated between spectra at which both are known.
+
+It is a kernel regression. Spectra are near one another if they give the analytic model's modes
+similar variances, so all that lies under the noise floor is one point. The cheap likelihood's error
+grows with its depth below the best fit, and that growth is divided out.
+"""
+
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+
+DEEPEST = 600.0
+"""Nats below the best fit. Past this the correction stops growing, and its error does not."""
+_CAP = 3000.0  # relative power above which a bin's features stand still
+_GROWTH = 0.1  # for each nat of depth
+
+
+class Features(eqx.Module):
+    """A linear map of the logarithms of the modes' variances.
+
+    Attributes:
+        log10_scale, mixing: as in ``AnalyticModel``.
+        mean: (modes,)
+        axes: (modes, features)
+    """
+
+    log10_scale: Any
+    mixing: Any
+    mean: Any
+    axes: Any
+
+    def __call__(self, log10_rho: Any) -> Any:
+        """(..., bins) -> (..., features), in NumPy or in JAX, like the input."""
+        return (ln_variances(log10_rho, self.log10_scale, self.mixing) - self.mean) @ self.axes
+
+
+class Correction(eqx.Module):
+    """Each method takes spectra (..., bins), and the cheap ln L at them.
+
+    Attributes:
+        centres: (centres, features)
+        weights: (centres,)
+        top: the cheap ln L of the best fit.
+        offset: the correction's constant.
+        scatter: (3,) before growth, the error's variance at a centre, its rise with the squared
+            distance from the nearest one, and its ceiling.
+        reach: the squared distance past which a spectrum is unlike any that was measured.
+    """
+
+    features: Features
+    centres: Any
+    weights: Any
+    top: Any
+    offset: Any
+    scatter: Any
+    reach: Any
+
+    def __call__(self, log10_rho: Any, cheap: Any) -> Any:
+        smooth = kernel(squared_distances(self.features(log10_rho), self.centres)) @ self.weights
+        return self.offset + growth((self.top - cheap).clip(0, DEEPEST)) * smooth
+
+    def doubt(self, log10_rho: np.ndarray, cheap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The standard error in nats; and the depth of each spectrum that is out of reach, or 0."""
+        nearest = np.asarray(squared_distances(self.features(log10_rho), self.centres)).min(axis=-1)
+        depth = np.maximum(float(self.top) - cheap, 0)
+        unlike = (nearest > float(self.reach)) | (depth > DEEPEST)
+        least, rise, ceiling = np.asarray(self.scatter)
+        variance = np.where(unlike, ceiling, np.minimum(least + rise * nearest, ceiling))
+        return growth(depth) * np.sqrt(variance), depth * unlike
+
+
+def ln_variances(log10_rho: Any, log10_scale: Any, mixing: Any) -> Any:
+    xp = log10_rho.__array_namespace__()
+    power = 1 / (100.0 ** (log10_scale - log10_rho).clip(-30, 30) + 1 / _CAP)
+    return xp.log1p(power @ mixing.T)
+
+
+def squared_distances(points: Any, centres: Any) -> Any:
+    norms = (points**2).sum(axis=-1)[..., None] + (centres**2).sum(axis=-1)
+    return (norms - 2 * points @ centres.T).clip(0)
+
+
+def kernel(squared_distance: Any) -> Any:
+    """The inverse multiquadric. Its slow decay carries trends between sparse points."""
+    return 1 / squared_distance.__array_namespace__().sqrt(1 + squared_distance)
+
+
+def growth(depth: Any) -> Any:
+    return 1 + _GROWTH * depth

@@ -1,0 +1,71 @@
+"""Giving a fitted surrogate tails that were measured on the full likelihood."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import jax
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ..chains import FreeSpectrumChain
+from ..chains.orf import ORFS, assumed
+from ..errors import SettingsError
+from ..progress import stage
+from .blend import Blend, normalised
+from .measured import Probe, measure_correction, measure_profiles
+from .record import FROM_PULSARS, TAILS, Record
+
+if TYPE_CHECKING:
+    from ..timing.full import FullLikelihood
+
+
+def check_tails(tails: str | None, chain: FreeSpectrumChain, with_pulsars: bool) -> None:
+    if tails not in (None, *TAILS):
+        raise SettingsError(f"Unknown tails {tails!r}. Use one of: {', '.join(TAILS)}.")
+    if tails in FROM_PULSARS and not with_pulsars:
+        raise SettingsError(f"--tails {tails} needs the chain's pulsars. Give them with --pulsars.")
+    if tails in FROM_PULSARS and (reason := unmeasurable(chain)):
+        raise SettingsError(reason)
+
+
+def unmeasurable(chain: FreeSpectrumChain) -> str | None:
+    """Why compressed pulsars cannot give this chain's tails, if they cannot."""
+    if (orf := assumed(chain.orf)) == "curn":
+        return None
+    return (
+        f"Compressed pulsars give tails only under CURN, and the chain's ORF is {ORFS[orf]}. "
+        "--verify still gives exact values, and likelihood.measure_profiles measures any ORF."
+    )
+
+
+def from_pulsars(
+    blend: Blend, record: Record, full: "FullLikelihood", tails: str, seed: int, progress: bool
+) -> tuple[Blend, Record]:
+    """``tails`` is ``measured`` or ``frozen``."""
+    from ..timing.probe import ArrayProbe
+
+    record, notes = replace(record, chain=full.chain), (full.description, *full.notes)
+    if tails == "frozen":
+        return from_probe(blend, record, ArrayProbe(full), full.chain.rank, notes, seed, progress)
+    chain, rng = full.chain, np.random.default_rng([seed, 1])
+    analytic = replace(blend.analytic, rank=jax.device_put(np.float64(chain.rank)))
+    with stage("Measuring the tails", progress) as advance, threadpool_limits(1):
+        correction = measure_correction(analytic, full.marginal, chain.log10_rho, rng, advance)
+    blend = replace(blend, analytic=analytic, correction=correction, profiles=None)
+    return normalised(blend, chain.rho_prior, rng), replace(record, tails=tails, notes=notes)
+
+
+def from_probe(
+    blend: Blend,
+    record: Record,
+    probe: Probe,
+    rank: int,
+    notes: tuple[str, ...],
+    seed: int,
+    progress: bool,
+) -> tuple[Blend, Record]:
+    with stage("Measuring each bin's profile", progress) as advance:
+        rng = np.random.default_rng([seed, 1])
+        profiles = measure_profiles(probe, record.chain, rank, rng, advance)
+    blend = replace(blend, correction=None, profiles=profiles)
+    return blend, replace(record, tails="frozen", notes=notes)

@@ -1,0 +1,125 @@
+"""Compressing a folder of Feather pulsars, as enterprise and discovery save them."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyarrow import ipc
+
+from ..errors import FileError, PulsarError
+from ..progress import Advance, ignore
+from ..threads import on_all_cores
+from .array import PulsarArray
+from .white_noise import WhiteNoise, unheld_note
+
+_COLUMNS = ("toas", "toaerrs", "residuals", "backend_flags")
+
+
+@dataclass(frozen=True, eq=False)
+class _Pulsar:
+    """What is kept of a file between its two readings; times are in seconds."""
+
+    path: Path
+    name: str
+    position: np.ndarray
+    noise: dict[str, Any]
+    first: float
+    last: float
+
+
+def compress_folder(
+    folder: Path,
+    noise: Mapping[str, Any] | None,
+    equad: str | None,
+    bins: int,
+    tspan: float | None,
+    advance: Advance = ignore,
+) -> PulsarArray:
+    """``noise`` replaces the values that the files store. One pulsar a core is held in memory."""
+    paths = sorted(p for p in folder.iterdir() if p.suffix == ".feather" and p.name[0] != ".")
+    if not paths:
+        raise FileError(
+            f"{folder} holds no .feather pulsars. Save each with enterprise's to_feather, or give "
+            "your PTA to ps.compress in Python. Pickles are not loaded, as they can run code."
+        )
+    pulsars = sorted(map(_describe, paths), key=lambda pulsar: pulsar.name)
+    for name, count in Counter(pulsar.name for pulsar in pulsars).items():
+        if count > 1:
+            raise PulsarError(f"{folder} holds {name} {count} times. Keep one file of each pulsar.")
+    span = tspan or max(p.last for p in pulsars) - min(p.first for p in pulsars)
+
+    def compress(pulsar: _Pulsar) -> tuple[np.ndarray, np.ndarray, list[str]]:
+        columns, _ = _read(pulsar.path, design=True)
+        values = pulsar.noise if noise is None else noise
+        white = WhiteNoise.of(pulsar.name, columns["backend_flags"], values, equad)
+        angles = 2 * np.pi * np.outer(columns["toas"], np.arange(1, bins + 1) / span)
+        basis = np.stack([np.sin(angles), np.cos(angles)], axis=-1).reshape(len(angles), -1)
+        both = np.column_stack([basis, columns["residuals"], columns["Mmat"]])
+        both = white.whiten(both, columns["toas"], columns["toaerrs"])
+        data = _beyond(both[:, : 2 * bins + 1], both[:, 2 * bins + 1 :])
+        return data[:, :-1].T @ data[:, :-1], data[:, :-1].T @ data[:, -1], white.unheld
+
+    grams, projections, unheld = zip(*on_all_cores(compress, pulsars, advance), strict=True)
+    return PulsarArray(
+        names=tuple(pulsar.name for pulsar in pulsars),
+        positions=np.array([pulsar.position for pulsar in pulsars]),
+        tspan=span,
+        gram=np.array(grams),
+        projection=np.array(projections),
+        notes=unheld_note([key for keys in unheld for key in keys]),
+    )
+
+
+def _beyond(data: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """What the timing model cannot fit."""
+    norms = np.linalg.norm(design, axis=0)
+    vectors, values, _ = np.linalg.svd(design[:, norms > 0] / norms[norms > 0], full_matrices=False)
+    fitted = vectors[:, values > 1e-13 * values[0]]
+    return np.asarray(data - fitted @ (fitted.T @ data))
+
+
+def _describe(path: Path) -> _Pulsar:
+    columns, facts = _read(path, design=False)
+    toas, noise = columns["toas"], facts.get("noisedict") or {}
+    return _Pulsar(
+        path, str(facts["name"]), np.array(facts["pos"], float), noise, min(toas), max(toas)
+    )
+
+
+def _read(path: Path, design: bool) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    try:
+        with ipc.open_file(path) as reader:
+            schema = reader.schema
+        facts = json.loads((schema.metadata or {}).get(b"json", b"{}"))
+        fitted = [name for name in schema.names if name.startswith("Mmat_")]
+        held = {*schema.names, *facts, *["Mmat"] * bool(fitted)}
+        if missing := [key for key in (*_COLUMNS, "Mmat", "name", "pos") if key not in held]:
+            raise PulsarError(
+                f"{path} is not a Feather pulsar: it lacks {', '.join(missing)}. Keep only pulsars "
+                "in that folder."
+            )
+        wanted = [schema.names.index(name) for name in (*_COLUMNS, *fitted * design)]
+        with ipc.open_file(path, options=ipc.IpcReadOptions(included_fields=wanted)) as reader:
+            table = reader.read_all()
+        columns = {name: table[name].to_numpy().astype(float) for name in _COLUMNS[:-1]}
+        if design:
+            columns["Mmat"] = np.column_stack([table[name].to_numpy() for name in fitted])
+        valid = all(np.isfinite(values).all() for values in columns.values())
+        if not (valid and len(table) and (columns["toaerrs"] > 0).all()):
+            raise PulsarError(
+                f"{path} has no TOAs, or NaN values, or a TOA error of zero. Save the pulsar again."
+            )
+        return {
+            **columns,
+            "backend_flags": np.array(table["backend_flags"].to_pylist(), str),
+        }, facts
+    except PulsarError:
+        raise
+    except (OSError, ValueError, TypeError) as error:
+        raise FileError(
+            f"Cannot read {path}: {' '.join(str(error).split())}. Copy the pulsar again."
+        ) from error

@@ -1,0 +1,130 @@
+"""Whether pulsars are a chain's own, by what each has on record: names, T and red-noise priors."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ..chains import FreeSpectrumChain
+from ..chains.run import RED_NOISE, Run
+from ..chains.table import listed
+from ..errors import PulsarError
+from ..units import TSPAN_TOLERANCE, YEAR
+from .array import PulsarArray
+from .red_noise import PARAMETERS, RedPriors
+from .white_noise import ANY_NOISE
+
+_PRIOR = re.compile(r"(Uniform|LinearExp)\(pmin=([-+.\de]+), pmax=([-+.\de]+)\)")
+
+
+def completed(chain: FreeSpectrumChain, array: PulsarArray) -> FreeSpectrumChain:
+    """With the pulsars' T and their number, where the chain records none."""
+    if chain.n_pulsars is None:
+        chain = chain.with_pulsars(len(array.names), "from the pulsars")
+    if chain.tspan is None:
+        taken = f"{chain.assumptions} T is the pulsars'; if the run set its own, give --tspan."
+        said = {"tspan": "from the pulsars", "assumptions": taken.strip()}
+        chain = replace(chain, tspan=array.tspan, provenance={**chain.provenance, **said})
+    return chain
+
+
+def matched(array: PulsarArray, chain: FreeSpectrumChain) -> tuple[PulsarArray, list[str]]:
+    """The array with the run's red-noise priors, and notes on what neither has on record."""
+    run, tspan = chain.run or Run(chain.bins), chain.require_tspan()
+    red = {
+        (match["pulsar"], match["parameter"]): prior
+        for name, prior in run.sampled
+        if (match := RED_NOISE.fullmatch(name))
+    }
+    if others := [name for name, _ in run.sampled if not RED_NOISE.fullmatch(name)]:
+        raise PulsarError(
+            f"The run also sampled {listed(others)}, and compressed pulsars hold only fixed white "
+            f"noise and power-law red noise. {ANY_NOISE}"
+        )
+    if run.fixed and array.red is None:
+        raise PulsarError(
+            f"The run had the fixed terms {listed(run.fixed)}, which these pulsars lack. Give the "
+            "run's own PTA to ps.compress in Python, which keeps them."
+        )
+    notes = _check_names(array, chain, set(run.pulsars), {pulsar for pulsar, _ in red})
+    if abs(array.tspan / tspan - 1) > TSPAN_TOLERANCE:
+        raise PulsarError(
+            f"The pulsars' T is {array.tspan / YEAR:.4f} yr, and the chain's {tspan / YEAR:.4f} "
+            "yr. Give the chain's own pulsars; if the run set its own Tspan, give that to compress "
+            "with --tspan."
+        )
+    if (needed := max(run.bins, run.red_bins or 0)) > array.bins:
+        raise PulsarError(
+            f"The run has {needed} bins, and the array {array.bins}. Compress the pulsars with "
+            f"--bins {needed}."
+        )
+    if array.red is None and not (red and all(red.values())):
+        notes.append(
+            "The run's red-noise priors are not on record, and are taken as log10 A in "
+            "U(-20, -11) and gamma in U(0, 7)."
+        )
+    if chain.orf is None:
+        notes.append("The chain does not record its ORF, so it is taken as CURN; --orf states it.")
+    if run.bins > chain.bins:
+        notes.append(f"On the pulsars, a model has no power above bin {chain.bins}.")
+    return replace(array, red=_priors(array, run, red)), notes
+
+
+def _check_names(
+    array: PulsarArray, chain: FreeSpectrumChain, stated: set[str], with_red: set[str]
+) -> list[str]:
+    ours, theirs = set(array.names), stated or with_red
+    # A pulsar that has no sampled noise leaves no trace in the columns.
+    sampled = np.nonzero(array.red_priors.free)[0]
+    expected = ours if stated else {array.names[i] for i in sampled}
+    if theirs and (theirs - ours or expected - theirs):
+        parts = [
+            f"{side} has {listed(names)}"
+            for side, names in (
+                ("only the chain", theirs - ours),
+                ("only the array", expected - theirs),
+            )
+            if names
+        ]
+        raise PulsarError(
+            f"The pulsars are not the chain's: {'; '.join(parts)}. Give those of the run, and no "
+            "others."
+        )
+    if theirs:
+        return []
+    if chain.n_pulsars not in (None, len(ours)):
+        raise PulsarError(
+            f"The array has {len(ours)} pulsars, and the chain {chain.n_pulsars}. Give those of "
+            "the run."
+        )
+    return ["The chain does not name its pulsars, so only their spectrum could be checked."]
+
+
+def _priors(array: PulsarArray, run: Run, recorded: dict[tuple[str, str], str]) -> RedPriors:
+    own = array.red_priors
+    low, high, linear = own.low.copy(), own.high.copy(), own.linear.copy()
+    if array.red and run.red_bins not in (None, own.bins):
+        raise PulsarError(
+            f"The run's red noise has {run.red_bins} bins, and the array's {own.bins}. Compress "
+            "the run's own PTA."
+        )
+    for i, pulsar in enumerate(array.names if recorded or run.pulsars else ()):
+        for j, parameter in enumerate(PARAMETERS):
+            text = recorded.get((pulsar, parameter))
+            if match := _PRIOR.fullmatch(re.sub(r"np\.float64\(([^)]*)\)", r"\1", text or "")):
+                low[i, j], high[i, j] = float(match[2]), float(match[3])
+                linear[i] = linear[i] if j else match[1] == "LinearExp"
+            if text and not (match and (j == 0 or match[1] == "Uniform")):
+                raise PulsarError(
+                    f"The red-noise prior {pulsar} {parameter}: {text} is not Uniform, or "
+                    f"LinearExp for the amplitude. {ANY_NOISE}"
+                )
+            found = RedPriors(low, high, linear, own.bins).text(i, j)
+            if (text is not None) != own.free[i, j] or (array.red and found != own.text(i, j)):
+                theirs = "not sampled" if text is None else text or "sampled"
+                raise PulsarError(
+                    f"The red-noise priors differ: {parameter} of {pulsar} is {theirs} in the "
+                    f"chain, and {own.text(i, j)} in the array. Give the run's own PTA to "
+                    "ps.compress in Python."
+                )
+    return RedPriors(low, high, linear, run.red_bins or own.bins)

@@ -76,9 +76,10 @@ def measure(case: Path, args: argparse.Namespace) -> dict[str, Any]:
     factors = []
     for name, result in list(comparison.models.items())[1:]:
         nested, exact = (comparison.bayes_factor(name, "powerlaw", m) for m in ("nested", "exact"))
-        truth = exact.log10_bf
+        truth, doubt = exact.log10_bf, 0.0
         if name in answers:
             truth = (answers[name]["ln_z"] - answers["powerlaw"]["ln_z"]) / np.log(10)
+            doubt = np.hypot(*(answers[n]["ln_z_error"] for n in (name, "powerlaw"))) / np.log(10)
         # Verifying withdraws the trust from a value that it shows to be wrong.
         trusted = nested.trusted or (len(nested.warnings) == 1 and not exact.agrees)
         factors.append(
@@ -89,6 +90,7 @@ def measure(case: Path, args: argparse.Namespace) -> dict[str, Any]:
                 "trusted": trusted,
                 "exact_miss": exact.log10_bf - truth,
                 "exact_error": exact.error,
+                "exact_tension": abs(exact.log10_bf - truth) / np.hypot(exact.error, doubt),
                 "converged": exact.trusted,
                 "evaluations": result.exact.evaluations,
             }
@@ -149,6 +151,7 @@ def main() -> None:
         rows += surrogate_rows([factor for factor in every if not factor["stored"]], "other models")
     rows += [
         ("verified: worst distance", max(abs(f["exact_miss"]) for f in stored), 0.05),
+        ("verified: the same, in joint errors", max(f["exact_tension"] for f in stored), None),
         ("verified: largest error", max(f["exact_error"] for f in every), None),
         ("verified: not converged", sum(not f["converged"] for f in every), 0),
         ("verified: most evaluations", max(f["evaluations"] for f in every), None),

@@ -52,3 +52,38 @@ def saved(likelihood, tmp_path_factory):
     path = tmp_path_factory.mktemp("saved") / "toy.h5"
     likelihood.save(path)
     return path
+
+
+@pytest.fixture(scope="session")
+def psrs():
+    from tests import pulsars
+
+    return pulsars.simulate()
+
+
+@pytest.fixture(scope="session")
+def folder(psrs, tmp_path_factory):
+    from tests import pulsars
+
+    return pulsars.save(psrs, tmp_path_factory.mktemp("pulsars"))
+
+
+@pytest.fixture(scope="session")
+def array(folder):
+    return ps.compress(folder, bins=8)
+
+
+@pytest.fixture(scope="session")
+def gibbs_run(array):
+    return ps.sample_free_spectrum(array, bins=toy.BINS, samples=3000, chains=4, seed=1)
+
+
+@pytest.fixture(scope="session")
+def unmeasured(gibbs_run):
+    """The surrogate of the simulated pulsars' chain, from that alone."""
+    return ps.SurrogateLikelihood.fit(gibbs_run.to_chain())
+
+
+@pytest.fixture(scope="session")
+def measured(unmeasured, array):
+    return unmeasured.measure_tails(array)

@@ -4,7 +4,8 @@ A step costs only the pulsars that it touches. If they are correlated, a whole s
 separate likelihoods is a proposal, which the joint likelihood then accepts or rejects.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from .records import checked_record
 from .uncached import Uncached
 
 _STEP = 0.01  # dex, for derivatives
-_SHARED = 6  # parameters that all pulsars share, tried in one sweep
+_OWN, _SHARED = 8, 3  # steps in a sweep: for each block of one pulsar, and for all the others
 
 
 class _Block(NamedTuple):
@@ -35,18 +36,11 @@ class EnterprisePosterior:
     def __init__(self, pta: Any, chain: FreeSpectrumChain) -> None:
         if isinstance(pta, SurrogatePTA):
             raise PulsarError("A PTA from to_enterprise holds no data. Give the run's own.")
-        self.chain, self.names, self._params = (
-            checked_record(pta, chain),
-            pta.param_names,
-            pta.params,
-        )
-        columns = {name: i for i, name in enumerate(self.names)}
-        self._columns = {
-            p.name: [
-                columns[name] for name in (element_names(p.name, p.size) if p.size else [p.name])
-            ]
-            for p in self._params
-        }
+        self.chain = checked_record(pta, chain)
+        self._params = list({p.name: p for p in pta.params}.values())  # two may share a name
+        elements = {p.name: element_names(p.name, p.size) for p in self._params}
+        self.names = [name for names in elements.values() for name in names]
+        self._columns = {key: [*map(self.names.index, names)] for key, names in elements.items()}
         self._joint = Uncached(pta)
         self._each = [Uncached(signal_base.PTA([held])) for held in pta.pulsarmodels]
         self._blocks = self._blocks_of(pta.pulsarmodels)
@@ -72,13 +66,17 @@ class EnterprisePosterior:
         each = self._separate(x)
         excess, other = self.ln_likelihood(x) - each.sum(), rows[len(rows) // 2]
         correlated = abs(self.ln_likelihood(other) - self._separate(other).sum() - excess) > 1e-4
+        # The clamped bin's neighbours cover for it, so they move most often.
+        often = np.array([1 / abs(block.columns[0] - column) for block in shared])
+        jump = partial(_jump, rows, np.array([rows.min(axis=0), rows.max(axis=0)]), rng)
         scores = []
         for sweep in range(-(draws // 3), draws):
             # In a random order, which makes the whole sweep reversible.
-            steps = 2 * own + [shared[i] for i in rng.permutation(len(shared))[:_SHARED]]
-            moved, moved_each = self._sweep(
-                x, each, [steps[i] for i in rng.permutation(len(steps))], rows, rng
-            )
+            steps = _OWN * own
+            if shared:
+                steps += [shared[i] for i in rng.choice(len(shared), _SHARED, p=often / sum(often))]
+            steps = [steps[i] for i in rng.permutation(len(steps))]
+            moved, moved_each = self._sweep(x, each, steps, jump, rng)
             proposed = self.ln_likelihood(moved) - moved_each.sum() if correlated else excess
             if np.log(rng.random()) < proposed - excess:
                 x, each, excess = moved, moved_each, proposed
@@ -91,15 +89,13 @@ class EnterprisePosterior:
         x: np.ndarray,
         each: np.ndarray,
         blocks: list[_Block],
-        rows: np.ndarray,
+        jump: Callable[[np.ndarray, list[int]], np.ndarray],
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Each jump is the difference of two of the chain's rows, whole or scaled down."""
         each, values = each.copy(), self._values(x)
         for block in blocks:
-            first, second = rows[rng.integers(len(rows), size=2)][:, block.columns]
             trial = x.copy()
-            trial[block.columns] += min(10 ** rng.uniform(-1.3, 0.8), 1) * (first - second)
+            trial[block.columns] = jump(x[block.columns], block.columns)
             changed = values | self._values(trial, block.priors)
             if (
                 ratio := _ln_prior(block.priors, changed) - _ln_prior(block.priors, values)
@@ -141,6 +137,20 @@ class EnterprisePosterior:
             )
             for names, columns in groups
         ]
+
+
+def _jump(
+    rows: np.ndarray, box: np.ndarray, rng: np.random.Generator, x: np.ndarray, columns: list[int]
+) -> np.ndarray:
+    """A symmetric proposal: anywhere in the chain's range, or a scaled difference of two rows.
+
+    The first finds the narrow ridge on which red noise absorbs the missing power.
+    """
+    if rng.random() < 0.5:
+        low, high = box[:, columns]
+        return np.asarray(rng.uniform(low, high)) if ((low <= x) & (x <= high)).all() else x
+    first, second = rows[rng.integers(len(rows), size=2)][:, columns]
+    return np.asarray(x + 10 ** rng.uniform(-1.5, 0) * (first - second))
 
 
 def _ln_prior(params: list[Any], values: dict[str, Any]) -> float:

@@ -41,6 +41,7 @@ class Correction(eqx.Module):
     Attributes:
         centres: (centres, features)
         weights: (centres,)
+        rank: as in ``AnalyticModel``.
         top: the cheap ln L of the best fit.
         offset: the correction's constant.
         scatter: (3,) before growth, the error's variance at a centre, its rise with the squared
@@ -51,6 +52,7 @@ class Correction(eqx.Module):
     features: Features
     centres: Any
     weights: Any
+    rank: Any
     top: Any
     offset: Any
     scatter: Any
@@ -58,7 +60,8 @@ class Correction(eqx.Module):
 
     def __call__(self, log10_rho: Any, cheap: Any) -> Any:
         smooth = kernel(squared_distances(self.features(log10_rho), self.centres)) @ self.weights
-        return self.offset + growth((self.top - cheap).clip(0, DEEPEST)) * smooth
+        depth = capped_depth(self.top - cheap, log10_rho - self.features.log10_scale, self.rank)
+        return self.offset + growth(depth) * smooth
 
     def doubt(self, log10_rho: np.ndarray, cheap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The standard error in nats; and the depth of each spectrum that is out of reach, or 0."""
@@ -74,6 +77,13 @@ def ln_variances(log10_rho: Any, log10_scale: Any, mixing: Any) -> Any:
     xp = log10_rho.__array_namespace__()
     power = 1 / (100.0 ** (log10_scale - log10_rho).clip(-30, 30) + 1 / _CAP)
     return xp.log1p(power @ mixing.T)
+
+
+def capped_depth(depth: Any, above_typical: Any, rank: Any) -> Any:
+    """Less the fall past the cap, so that the correction leaves the limiting slope as it is."""
+    ln_ratio = np.log(100) * above_typical.clip(-30, 1e100) - np.log(_CAP)
+    swamped = rank * depth.__array_namespace__().logaddexp(0.0, ln_ratio).sum(axis=-1)
+    return (depth - swamped).clip(0, DEEPEST)
 
 
 def squared_distances(points: Any, centres: Any) -> Any:

@@ -13,9 +13,9 @@ from ..analytic import AnalyticModel
 from ..batches import in_batches
 from ..rows import thinned
 from .correction import (
-    DEEPEST,
     Correction,
     Features,
+    capped_depth,
     growth,
     kernel,
     ln_variances,
@@ -56,8 +56,10 @@ def fit_correction(
     rng: np.random.Generator,
 ) -> Correction:
     """In NumPy arrays. The kernel's length and the error come from leave-one-out misses."""
-    depth = np.clip(top - cheap, 0, DEEPEST)
-    offset = float(np.median((exact - cheap)[depth <= max(5.0, np.quantile(depth, 0.05))]))
+    rank = float(model.rank)
+    depth = capped_depth(top - cheap, log10_rho - np.asarray(model.log10_scale), rank)
+    near_the_top = cheap >= min(top - 5, np.quantile(cheap, 0.95))
+    offset = float(np.median((exact - cheap)[near_the_top]))
     values = (exact - cheap - offset) / growth(depth)
     features = _features(model, log10_rho)
     points, chosen = features(log10_rho), rng.permutation(len(values))[:_CENTRES]
@@ -72,6 +74,7 @@ def fit_correction(
         features=replace(features, axes=features.axes / length),
         centres=points[chosen] / length,
         weights=weights,
+        rank=rank,
         top=top,
         offset=offset,
         scatter=np.r_[_scatter(nearest, misses), 4 * np.mean(values**2)],

@@ -1,0 +1,73 @@
+import json
+import sys
+
+import numpy as np
+import pytest
+
+from pta_surrogate.cli import main
+from tests import pulsars
+
+
+@pytest.fixture
+def run(monkeypatch, capsys, tmp_path, folder):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "psrs").symlink_to(folder)
+
+    def run(line):
+        monkeypatch.setattr(sys, "argv", ["pta-surrogate", *line.split()])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_from_pulsars_to_exact_bayes_factors(run, array, tmp_path):
+    assert "8 pulsars, 8 bins, T = 15.00 yr" in run("compress psrs --bins 8 -o array.npz")[1]
+    status, out, _ = run("sample --pulsars array.npz --bins 5 --samples 3000 -o run.core")
+    assert (status, "has converged" in out) == (0, True)
+    assert "measured tails" in run("fit run.core --pulsars array.npz -o fitted.h5")[1]
+    line = "-m powerlaw(gamma=4) -m powerlaw(gamma=0.5) --pulsars array.npz --verify -q --json"
+    assert run(f"compare fitted.h5 {line} a.json") == run(f"compare run.core {line} b.json")
+    stored = json.loads((tmp_path / "a.json").read_text())
+    ln_z = [pulsars.evidence(pulsars.reference(array), gamma)[0] for gamma in (4, 0.5)]
+    for row, method in zip(stored["bayes_factors"], ("nested", "exact"), strict=True):
+        assert (row["method"], row["trusted"]) == (method, True)
+        assert abs(row["log10_bf"] - (ln_z[1] - ln_z[0]) / np.log(10)) < 0.01 + 3 * row["error"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("compress absent -o out", "no file or folder absent"),
+        ("compress . -o out", "no .feather pulsars"),
+        ("compress psrs --noise toy.h5 -o out", "not JSON"),
+        ("compress psrs -o psrs/J0000+0000.feather", "also an input"),
+        ("sample --pulsars toy.h5 -o out", "not an array file"),
+        ("sample --pulsars psrs --bins 31 -o out", "from 1 to 30"),
+        ("compare toy.h5 -m powerlaw --verify --json out", "--pulsars"),
+        ("compare toy.h5 -m powerlaw --pulsars psrs --json out", "8 pulsars, and the chain 20"),
+        ("compare toy.h5 -m powerlaw -m powerlaw@hd --json out", "--orf-factor"),
+        ("compare toy.h5 -m powerlaw --orf-factor -1 0.1 --json out", "--other"),
+    ],
+)
+def test_bad_input_gets_one_line_and_status_2(run, likelihood, tmp_path, line, message):
+    likelihood.save("toy.h5")
+    (tmp_path / "out").write_text("precious")
+    status, out, err = run(f"{line} -q")
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+    assert (tmp_path / "out").read_text() == "precious"
+
+
+@pytest.mark.filterwarnings("always::pta_surrogate.Notice")
+def test_a_notice_is_one_plain_line(run, psrs, tmp_path):
+    noise = {**pulsars.noise_of(psrs), f"{psrs[0].name}_chrom_gamma": 2}
+    (tmp_path / "noise.json").write_text(json.dumps(noise))
+    status, _, err = run("compress psrs --noise noise.json -o array.npz -q")
+    assert (status, err.count("\n"), err.startswith("Note: "), "chrom_gamma" in err) == (
+        0,
+        1,
+        True,
+        True,
+    )

@@ -1,0 +1,102 @@
+import json
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pytest
+
+import pta_surrogate as ps
+from pta_surrogate.evidence import exact
+from tests import pulsars, toy
+
+FLOOR = "powerlaw(gamma=4,log10_A=uniform(-18,-15))"
+FIXED = "powerlaw(gamma=4,log10_A=-14)"
+
+
+@pytest.fixture(scope="module")
+def truth(array):
+    ln_l = pulsars.reference(array)
+    return {
+        "powerlaw": pulsars.evidence(ln_l),
+        "powerlaw(gamma=0.5)": pulsars.evidence(ln_l, 0.5),
+        FLOOR: pulsars.evidence(ln_l, 4, (-18, -15)),
+        FIXED: (ln_l(np.log10(toy.powerlaw_rho2([-14], [4])) / 2)[0], [], []),
+    }
+
+
+def assert_exact(comparison, truth):
+    for name, result in comparison.models.items():
+        ln_z, means, sds = truth[name]
+        assert result.exact.converged
+        assert abs(result.exact.ln_z - ln_z) < 0.02 + 3 * result.exact.ln_z_error < 0.1
+        for found, mean, sd in zip(result.parameters.values(), means, sds, strict=False):
+            assert (found["mean"], found["sd"]) == pytest.approx((mean, sd), abs=0.05 * sd)
+
+
+def test_evidences_and_posteriors_against_a_grid(unmeasured, array, truth):
+    comparison = ps.compare(unmeasured, list(truth), pulsars=array, verify=True)
+    assert_exact(comparison, truth)
+    stored = json.loads(json.dumps(comparison.to_dict(), allow_nan=False))
+    assert [row["method"] for row in stored["bayes_factors"]] == ["nested"] * 3 + ["exact"] * 3
+    for row in stored["bayes_factors"][3:]:
+        expected = (truth[row["numerator"]][0] - truth["powerlaw"][0]) / np.log(10)
+        assert row["log10_bf"] == pytest.approx(expected, abs=0.02)
+        assert (row["trusted"], row["effective_samples"] > 100) == (True, True)
+    result = comparison.models["powerlaw"]
+    assert result.samples["gamma"].mean() == pytest.approx(truth["powerlaw"][1][1], abs=0.03)
+    assert (
+        result.surrogate_parameters
+        == ps.compare(unmeasured, "powerlaw").models["powerlaw"].parameters
+    )
+    assert "Exact Bayes factors against powerlaw" in str(comparison)
+    assert comparison.bayes_factor("powerlaw", FLOOR, "exact").log10_bf > 5
+
+
+@pytest.fixture(scope="module")
+def far_off(unmeasured):
+    """Its likelihood is moved by many standard deviations in every bin, and tilted."""
+    model = unmeasured.blend.analytic
+    moved = replace(model, log10_scale=model.log10_scale + np.linspace(-0.7, 0.9, 5))
+    return replace(
+        unmeasured,
+        blend=replace(unmeasured.blend, analytic=moved, weight=jax.device_put(np.float64(0))),
+    )
+
+
+def test_it_adapts_when_the_surrogate_is_far_off(far_off, array, truth):
+    comparison = ps.compare(far_off, list(truth)[:2], pulsars=array, verify=True)
+    assert_exact(comparison, truth)
+    result, (nested, verified) = comparison.models["powerlaw"], comparison.bayes_factors
+    assert abs(result.surrogate_parameters["gamma"]["mean"] - truth["powerlaw"][1][1]) > 2
+    assert (nested.trusted, verified.trusted, verified.agrees) == (False, True, False)
+    assert "from the exact value" in nested.warnings[-1]
+
+
+def test_it_says_when_it_has_not_converged(far_off, array, monkeypatch):
+    monkeypatch.setattr(exact, "ROUNDS", 1)
+    monkeypatch.setattr(exact, "_EXPLORED", 8)
+    comparison = ps.compare(far_off, ["powerlaw", FIXED], pulsars=array, verify=True)
+    result, factor = comparison.models["powerlaw"], comparison.bayes_factors[1]
+    assert (result.exact.converged, result.surrogate_parameters, factor.trusted) == (
+        False,
+        None,
+        False,
+    )
+    assert "has not converged" in " ".join(str(comparison).split())
+
+
+def test_what_it_needs(unmeasured):
+    with pytest.raises(ps.SettingsError, match="--pulsars"):
+        ps.compare(unmeasured, "powerlaw", verify=True)
+    with pytest.raises(ps.SettingsError, match="verify=True"):
+        ps.compare(unmeasured, [FIXED, FIXED + " "]).bayes_factor(FIXED, FIXED + " ", "exact")
+
+
+def test_the_real_data(data):
+    answers = json.loads((data / "cases/ng15/answers.json").read_text())["models"]
+    likelihood = ps.SurrogateLikelihood.fit(ps.read_chain(data / "chains/ptmcmc", tspan="16.03yr"))
+    array = data / "ng15/fourier_array.npz"
+    (result,) = ps.compare(likelihood, "powerlaw", pulsars=array, verify=True).models.values()
+    assert result.exact.ln_z == pytest.approx(answers["powerlaw"]["ln_z"], abs=0.08)
+    factor = ps.orf_bayes_factor(array, likelihood.chain)
+    assert abs(factor.log10_bf - 1.62) < 3 * np.hypot(factor.error, 0.03) < 0.25

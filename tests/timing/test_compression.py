@@ -1,0 +1,149 @@
+import json
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from enterprise.signals import gp_signals, utils
+from enterprise.signals.parameter import Constant, LinearExp, Normal, Uniform
+from enterprise_extensions import models
+from real_enterprise import read_pulsars
+
+import pta_surrogate as ps
+from tests import pulsars
+
+STORED = Path(__file__).parents[1] / "data"
+SECOND = utils.powerlaw(log10_A=Uniform(-20, -11), gamma=3)
+
+
+def assert_as_enterprise(array, pta, orf="curn", bins=pulsars.BINS, stem="gw_crn_log10_rho"):
+    """At new points each time, so that enterprise's cache cannot go stale."""
+    rng, differences = np.random.default_rng(0), []
+    for _ in range(5):
+        x, red = rng.uniform(-8, -6, bins), rng.uniform((-17, 1), (-13, 5), (len(array.names), 2))
+        theirs = pta.get_lnlikelihood({**pulsars.named(array.names, x, red), stem: x})
+        differences.append(array.ln_likelihood(x, red, orf) - theirs)
+    assert np.ptp(differences) < 1e-4
+
+
+@pytest.mark.parametrize("orf", ["curn", "hd", "monopole", "dipole"])
+def test_a_folder_gives_enterprises_likelihood(array, psrs, orf):
+    if orf in ("curn", "hd"):
+        assert_as_enterprise(array, pulsars.pta(psrs, orf), orf)
+        return
+    # enterprise adds 1e-5 to these patterns' diagonals, so they are held to the formula instead.
+    x, red = np.linspace(-6, -7.5, pulsars.BINS), np.tile([-14.0, 3.0], (pulsars.COUNT, 1))
+    pattern = array.positions @ array.positions.T if orf == "dipole" else np.ones((8, 8))
+    own = np.repeat(pulsars.powerlaw(array.frequencies, -14.0, 3.0), 2)
+    phi = np.kron(pattern, np.diag(np.repeat(np.pad(100**x, (0, 3)), 2))) + np.diag(np.tile(own, 8))
+    gram, data = np.einsum("pq,pij->piqj", np.eye(8), array.gram), array.projection.ravel()
+    inner = np.eye(128) + phi @ gram.reshape(128, 128)
+    expected = (data @ np.linalg.solve(inner, phi @ data) - np.linalg.slogdet(inner)[1]) / 2
+    assert array.ln_likelihood(x, red, orf) == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("orf", ["curn", "hd"])
+def test_real_pulsars_give_enterprises_likelihood(data, tmp_path, orf):
+    for name in ("J0605+3757", "J1453+1902", "J2322+2057", "J1630+3734"):
+        shutil.copy(data / f"ng15/pulsars/{name}.feather", tmp_path)
+    real, noise = read_pulsars(tmp_path)
+    build = models.model_2a if orf == "curn" else models.model_3a
+    pta = build(real, psd="spectrum", noisedict=noise, n_gwbfreqs=14, tm_marg=True)
+    for array in (ps.compress(tmp_path), ps.compress(pta)):
+        assert_as_enterprise(array, pta, orf, 14, "gw_log10_rho")
+
+
+@pytest.mark.parametrize(("name", "equad"), [("tnequad", None), ("equad", "tn"), ("equad", "t2")])
+def test_both_equad_conventions(folder, psrs, tmp_path, name, equad):
+    def renamed(word):
+        return {k.replace("t2equad", word): v for k, v in pulsars.noise_of(psrs).items()}
+
+    (tmp_path / "noise.json").write_text(json.dumps(renamed(name)))
+    array = ps.compress(folder, noise=tmp_path / "noise.json", equad=equad, bins=8)
+    assert_as_enterprise(array, pulsars.pta(psrs, noise=renamed(f"{equad or 'tn'}equad")))
+    if equad:
+        with pytest.raises(ps.PulsarError, match="--equad"):
+            ps.compress(folder, noise=renamed(name))
+
+
+def test_a_pta_keeps_its_fixed_terms_and_its_priors(psrs):
+    fixed = pulsars.dm_noise(Constant(-13.0), Constant(2.0))
+    pta = pulsars.pta(psrs, extra=fixed, red=LinearExp(-18, -12))
+    array = ps.compress(pta)
+    assert_as_enterprise(array, pta)
+    assert array.red.text(3, 0) == "LinearExp(pmin=-18, pmax=-12)"
+
+
+@pytest.mark.parametrize(
+    ("options", "named"),
+    [
+        ({"efac": Uniform(0.5, 2)}, "measurement_noise"),
+        ({"extra": pulsars.dm_noise(Uniform(-20, -11), Uniform(0, 7))}, "dm_gp"),
+        ({"red": Normal(-14, 1)}, "red_noise"),
+        ({"extra": gp_signals.FourierBasisGP(SECOND, name="second")}, "second"),
+    ],
+)
+def test_what_cannot_be_held_is_named(psrs, options, named):
+    with pytest.raises(ps.PulsarError, match=f"samples .*{named}.*measure_profiles"):
+        ps.compress(pulsars.pta(psrs, **options))
+
+
+def test_noise_values_that_are_not_held_get_a_notice(folder, psrs):
+    noise = {**pulsars.noise_of(psrs), f"{psrs[0].name}_dm_gp_log10_A": -13}
+    with pytest.warns(ps.Notice, match="dm_gp_log10_A.*measure_profiles"):
+        assert "dm_gp" in ps.compress(folder, noise=noise, bins=2).notes[0]
+
+
+def test_bad_folders(folder, psrs, tmp_path):
+    with pytest.raises(ps.FileError, match=r"no \.feather pulsars"):
+        ps.compress(tmp_path)
+    first = shutil.copy(next(folder.iterdir()), tmp_path / "a.feather")
+    with pytest.raises(ps.PulsarError, match=r"no value of J.*_efac"):
+        ps.compress(tmp_path, noise={})
+    with pytest.raises(ps.PulsarError, match="log10 of seconds"):
+        ps.compress(tmp_path, noise={k: abs(v) for k, v in pulsars.noise_of(psrs).items()})
+    second = Path(shutil.copy(first, tmp_path / "b.feather"))
+    with pytest.raises(ps.PulsarError, match="2 times"):
+        ps.compress(tmp_path)
+    second.write_bytes(second.read_bytes()[:3000])
+    with pytest.raises(ps.FileError, match=r"Cannot read .*b\.feather"):
+        ps.compress(tmp_path)
+    pd.DataFrame({"gw_log10_rho_0": [1.0]}).to_feather(second)
+    with pytest.raises(ps.PulsarError, match="not a Feather pulsar"):
+        ps.compress(tmp_path)
+
+
+def test_the_array_file_round_trips(psrs, tmp_path):
+    array = ps.compress(pulsars.pta(psrs, red=LinearExp(-18, -12)))
+    replace(array, notes=("A note.",)).save(tmp_path / "array")
+    loaded = ps.compress(tmp_path / "array")
+    assert (loaded.digest, loaded.notes) == (array.digest, ("A note.",))
+
+
+def test_a_version_1_array_file_still_gives_enterprises_likelihood(psrs):
+    array = ps.PulsarArray.load(STORED / "array_v1.npz")
+    assert_as_enterprise(array, pulsars.pta(psrs))
+    assert array.red.text(0, 0) == "LinearExp(pmin=-18, pmax=-12)"
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"format_version": 2}, "Upgrade"),
+        ({"names": np.array([{}] * 8)}, "plain numbers"),
+        ({"gram": None}, "lacks gram"),
+        ({"projection": np.zeros((8, 4))}, "shapes"),
+        ({"projection": np.full((8, 16), np.nan)}, "NaN"),
+        ({"gram": -np.tile(np.eye(16), (8, 1, 1))}, "positive"),
+        ({"tspan": 15.0}, "seconds"),
+    ],
+)
+def test_bad_array_files(tmp_path, changes, message):
+    with np.load(STORED / "array_v1.npz") as file:
+        np.savez(
+            tmp_path / "bad.npz", **{k: v for k, v in {**file, **changes}.items() if v is not None}
+        )
+    with pytest.raises(ps.SurrogateError, match=message):
+        ps.compress(tmp_path / "bad.npz")

@@ -1,0 +1,67 @@
+"""Pulsars that are not the chain's are refused."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from enterprise.signals.parameter import Uniform
+
+import pta_surrogate as ps
+from pta_surrogate.bridges import full_likelihood
+from tests import pulsars, toy
+
+
+def check(array, source):
+    return full_likelihood(array, ps.read_chain(source), progress=False)
+
+
+def test_a_bare_chain_takes_t_and_the_count_from_its_pulsars(array, gibbs_run):
+    full = check(array, toy.columns(gibbs_run.chain[:, -5:]))
+    assert (full.chain.tspan, full.chain.n_pulsars) == (array.tspan, 8)
+    assert "T is the pulsars'" in full.chain.assumptions
+    assert "far tails" not in full.chain.assumptions
+    for words in ("does not name its pulsars", "priors are not on record", "taken as CURN"):
+        assert words in " ".join(full.notes)
+
+
+def test_the_runs_own_priors_and_dropped_bins_are_used(array, psrs):
+    own = ps.compress(pulsars.pta(psrs, red=Uniform(-20, -15)))
+    run = ps.sample_free_spectrum(own, bins=5, samples=2000)
+    full = full_likelihood(array, ps.read_chain(run, bins=3), progress=False)
+    assert full.array.red.text(0, 0) == "Uniform(pmin=-20, pmax=-15)"
+    assert full.draws.log10_rho.shape[-1] == 5
+    assert "no power above bin 3" in full.notes[0]
+
+
+def test_other_records(array, gibbs_run, folder, psrs):
+    extra = replace(
+        gibbs_run,
+        params=["J0000+0000_dm_gp_gamma", *gibbs_run.params],
+        chain=np.hstack([gibbs_run.chain[:, :1], gibbs_run.chain]),
+    )
+    for given, source, message in [
+        (
+            replace(array, names=("J9999+9999", *array.names[1:])),
+            gibbs_run,
+            "only the array has J9",
+        ),
+        (replace(array, tspan=1.01 * array.tspan), gibbs_run, "T is 15.15"),
+        (ps.compress(folder, bins=3), gibbs_run, "--bins 5"),
+        (pulsars.pta(psrs, red=Uniform(-18, -11)), gibbs_run, "red-noise priors differ"),
+        (array, extra, "dm_gp_gamma.*measure_profiles"),
+    ]:
+        with pytest.raises(ps.PulsarError, match=message):
+            check(given, source)
+
+
+def test_other_data_and_other_white_noise(gibbs_run, folder, psrs, tmp_path):
+    noise = {k: v * 0.3 if "efac" in k else -9 for k, v in pulsars.noise_of(psrs).items()}
+    again = pulsars.save(pulsars.simulate(seed=1), tmp_path)
+    for wrong in (ps.compress(again, bins=8), ps.compress(folder, noise=noise, bins=8)):
+        with pytest.raises(ps.PulsarError, match="do not give the chain's spectrum"):
+            ps.SurrogateLikelihood.fit(gibbs_run.to_chain(), pulsars=wrong)
+
+
+def test_the_real_pulsars_against_a_simulations_chain(data):
+    with pytest.raises(ps.PulsarError, match="do not give the chain's spectrum"):
+        check(data / "ng15/fourier_array.npz", data / "cases/sim04/chain.core")

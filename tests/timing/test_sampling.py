@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from la_forge.core import Core
+from scipy.special import softmax
+
+import pta_surrogate as ps
+from tests import pulsars
+
+
+def test_the_chain_against_a_grid(array):
+    run = ps.sample_free_spectrum(array, bins=2, samples=8000, rho_prior=(-9, -5))
+    edges = np.linspace(-9, -5, 81)
+    grid = np.stack(np.meshgrid(*[edges[1:] - 0.025] * 2, indexing="ij"), axis=-1).reshape(-1, 2)
+    posterior = softmax(pulsars.reference(array, 2)(grid)).reshape(80, 80)
+    for i in range(2):
+        found = np.mean(run.chain[:, i - 2, None] < edges[1:], axis=0)
+        gap = np.abs(found - np.cumsum(posterior.sum(axis=1 - i))).max()
+        assert gap < 2 / np.sqrt(run.effective_samples[i]) < 0.08  # Kolmogorov's test, at 0.1%
+    assert not run.warnings
+    assert "has converged" in str(run)
+
+
+def test_the_real_pulsars_give_the_reference_chain(data):
+    run = ps.sample_free_spectrum(data / "ng15/fourier_array.npz", samples=1600, chains=2)
+    chain = ps.read_chain(data / "cases/ng15/chain.core")
+    for level in (0.1, 0.5, 0.9):
+        found = np.mean(run.chain[:, -14:] < np.quantile(chain.log10_rho, level, axis=0), axis=0)
+        variance = level * (1 - level) * (1 / run.effective_samples + 1 / chain.effective_samples)
+        assert np.all(np.abs(found - level) < 4 * np.sqrt(variance))
+
+
+def test_the_core_opens_in_la_forge(gibbs_run, array, tmp_path):
+    gibbs_run.save(tmp_path / "run.core")
+    core, chain = Core(corepath=str(tmp_path / "run.core")), ps.read_chain(tmp_path / "run.core")
+    np.testing.assert_array_equal(core("gw_crn_log10_rho_1", to_burn=False), chain.log10_rho[:, 1])
+    np.testing.assert_allclose(core.rn_freqs, np.arange(1, 6) / pulsars.TSPAN)
+    assert f"{array.names[0]}_red_noise_gamma:Uniform(pmin=0, pmax=7)" in list(core.priors)
+    facts = chain.samples, chain.n_pulsars, chain.orf, chain.rho_prior.bounds
+    assert facts == (3000, 8, "curn", [-10, -4])
+
+
+def test_the_seed_decides_and_a_short_run_says_so(array):
+    a, b, c = (ps.sample_free_spectrum(array, bins=8, samples=200, seed=s) for s in (1, 1, 2))
+    np.testing.assert_array_equal(a.chain, b.chain)
+    assert not np.array_equal(a.chain, c.chain)
+    assert "not converged" in a.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"bins": 9}, {"samples": 10}, {"chains": 0}, {"rho_prior": (-4, -9)}, {"rho_prior": (-9, 3)}],
+)
+def test_bad_settings(array, options):
+    with pytest.raises(ps.SettingsError):
+        ps.sample_free_spectrum(array, **{"bins": 3, **options})

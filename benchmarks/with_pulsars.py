@@ -155,7 +155,7 @@ def main() -> None:
         ("verified: largest error", max(f["exact_error"] for f in every), None),
         ("verified: not converged", sum(not f["converged"] for f in every), 0),
         ("verified: most evaluations", max(f["evaluations"] for f in every), None),
-        ("verified: worst shift of a mean, sd", max(max(case["shifts"]) for case in cases), None),
+        ("verified: worst shift of a mean, sd", max(max(case["shifts"]) for case in cases), 0.3),
         ("exact marginal: worst distance, nats", max(case["marginal"] for case in cases), 0.02),
     ]
     cells = [

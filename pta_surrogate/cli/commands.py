@@ -97,10 +97,8 @@ def fit(
     _check_output(output, source, pulsars)
     reading = _given(tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior)
     reading |= _given(n_pulsars=n_pulsars, orf=orf)
-    chain, fitting = (
-        ps.read_chain(source, **reading),
-        _given(pulsars=pulsars, tails=tails, flow=flow),
-    )
+    chain = ps.read_chain(source, **reading)
+    fitting = _given(pulsars=pulsars, tails=tails, flow=flow)
     likelihood = ps.SurrogateLikelihood.fit(chain, **fitting, seed=seed, progress=not quiet)
     likelihood.save(output)
     _warn(chain.warnings)
@@ -142,9 +140,8 @@ def compare(
     from ..evidence.scoring import as_planned, carry_out
     from ..surrogate.tails import check_tails
 
-    _check_output(
-        json, source, *(Path(text.partition("@")[0]) for text in models), against, pulsars, other
-    )
+    model_files = {Path(path) for text in models for path in (text, text.rpartition("@")[0])}
+    _check_output(json, source, *model_files - {Path()}, against, pulsars, other)
     reading = _given(tspan=tspan, bins=bins, burn=burn, process=process, rho_prior=rho_prior)
     reading |= _given(n_pulsars=n_pulsars, orf=orf)
     fitting = _given(tails=tails, flow=flow)

@@ -88,8 +88,8 @@ class _Guide:
     ) -> Callable[[np.ndarray], np.ndarray]:
         """Corrected to the ``exact`` ln L at these points."""
         log10_rho, cheap = self.cheap(z)
-        top = float(cheap[np.argmax(exact)])
-        correction = fit_correction(self.blend.analytic, log10_rho, cheap, exact, top, rng)
+        top, offset = float(cheap.max()), float(exact.max() - cheap.max())
+        correction = fit_correction(self.blend.analytic, log10_rho, cheap, exact, top, offset, rng)
 
         def ln_l(z: np.ndarray) -> np.ndarray:
             parts = map(self.cheap, np.split(z, range(4000, len(z), 4000)))
@@ -125,7 +125,12 @@ def _under_curn(
     evidence = ExactEvidence(
         pool.ln_z + ratio.ln_value, error, effective, len(z), rounds, converged
     )
-    posterior = softmax(pool.ln_volume + guide.fitted(z, exact, rng)(pool.z))
+    # One more fit smooths the posterior. Nothing checks it, so it may raise the guide by no more
+    # than the fresh points did.
+    weights, changes = softmax(ln_volume + fresh), fresh - pool.ln_l[chosen]
+    seen = np.quantile(changes, 0.998, weights=weights, method="inverted_cdf")
+    change = np.minimum(guide.fitted(z, exact, rng)(pool.z) - pool.ln_l, seen)
+    posterior = softmax(pool.ln_volume + pool.ln_l + change)
     return Verified(evidence, pool.z, posterior), pool.z[chosen], ln_volume + fresh
 
 

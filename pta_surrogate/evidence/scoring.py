@@ -99,15 +99,13 @@ def carry_out(
         with stage(f"Sampling {model.name}", progress) as advance:
             integral = integral_of(own, spectrum, settings, rng, advance)
             result = result_of(own, spectrum, integral, rng)
-        on_the_surrogate.append(
-            result := link.moved(result) if link and own is plan.other else result
-        )
+        if link and own is plan.other:
+            result = link.moved(result)
+        on_the_surrogate.append(result)
         if plan.verify and plan.full:
+            marginal, orfs = plan.full.marginal, (result.orf, assumed(own.chain.orf))
             with stage(f"Verifying {model.name}", progress) as advance, threadpool_limits(1):
-                orfs = result.orf, assumed(own.chain.orf)
-                found = verify(
-                    own.blend, plan.full.marginal, spectrum, integral, orfs, rng, advance
-                )
+                found = verify(own.blend, marginal, spectrum, integral, orfs, rng, advance)
             result = corrected(result, spectrum, found[orfs[0]], found[orfs[1]], rng)
         results[model.name] = result
     hypermodel = None

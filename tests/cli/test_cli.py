@@ -10,16 +10,14 @@ import pandas as pd
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.cli import main
 from tests import toy
 
 COMMAND = [sys.executable, "-m", "pta_surrogate"]
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path, samples, likelihood):
-    """Runs a command line in a folder of files, and gives its status, stdout and stderr."""
-    monkeypatch.chdir(tmp_path)
+def run(command, tmp_path, samples, likelihood):
+    """``command``, in a folder of files."""
     frame = pd.DataFrame(toy.columns(samples))
     frame.to_feather("run.feather")
     frame[:20].to_feather("short.feather")
@@ -31,14 +29,7 @@ def run(monkeypatch, capsys, tmp_path, samples, likelihood):
     (tmp_path / "negative.py").write_text(
         "import pta_surrogate as ps\nmodel = ps.Model.from_psd(lambda f: -f)\n"
     )
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["pta-surrogate", *line.split()])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+    return command
 
 
 def test_inspect_needs_no_tspan(run, samples, tmp_path):

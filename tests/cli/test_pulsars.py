@@ -1,25 +1,15 @@
 import json
-import sys
 
 import numpy as np
 import pytest
 
-from pta_surrogate.cli import main
 from tests import pulsars
 
 
 @pytest.fixture
-def run(monkeypatch, capsys, tmp_path, folder):
-    monkeypatch.chdir(tmp_path)
+def run(command, tmp_path, folder):
     (tmp_path / "psrs").symlink_to(folder)
-
-    def run(line):
-        monkeypatch.setattr(sys, "argv", ["pta-surrogate", *line.split()])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
+    return command
 
 
 def test_from_pulsars_to_exact_bayes_factors(run, array, tmp_path):

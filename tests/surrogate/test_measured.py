@@ -1,5 +1,6 @@
 """Tails measured on compressed pulsars."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -87,6 +88,8 @@ def test_version_2_files_still_give_the_full_likelihood(exact):
     assert len(stored.chain.run.sampled) == 2 * pulsars.COUNT
     frozen = ps.SurrogateLikelihood.load(STORED / "surrogate_v2_frozen.h5")
     assert frozen.record.tails == "frozen"
+    written = json.loads((STORED / "surrogate_v2_values.json").read_text())
+    np.testing.assert_allclose([stored(x), frozen(x)], written, rtol=1e-9)
     assert np.ptp(frozen(x) - exact(x)) < np.ptp(exact(x)) / 3
 
 

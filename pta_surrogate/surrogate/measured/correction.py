@@ -1,8 +1,9 @@
 """The full likelihood less a cheap one, interpolated between spectra at which both are known.
 
 It is a kernel regression. Spectra are near one another if they give the analytic model's modes
-similar variances, so all that lies under the noise floor is one point. The cheap likelihood's error
-grows with its depth below the best fit, and that growth is divided out.
+similar variances, so all that lies under the noise floor is one point. What is regressed is the
+difference in the compressed depth below the best fit: an absolute error near it, and a relative one
+far down, so that the deepest spectra cannot disturb the rest.
 """
 
 from typing import Any
@@ -10,10 +11,9 @@ from typing import Any
 import equinox as eqx
 import numpy as np
 
-DEEPEST = 600.0
-"""Nats below the best fit. Past this the correction stops growing, and its error does not."""
+_DEEPEST = 600.0  # nats below the best fit; few measurements lie deeper
 _CAP = 3000.0  # relative power above which a bin's features stand still
-_GROWTH = 0.1  # for each nat of depth
+_KNEE = 10.0  # nats; deeper than this, an error is relative
 
 
 class Features(eqx.Module):
@@ -43,9 +43,9 @@ class Correction(eqx.Module):
         weights: (centres,)
         rank: as in ``AnalyticModel``.
         top: the cheap ln L of the best fit.
-        offset: the correction's constant.
-        scatter: (3,) before growth, the error's variance at a centre, its rise with the squared
-            distance from the nearest one, and its ceiling.
+        offset: the full ln L less the cheap one, at the best fit.
+        scatter: (3,) the variance of the error in compressed depth: at a centre, its rise with the
+            squared distance from the nearest one, and its ceiling.
         reach: the squared distance past which a spectrum is unlike any that was measured.
     """
 
@@ -61,16 +61,16 @@ class Correction(eqx.Module):
     def __call__(self, log10_rho: Any, cheap: Any) -> Any:
         smooth = kernel(squared_distances(self.features(log10_rho), self.centres)) @ self.weights
         depth = capped_depth(self.top - cheap, log10_rho - self.features.log10_scale, self.rank)
-        return self.offset + growth(depth) * smooth
+        return self.offset + depth - _expanded(compressed(depth) + smooth)
 
     def doubt(self, log10_rho: np.ndarray, cheap: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The standard error in nats; and the depth of each spectrum that is out of reach, or 0."""
         nearest = np.asarray(squared_distances(self.features(log10_rho), self.centres)).min(axis=-1)
         depth = np.maximum(float(self.top) - cheap, 0)
-        unlike = (nearest > float(self.reach)) | (depth > DEEPEST)
+        unlike = (nearest > float(self.reach)) | (depth > _DEEPEST)
         least, rise, ceiling = np.asarray(self.scatter)
         variance = np.where(unlike, ceiling, np.minimum(least + rise * nearest, ceiling))
-        return growth(depth) * np.sqrt(variance), depth * unlike
+        return np.hypot(1, depth / _KNEE) * np.sqrt(variance), depth * unlike
 
 
 def ln_variances(log10_rho: Any, log10_scale: Any, mixing: Any) -> Any:
@@ -83,7 +83,7 @@ def capped_depth(depth: Any, above_typical: Any, rank: Any) -> Any:
     """Less the fall past the cap, so that the correction leaves the limiting slope as it is."""
     ln_ratio = np.log(100) * above_typical.clip(-30, 1e100) - np.log(_CAP)
     swamped = rank * depth.__array_namespace__().logaddexp(0.0, ln_ratio).sum(axis=-1)
-    return (depth - swamped).clip(0, DEEPEST)
+    return (depth - swamped).clip(-1e3, 1e6)  # rounding is all that is left at absurd power
 
 
 def squared_distances(points: Any, centres: Any) -> Any:
@@ -96,5 +96,11 @@ def kernel(squared_distance: Any) -> Any:
     return 1 / squared_distance.__array_namespace__().sqrt(1 + squared_distance)
 
 
-def growth(depth: Any) -> Any:
-    return 1 + _GROWTH * depth
+def compressed(depth: Any) -> Any:
+    xp = depth.__array_namespace__()
+    return xp.where(depth > 0, _KNEE * xp.asinh(depth / _KNEE), depth)
+
+
+def _expanded(value: Any) -> Any:
+    xp = value.__array_namespace__()
+    return xp.where(value > 0, _KNEE * xp.sinh(value / _KNEE), value)

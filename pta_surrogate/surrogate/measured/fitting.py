@@ -16,14 +16,14 @@ from .correction import (
     Correction,
     Features,
     capped_depth,
-    growth,
+    compressed,
     kernel,
     ln_variances,
     squared_distances,
 )
 from .design import design
 
-_POINTS_A_BIN, _FEWEST_POINTS, _MOST_POINTS = 180, 1500, 4000
+_POINTS_A_BIN, _FEWEST_POINTS, _MOST_POINTS = 180, 2500, 4000
 _CENTRES = 800
 _LENGTHS = (0.3, 0.5, 0.8, 1.3)  # of the kernel, relative to the spread of the points
 _RIDGE = 1e-5
@@ -42,7 +42,10 @@ def measure_correction(
     count = int(np.clip(_POINTS_A_BIN * samples.shape[1], _FEWEST_POINTS, _MOST_POINTS))
     points = design(cheap, samples, np.asarray(model.log10_scale), count, rng)
     top = float(np.quantile(cheap(thinned(samples, 4000)), 0.9))
-    correction = fit_correction(model, points, cheap(points), exact(points, advance), top, rng)
+    guessed, found = cheap(points), exact(points, advance)
+    near_the_top = guessed >= min(top - 5, np.quantile(guessed, 0.95))
+    offset = float(np.median((found - guessed)[near_the_top]))
+    correction = fit_correction(model, points, guessed, found, top, offset, rng)
     fitted: Correction = jax.tree.map(lambda a: jax.device_put(np.asarray(a, float)), correction)
     return fitted
 
@@ -53,14 +56,13 @@ def fit_correction(
     cheap: np.ndarray,
     exact: np.ndarray,
     top: float,
+    offset: float,
     rng: np.random.Generator,
 ) -> Correction:
     """In NumPy arrays. The kernel's length and the error come from leave-one-out misses."""
     rank = float(model.rank)
     depth = capped_depth(top - cheap, log10_rho - np.asarray(model.log10_scale), rank)
-    near_the_top = cheap >= min(top - 5, np.quantile(cheap, 0.95))
-    offset = float(np.median((exact - cheap)[near_the_top]))
-    values = (exact - cheap - offset) / growth(depth)
+    values = compressed(depth - (exact - cheap - offset)) - compressed(depth)
     features = _features(model, log10_rho)
     points, chosen = features(log10_rho), rng.permutation(len(values))[:_CENTRES]
     distances = squared_distances(points, points[chosen])

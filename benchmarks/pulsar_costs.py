@@ -85,7 +85,10 @@ def main() -> None:
     pulsars, noise = read_pulsars(data / "ng15/pulsars")
     array = ps.compress(data / "ng15/pulsars")
     for orf, build in (("hd", models.model_3a), ("curn", models.model_2a)):
-        pta = build(pulsars, psd="spectrum", noisedict=noise, n_gwbfreqs=BINS, tm_marg=True)
+        # Without tm_svd, enterprise's own rounding in the timing model comes to 6e-4.
+        pta = build(
+            pulsars, psd="spectrum", noisedict=noise, n_gwbfreqs=BINS, tm_marg=True, tm_svd=True
+        )
         met &= (spread := against_enterprise(array, pta, orf)) <= 1e-4
         print(f"{orf}: differences of ln L agree to {spread:.1e} (target: 1e-4)", flush=True)
     np.random.seed(0)

@@ -31,7 +31,6 @@ TARGET_ERROR, TARGET_EFFECTIVE = 0.025, 100  # nats, and samples
 _EXPLORED, _DRAWN = 192, 384
 _EXPLORING = {1.0: 0.4, 0.3: 0.3, 0.05: 0.2, 0.0: 0.1}  # powers of the likelihood, and their shares
 _DRAWING = {1.0: 0.85, 0.3: 0.15}
-_QUADRATURE = 0.005  # nats; the error of the integral over red noise
 _RED_DRAWS = 8  # at each point, for another ORF
 
 
@@ -57,7 +56,7 @@ def verify(
         curn, z, ln_weights = _under_curn(_Guide(blend, spectrum), marginal, nested, rng, advance)
     else:
         ln_z = float(marginal(spectrum.evaluate(nested.z)[0])[0])
-        curn = Verified(ExactEvidence(ln_z, _QUADRATURE, None, 1, 1, True), nested.z, np.ones(1))
+        curn = Verified(ExactEvidence(ln_z, marginal.error, None, 1, 1, True), nested.z, np.ones(1))
         z, ln_weights = np.zeros((_DRAWN, 0)), np.zeros(_DRAWN)
     found = {"curn": curn}
     if others := sorted(set(orfs) - {"curn"}):
@@ -118,13 +117,12 @@ def _under_curn(
         # Only the fresh points count: the guide was fitted to the others.
         ln_volume = pool.ln_volume[chosen] - np.log(chance[chosen])
         ratio = mean_weight(ln_volume + fresh, ln_volume + pool.ln_l[chosen])
-        error = math.hypot(pool.ln_z_error, ratio.error, _QUADRATURE)
+        error = math.hypot(pool.ln_z_error, ratio.error)
         effective = min(ratio.effective, effective_samples(pool.weights))
         if converged := error <= TARGET_ERROR and effective >= TARGET_EFFECTIVE:
             break
-    evidence = ExactEvidence(
-        pool.ln_z + ratio.ln_value, error, effective, len(z), rounds, converged
-    )
+    ln_z, error = pool.ln_z + ratio.ln_value, math.hypot(error, marginal.error)
+    evidence = ExactEvidence(ln_z, error, effective, len(z), rounds, converged)
     # One more fit smooths the posterior. Nothing checks it, so it may raise the guide by no more
     # than the fresh points did.
     weights, changes = softmax(ln_volume + fresh), fresh - pool.ln_l[chosen]

@@ -48,10 +48,14 @@ class _Nodes:
 
 
 class Marginal:
-    """ln p(data | ρ), relative to no common process. There is no power above ``bins``."""
+    """ln p(data | ρ), relative to no common process. There is no power above ``bins``.
+
+    ``error`` is that of the quadrature, in nats.
+    """
 
     def __init__(self, array: PulsarArray, bins: int) -> None:
         self.array, self.bins = array, bins
+        self.error = _TOLERANCE * len(array.names) ** 0.5
         self._ceiling = np.log10(largest_variance(array)) / 2
         build = partial(_converged_nodes, array, tables(array), bins)
         self._pulsars: list[_Nodes] = on_all_cores(build, range(len(array.names)))

@@ -92,6 +92,15 @@ def test_what_it_needs(unmeasured):
         ps.compare(unmeasured, [FIXED, FIXED + " "]).bayes_factor(FIXED, FIXED + " ", "exact")
 
 
+def test_a_prior_that_reaches_absurd_power(unmeasured, array, truth):
+    """Most of its spectra are thousands of nats down, and must not disturb the guide."""
+    model = "powerlaw(log10_A=uniform(-18,3))"
+    result = ps.compare(unmeasured, model, pulsars=array, verify=True).models[model]
+    assert (result.exact.converged, result.exact.rounds <= 2) == (True, True)
+    assert result.exact.ln_z == pytest.approx(truth["powerlaw"][0] - np.log(3), abs=0.05)
+    assert result.parameters["gamma"]["mean"] == pytest.approx(truth["powerlaw"][1][1], abs=0.03)
+
+
 def test_the_real_data(data):
     answers = json.loads((data / "cases/ng15/answers.json").read_text())["models"]
     likelihood = ps.SurrogateLikelihood.fit(ps.read_chain(data / "chains/ptmcmc", tspan="16.03yr"))

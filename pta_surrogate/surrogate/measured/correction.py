@@ -13,6 +13,7 @@ import numpy as np
 
 _DEEPEST = 600.0  # nats below the best fit; few measurements lie deeper
 _CAP = 3000.0  # relative power above which a bin's features stand still
+_SWAMPING = 1e8  # relative power above which ln L has its limiting slope
 _KNEE = 10.0  # nats; deeper than this, an error is relative
 
 
@@ -80,8 +81,8 @@ def ln_variances(log10_rho: Any, log10_scale: Any, mixing: Any) -> Any:
 
 
 def capped_depth(depth: Any, above_typical: Any, rank: Any) -> Any:
-    """Less the fall past the cap, so that the correction leaves the limiting slope as it is."""
-    ln_ratio = np.log(100) * above_typical.clip(-30, 1e100) - np.log(_CAP)
+    """Less the fall along the limiting slope, which the correction is to leave as it is."""
+    ln_ratio = np.log(100) * above_typical.clip(-30, 1e100) - np.log(_SWAMPING)
     swamped = rank * depth.__array_namespace__().logaddexp(0.0, ln_ratio).sum(axis=-1)
     return (depth - swamped).clip(-1e3, 1e6)  # rounding is all that is left at absurd power
 
@@ -103,4 +104,4 @@ def compressed(depth: Any) -> Any:
 
 def _expanded(value: Any) -> Any:
     xp = value.__array_namespace__()
-    return xp.where(value > 0, _KNEE * xp.sinh(value / _KNEE), value)
+    return xp.where(value > 0, _KNEE * xp.sinh(value.clip(0, 50 * _KNEE) / _KNEE), value)

@@ -62,7 +62,9 @@ def fit_correction(
     """In NumPy arrays. The kernel's length and the error come from leave-one-out misses."""
     rank = float(model.rank)
     depth = capped_depth(top - cheap, log10_rho - np.asarray(model.log10_scale), rank)
-    values = compressed(depth - (exact - cheap - offset)) - compressed(depth)
+    # Poor pulsars may stay unswamped at any power. That must not read as a rise to the top.
+    floor = np.minimum(top + offset - exact, depth / 3)
+    values = compressed(np.maximum(depth - (exact - cheap - offset), floor)) - compressed(depth)
     features = _features(model, log10_rho)
     points, chosen = features(log10_rho), rng.permutation(len(values))[:_CENTRES]
     distances = squared_distances(points, points[chosen])

@@ -111,7 +111,7 @@ def _under_curn(
         advance(rounds / (rounds + 1))
         pool = adapted(guide.fitted(z, exact, rng), nested, rng)
         chance = pool.mixed(_DRAWING)
-        chosen = resample(chance, _DRAWN, rng)
+        chosen = resample(chance, _DRAWN if rounds < 3 else 2 * _DRAWN, rng)
         fresh = marginal(guide.cheap(pool.z[chosen])[0])
         z, exact = np.vstack([z, pool.z[chosen]]), np.r_[exact, fresh]
         # Only the fresh points count: the guide was fitted to the others.

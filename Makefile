@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Most of the tests' time is compilation. XLA aborts on a flag that it does not know, so it is tried first.
+QUICK := --xla_cpu_use_fusion_emitters=false
 
 .PHONY: demo test
 
@@ -11,7 +13,8 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	JAX_COMPILATION_CACHE_DIR="$(CURDIR)/.venv/jax-cache" OMP_NUM_THREADS=1 \
+	XLA_FLAGS=$$(XLA_FLAGS=$(QUICK) $(BIN)/python -c 'import jax; jax.devices()' 2>/dev/null && echo $(QUICK)) \
+		JAX_COMPILATION_CACHE_DIR="$(CURDIR)/.venv/jax-cache" OMP_NUM_THREADS=1 \
 		$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 $(BIN)/pip:

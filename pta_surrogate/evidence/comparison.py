@@ -62,8 +62,13 @@ class Comparison:
 
     def is_settled(self, factor: BayesFactor) -> bool:
         """Whether a trusted exact value stands beside this one from the surrogate."""
-        exact = factors.exact(self.models[factor.numerator], self.models[factor.denominator])
-        return factor.method in ("nested", "hypermodel") and exact is not None and exact.trusted
+        pair = factor.numerator, factor.denominator
+        exact = {
+            (f.numerator, f.denominator)
+            for f in self.bayes_factors
+            if f.method == "exact" and f.trusted
+        }
+        return factor.method in ("nested", "hypermodel") and pair in exact
 
     def to_dict(self) -> dict[str, Any]:
         fit = self.surrogate

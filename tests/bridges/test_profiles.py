@@ -10,6 +10,7 @@ from scipy.special import logsumexp, softmax
 import pta_surrogate as ps
 from pta_surrogate.bridges.enterprise.clamped import EnterprisePosterior
 from pta_surrogate.bridges.enterprise.uncached import Uncached
+from pta_surrogate.bridges.probes import UserProbe
 from pta_surrogate.chains.diagnostics import autocorrelation_time
 from pta_surrogate.chains.table import read_table
 from pta_surrogate.timing import gibbs
@@ -57,8 +58,16 @@ def test_from_compressed_pulsars(unmeasured, array, check):
     assert factor.bound is None
 
 
-def test_from_a_pta_with_sampled_dm_noise(unmeasured, gibbs_run, psrs, check):
+def test_from_a_pta_with_sampled_dm_noise(unmeasured, gibbs_run, psrs, check, monkeypatch):
     """The DM noise's prior keeps it negligible, so its posterior is that prior."""
+    slopes = UserProbe.slopes
+
+    def only_bin_2(probe, clamps, *rest):  # the one that is checked; each takes many seconds
+        return np.tile(
+            slopes(probe, [c for c in clamps if c[0] == 1], *rest), (len(clamps) // 6, 1)
+        )
+
+    monkeypatch.setattr(UserProbe, "slopes", only_bin_2)
     pta = pulsars.pta(psrs[:1], extra=pulsars.dm_noise(Uniform(-20, -19), 2.0))
     pta += pulsars.pta(psrs[1:])
     table, rng = (
@@ -66,7 +75,7 @@ def test_from_a_pta_with_sampled_dm_noise(unmeasured, gibbs_run, psrs, check):
         np.random.default_rng(0),
     )
     table[f"{psrs[0].name}_dm_gp_log10_A"] = rng.uniform(-20, -19, 3000)
-    check(unmeasured.measure_profiles(pta, table, draws=50), 0.3)
+    check(unmeasured.measure_profiles(pta, table, draws=80), 0.3)
 
 
 def test_from_a_likelihood_with_gradients(unmeasured, gibbs_run, array, check):

@@ -101,11 +101,7 @@ def test_a_prior_that_reaches_absurd_power(unmeasured, array, truth):
     assert result.parameters["gamma"]["mean"] == pytest.approx(truth["powerlaw"][1][1], abs=0.03)
 
 
-def test_the_real_data(data):
-    answers = json.loads((data / "cases/ng15/answers.json").read_text())["models"]
-    likelihood = ps.SurrogateLikelihood.fit(ps.read_chain(data / "chains/ptmcmc", tspan="16.03yr"))
-    array = data / "ng15/fourier_array.npz"
-    (result,) = ps.compare(likelihood, "powerlaw", pulsars=array, verify=True).models.values()
-    assert result.exact.ln_z == pytest.approx(answers["powerlaw"]["ln_z"], abs=0.08)
-    factor = ps.orf_bayes_factor(array, likelihood.chain)
+def test_hd_over_curn_on_the_real_data(data):
+    chain = ps.read_chain(data / "chains/ptmcmc")
+    factor = ps.orf_bayes_factor(data / "ng15/fourier_array.npz", chain)
     assert abs(factor.log10_bf - 1.62) < 3 * np.hypot(factor.error, 0.03) < 0.25

@@ -78,6 +78,7 @@ def study(
     ] = None,
     bins: Annotated[int, Option(metavar="N", help="Bins of the common process.")] = 14,
     samples: Annotated[int, Option(metavar="N", help="Rows of each chain.")] = 4000,
+    drop_noise: o.DropNoise = False,
     scheduler: o.Scheduler = None,
     seed: o.Seed = 0,
     quiet: o.Quiet = False,
@@ -86,7 +87,8 @@ def study(
     for text in filter(str.isidentifier, [*(models or ()), *(inject or ())]):
         check_is_listed(text)
     check_output_folder(output)
-    options: dict[str, Any] = {"bins": bins, "samples": samples, "seed": seed, "pulsars": pulsars}
+    options: dict[str, Any] = {"bins": bins, "samples": samples, "seed": seed}
+    options["pulsars"] = o.pulsars_to_use(pulsars, drop_noise, quiet)
     options |= {"models": models} if models else {}
     found = ps.run_study(
         output, realisations, injected=inject, scheduler=scheduler, progress=not quiet, **options

@@ -83,6 +83,8 @@ def inspect(
     orf: o.Orf = None,
     nmodel: o.Nmodel = None,
     weights: o.Weights = None,
+    quantity: o.Quantity = None,
+    draws: o.Draws = None,
     json: o.Json = None,
 ) -> None:
     """Show what is read from a chain, and where each fact came from."""
@@ -112,7 +114,10 @@ def fit(
     orf: o.Orf = None,
     nmodel: o.Nmodel = None,
     weights: o.Weights = None,
+    quantity: o.Quantity = None,
+    draws: o.Draws = None,
     pulsars: o.Pulsars = None,
+    drop_noise: o.DropNoise = False,
     tails: o.Tails = None,
     flow: o.Flow = None,
     ceffyl: o.Ceffyl = None,
@@ -124,7 +129,7 @@ def fit(
     if ceffyl:
         check_new_folder(ceffyl)
     chain = ps.read_chain(source, **_reading(context))
-    fitting = _given(pulsars=pulsars, tails=tails, flow=flow)
+    fitting = _given(pulsars=o.pulsars_to_use(pulsars, drop_noise, quiet), tails=tails, flow=flow)
     likelihood = ps.SurrogateLikelihood.fit(chain, **fitting, seed=seed, progress=not quiet)
     likelihood.save(output)
     warn(chain.warnings)
@@ -153,9 +158,12 @@ def compare(
     orf: o.Orf = None,
     nmodel: o.Nmodel = None,
     weights: o.Weights = None,
+    quantity: o.Quantity = None,
+    draws: o.Draws = None,
     tails: o.Tails = None,
     flow: o.Flow = None,
     pulsars: o.Pulsars = None,
+    drop_noise: o.DropNoise = False,
     verify: o.Verify = False,
     other: o.Other = None,
     orf_factor: o.OrfFactor = None,
@@ -201,7 +209,8 @@ def compare(
     second = ps.SurrogateLikelihood.load(other) if other else None
     check_tails(tails, chain, pulsars is not None)
     # Before the fit, which takes longer.
-    options = settings, run, pulsars, verify, second, orf_factor
+    array = o.pulsars_to_use(pulsars, drop_noise, quiet)
+    options = settings, run, array, verify, second, orf_factor
     more = _given(harmonic=runs or None, harmonic_burn=harmonic_burn, scheduler=scheduler)
     plan = Plan.of(chain, _by_name(texts), *options, keep_going=True, progress=not quiet, **more)
     if likelihood is None:
@@ -218,6 +227,7 @@ def compress(
     output: Annotated[Path, o.output("ARRAY.npz")],
     noise: o.Noise = None,
     equad: o.Equad = None,
+    drop_noise: o.DropNoise = False,
     bins: Annotated[
         int | None, typer.Option(metavar="N", help="Fourier bins of the red noise; 30 by default.")
     ] = None,
@@ -227,6 +237,7 @@ def compress(
     """Compress pulsars and their white noise into a small array file, for --pulsars."""
     check_is_new(output, folder, noise)
     options = _given(noise=noise, equad=equad, bins=bins, tspan=tspan)
+    options |= _given(drop_noise=drop_noise or None)
     (array := ps.compress(folder, **options, progress=not quiet)).save(output)
     print(
         f"Wrote {output}: {len(array.names)} pulsars, {array.bins} bins, "
@@ -246,13 +257,15 @@ def sample(
     rho_prior: Annotated[
         tuple[float, float], typer.Option(metavar="LO HI", help="Uniform bounds on log10 rho.")
     ] = (-10, -4),
+    drop_noise: o.DropNoise = False,
     seed: o.Seed = 0,
     quiet: o.Quiet = False,
 ) -> None:
     """Sample an uncorrelated free spectrum from pulsars, and save it as a la-forge core."""
     check_is_new(output, pulsars)
     options = _given(bins=bins, samples=samples, chains=chains, rho_prior=rho_prior, seed=seed)
-    run = ps.sample_free_spectrum(pulsars, **options, progress=not quiet)
+    array = o.pulsars_to_use(pulsars, drop_noise, quiet)
+    run = ps.sample_free_spectrum(array, **options, progress=not quiet)
     run.save(output)
     print(f"{run}\nWrote {output}.")
     warn(run.warnings)

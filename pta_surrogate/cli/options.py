@@ -6,6 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import pta_surrogate as ps
+
+from ..errors import SettingsError
 from .study import read_if_study
 
 
@@ -46,7 +49,7 @@ Compared = Annotated[
 ]
 READING = (
     *("tspan", "bins", "burn", "process", "rho_prior", "rho_prior_kind"),
-    *("n_pulsars", "orf", "nmodel", "weights"),
+    *("n_pulsars", "orf", "nmodel", "weights", "quantity", "draws"),
 )
 """The options that are arguments of ``read_chain``."""
 Tspan = Annotated[
@@ -76,6 +79,22 @@ Nmodel = Annotated[
 ]
 Weights = Annotated[
     str | None, Option(metavar="COLUMN", help="The sample weights, or none, if that is in doubt.")
+]
+Quantity = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="What the samples are, if their columns do not say: rho, h2omega, strain or psd, "
+        "with log10_ in front for logarithms.",
+    ),
+]
+Draws = Annotated[
+    str | None,
+    Option(
+        metavar="KIND",
+        help="joint if each row is one sample of all the bins, or marginal if each bin was drawn "
+        "alone. By default the samples decide.",
+    ),
 ]
 NPulsars = Annotated[
     int | None, Option(metavar="N", help="The number of pulsars, if the chain does not name them.")
@@ -127,9 +146,17 @@ Noise = Annotated[
     Path | None,
     Option(metavar="FILE.json", help="The white-noise values; by default, those in the files."),
 ]
+DropNoise = Annotated[
+    bool,
+    Option(
+        "--drop-noise",
+        help="Leave out the noise that the pulsars' files name and that is not modelled here, such "
+        "as DM variations. The results then say so.",
+    ),
+]
 Equad = Annotated[
     EquadName | None,
-    Option(help="What a name in log10_equad means: t2 if EFAC scales it, tn if not."),
+    Option(help="t2 if EFAC scales EQUAD, tn if not. It overrides the names in the files."),
 ]
 Hypermodel = Annotated[
     bool,
@@ -191,3 +218,15 @@ Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 
 def output(name: str) -> Any:
     return Option("--output", "-o", metavar=name, help="The file to write.")
+
+
+def pulsars_to_use(
+    pulsars: Path | None, drop_noise: bool, quiet: bool
+) -> "Path | ps.PulsarArray | None":
+    """Return what --pulsars names, without its unmodelled noise if --drop-noise is given."""
+    if not drop_noise:
+        return pulsars
+    if pulsars is None:
+        raise SettingsError("--drop-noise applies to the pulsars. Give them with --pulsars.")
+    options: dict[str, Any] = {"drop_noise": True, "progress": not quiet}
+    return ps.compress(pulsars, **options)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import ChainError, ModelError
 from . import diagnostics
-from .faults import check_samples, find_warnings
+from .faults import check_samples, dropped_noise_warning, find_warnings
 from .orf import ORFS
 from .rho_prior import RhoPrior
 from .run import Run
@@ -158,7 +158,10 @@ class FreeSpectrumChain:
         if self.marginals_only:  # its rows repeat the gaps of a chain of unknown length
             effective = effective.clip(max=_BEHIND_A_FOLDER)
         runs = self.run_rows if sum(self.run_rows) == self.samples else ()
-        return find_warnings(self.log10_rho, self.rho_prior, effective, self.burn, runs)
+        found = find_warnings(self.log10_rho, self.rho_prior, effective, self.burn, runs)
+        if self.run is not None and self.run.dropped_noise:
+            found += (dropped_noise_warning(self.run.dropped_noise),)
+        return found
 
     def to_dict(self) -> dict[str, Any]:
         """A summary, as ``inspect --json`` writes it."""

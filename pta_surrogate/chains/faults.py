@@ -69,6 +69,15 @@ def check_samples(
             raise ChainError(f"{name} is a copy of {twin}. Give each bin its own samples.")
 
 
+def dropped_noise_warning(names: Sequence[str]) -> str:
+    """Say that a chain was sampled without the named noise processes."""
+    return (
+        f"The chain was sampled without noise that its pulsars' files name: {', '.join(names)}. "
+        "That noise can pass for a common signal, so results may be far off. Use a chain from an "
+        "analysis that models it."
+    )
+
+
 def find_warnings(
     log10_rho: np.ndarray, prior: RhoPrior, effective: np.ndarray, burn: int, runs: Sequence[int]
 ) -> tuple[str, ...]:

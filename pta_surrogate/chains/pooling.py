@@ -1,6 +1,7 @@
 """The checks that several sources are runs of one analysis."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -46,7 +47,9 @@ def fullest_record(sources: Sequence[Rows], runs: Sequence[Run]) -> Run:
     priors = [{k: v for k, v in run.sampled if v} for run in runs]
     for name in priors[fullest] if len(runs) > 1 else ():
         agreed(sources, f"the prior on {name}", [own.get(name) for own in priors])
-    return runs[fullest]
+    # A single run that left noise out spoils the pool, whichever run has the fullest record.
+    dropped_noise = dict.fromkeys(name for run in runs for name in run.dropped_noise)
+    return replace(runs[fullest], dropped_noise=tuple(dropped_noise))
 
 
 def check_are_separate(sources: Sequence[Rows], log10_rho: np.ndarray) -> None:

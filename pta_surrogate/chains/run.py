@@ -11,6 +11,7 @@ from .summary import settings_in, signals_in
 RED_NOISE = re.compile(r"(?P<pulsar>.+?)_(?:red_?noise|rn)_(?P<parameter>log10_A|gamma)")
 _PARAMETER = re.compile(r"log10_|gamma|efac|^d_\w+_mass|^frame_drift|^jup_orb|^cw_|^gw_")
 _WHITE = re.compile(r"efac|equad|ecorr")
+_DROPPED_NOISE = re.compile(r"^Noise left out:(?P<names>.*)$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,7 @@ class Run:
     fixed: its constants, other than white noise.
     pulsars: their names, if ``runtime_info`` gives them.
     red_bins: the bins of the pulsars' red noise, likewise.
+    dropped_noise: the noise processes that the pulsars' files name and the run did not model.
     """
 
     bins: int
@@ -28,6 +30,7 @@ class Run:
     fixed: tuple[str, ...] = ()
     pulsars: tuple[str, ...] = ()
     red_bins: int | None = None
+    dropped_noise: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, raw: RawChain, spectrum: Spectrum) -> "Run":
@@ -47,6 +50,7 @@ class Run:
             fixed=tuple(name for name in constants if not _WHITE.search(name)),
             pulsars=tuple(named) if not any("_" in name for name in named) else (),
             red_bins=(red.pop() or 0) // 2 if len(red) == 1 else None,
+            dropped_noise=_dropped_noise_in(raw.runtime_info),
         )
 
     @classmethod
@@ -57,6 +61,22 @@ class Run:
         fixed: Sequence[str],
         pulsars: Sequence[str],
         red_bins: int | None,
+        dropped_noise: Sequence[str] = (),
     ) -> "Run":
-        pairs = tuple((name, prior) for name, prior in sampled)
-        return cls(bins, pairs, tuple(fixed), tuple(pulsars), red_bins)
+        return cls(
+            bins=bins,
+            sampled=tuple((name, prior) for name, prior in sampled),
+            fixed=tuple(fixed),
+            pulsars=tuple(pulsars),
+            red_bins=red_bins,
+            dropped_noise=tuple(dropped_noise),
+        )
+
+
+def _dropped_noise_in(runtime_info: str) -> tuple[str, ...]:
+    """Return the names in the line that ``pta-surrogate sample --drop-noise`` writes."""
+    line = _DROPPED_NOISE.search(runtime_info)
+    if line is None:
+        return ()
+    names = [name.strip() for name in line["names"].split(",")]
+    return tuple(name for name in names if name)

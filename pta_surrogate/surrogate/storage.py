@@ -25,7 +25,7 @@ from .ensemble import Ensemble
 from .record import Record
 from .settings import FlowSettings
 
-VERSION = 3
+VERSION = 4
 _FORMAT = Format(SURROGATE_FORMAT, VERSION, "surrogate", "pta-surrogate fit")
 _CHAIN_FACTS = ("columns", "tspan", "n_pulsars", "burn", "provenance", "orf")
 _SINCE_3 = ("marginals_only", "harmonics", "run_rows")

@@ -64,6 +64,14 @@ def test_a_version_3_file_of_a_ceffyl_folder():
     np.testing.assert_allclose(likelihood(expected["log10_rho"]), expected["ln_l"], rtol=1e-9)
 
 
+def test_a_version_4_file_names_the_noise_that_its_run_left_out():
+    expected = json.loads((STORED / "surrogate_v3_values.json").read_text())
+    likelihood = ps.SurrogateLikelihood.load(STORED / "surrogate_v4.h5")
+    assert likelihood.chain.run.dropped_noise == ("dm_gp", "chrom_gp")
+    assert any("dm_gp, chrom_gp" in warning for warning in likelihood.chain.warnings)
+    np.testing.assert_allclose(likelihood(expected["log10_rho"]), expected["ln_l"], rtol=1e-9)
+
+
 def test_a_version_1_file_takes_its_orf_from_its_columns(tmp_path, monkeypatch):
     old = ps.SurrogateLikelihood.load(STORED / "surrogate_v1.h5")
     chain = replace(old.chain, columns=tuple(f"gw_hd_log10_rho_{i}" for i in range(old.bins)))

@@ -10,7 +10,7 @@ from ..chains.chain import NO_CORRELATIONS
 from ..chains.faults import name_bins
 from ..surrogate.ensemble import SMALLEST_CALIBRATED_RANK
 from ..surrogate.record import Record
-from .results import BayesFactor, ModelResult
+from .results import BayesFactor, ModelResult, faults_of
 from .sensitivity import Sensitivity
 
 _LN_10 = math.log(10)
@@ -53,7 +53,8 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult) -> BayesFacto
     error = math.hypot(*parts.values())
 
     records = dict.fromkeys(filter(None, [numerator.surrogate, denominator.surrogate]))
-    faults = [fault for record in records for fault in _chain_faults(record)]
+    faults = list(faults_of([numerator, denominator]))
+    faults += [fault for record in records for fault in _chain_faults(record)]
     faults += noise_fault(numerator, denominator)
     settle = _ONLY_FULL if "correlations" in parts else _SETTLE
     bound = limit = None

@@ -1,6 +1,6 @@
 """The result of ``compare``."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,6 +9,7 @@ from ..errors import ModelError, SettingsError
 from ..files import PathLike, write_atomically, write_json
 from ..surrogate import SurrogateLikelihood
 from ..surrogate.record import Record
+from ..timing.dropped_noise import dropped_noise_faults, dropped_noise_in
 from . import display, factors
 from .against import FullRun
 from .exports import storage, tables
@@ -17,7 +18,7 @@ from .hypermodel import SurrogateRun
 from .orfs import OrfFactor
 from .provenance import Provenance
 from .ranking import Rank, answer, rank
-from .results import BayesFactor, ModelResult
+from .results import BayesFactor, ModelResult, faults_of
 from .sampler import SamplerSettings
 
 JSON_VERSION = 1
@@ -140,13 +141,29 @@ class Comparison:
     @classmethod
     def load(cls, path: PathLike) -> "Comparison":
         """It shows, plots and exports as before. No code is run."""
-        return cls(**storage.read(path))
+        return _distrust_dropped_noise(cls(**storage.read(path)))
 
     def __repr__(self) -> str:
         return display.text(self)
 
     def _repr_html_(self) -> str:
         return display.html(self)
+
+
+def _distrust_dropped_noise(comparison: Comparison) -> Comparison:
+    """Mark the results of a file that records dropped noise only in its notes, as early ones do."""
+    faults = dropped_noise_faults(dropped_noise_in(comparison.notes))
+    if not faults or faults_of(comparison.models.values()):
+        return comparison
+    models = {name: replace(result, faults=faults) for name, result in comparison.models.items()}
+    bayes_factors = []
+    for factor in comparison.bayes_factors:
+        if factor.method in ("full-hypermodel", "harmonic"):  # from the user's own runs
+            bayes_factors.append(factor)
+        else:
+            warnings = (*faults, *factor.warnings)
+            bayes_factors.append(replace(factor, trusted=False, warnings=warnings))
+    return replace(comparison, models=models, bayes_factors=bayes_factors)
 
 
 def _written(text: str, path: PathLike | None) -> str:

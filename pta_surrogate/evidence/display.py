@@ -52,7 +52,8 @@ def details(comparison: "Comparison") -> list[Table | str]:
     ]
     if len(models) == 1:
         faults = () if verified or record.tails == "measured" else record.chain.warnings
-        blocks += [f"Warning: {line}" for line in (*models[0].warnings * (not verified), *faults)]
+        outside_chain = () if verified else models[0].warnings
+        blocks += [f"Warning: {line}" for line in (*models[0].faults, *outside_chain, *faults)]
     else:
         blocks += _nested(comparison) + display_runs.blocks(comparison)
         blocks += display_harmonic.blocks(comparison)

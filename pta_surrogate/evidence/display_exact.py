@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from ..tables import Table
-from .results import BayesFactor, ExactEvidence
+from .results import BayesFactor, ExactEvidence, faults_of
 
 if TYPE_CHECKING:
     from .comparison import Comparison
@@ -16,16 +16,28 @@ def blocks(comparison: "Comparison") -> list[Table | str]:
         return shown
     header = ["model", "ln Z", "effective samples", "evaluations", "converged"]
     rows = [[name, *_evidence_cells(evidence)] for name, evidence in found.items()]
-    shown.append(Table("Exact evidences, over no common process", header, rows))
+    title = "Exact evidences, over no common process"
+    if faults_of(comparison.models.values()):
+        title += ": see the warnings"
+    shown.append(Table(title, header, rows))
     if factors := [factor for factor in comparison.bayes_factors if factor.method == "exact"]:
         header = ["model", "log10 BF", "surrogate's tension", "trusted", "Jeffreys' scale"]
-        title = f"Exact Bayes factors against {factors[0].denominator}: quote these"
+        title = f"Exact Bayes factors against {factors[0].denominator}: {_advice(factors)}"
         shown.append(Table(title, header, list(map(_factor_row, factors))))
     for factor in factors:
         if not factor.trusted:
             pair = f"{factor.numerator} against {factor.denominator}"
             shown.append(f"Not trusted: {pair}, exact. {' '.join(factor.warnings)}")
     return shown
+
+
+def _advice(factors: list[BayesFactor]) -> str:
+    trusted = [factor.trusted for factor in factors]
+    if all(trusted):
+        return "quote these"
+    if any(trusted):
+        return "quote only those that are trusted"
+    return "not trusted"
 
 
 def _evidence_cells(found: ExactEvidence) -> list[str]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from . import budget
-from .results import AGREEMENT, BayesFactor, ModelResult, tension
+from .results import AGREEMENT, BayesFactor, ModelResult, faults_of, tension
 
 _LN_10 = math.log(10)
 
@@ -28,7 +28,11 @@ def exact(numerator: ModelResult, denominator: ModelResult) -> BayesFactor | Non
     if (top := numerator.exact) is None or (bottom := denominator.exact) is None:
         return None
     pair = numerator, denominator
-    faults = (*filter(None, map(_not_converged, pair)), *budget.noise_fault(*pair))
+    faults = (
+        *faults_of(pair),
+        *filter(None, map(_not_converged, pair)),
+        *budget.noise_fault(*pair),
+    )
     error = math.hypot(top.ln_z_error, bottom.ln_z_error) / _LN_10
     counts = filter(None, (top.effective_samples, bottom.effective_samples))
     factor = BayesFactor(

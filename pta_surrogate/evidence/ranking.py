@@ -11,7 +11,7 @@ from scipy.special import softmax
 
 from ..chains.faults import name_bins
 from . import budget, factors
-from .results import BayesFactor, ModelResult, jeffreys
+from .results import BayesFactor, ModelResult, faults_of, jeffreys
 
 _DRAWS = 4000
 _MATTERS = 0.01  # of the probability
@@ -62,6 +62,8 @@ def rank(results: Sequence[ModelResult]) -> list[Rank]:
     doubts = [_doubt(method(result, best)) if result is not best else None for result in results]
     # A doubtful model leaves the others' shares alone only if it cannot take much itself.
     sound = all(doubt is None or doubt < math.log10(_MATTERS) for doubt in doubts)
+    if faults_of(results):  # no error says how far a fault may move an evidence
+        sound = False
     ranks = [
         Rank(result, factor, float(p), (float(a), float(b)), sound and doubt is None)
         for result, factor, p, a, b, doubt in zip(
@@ -96,6 +98,7 @@ def answer(ranks: Sequence[Rank]) -> str:
             f"{subject} fits the free spectrum badly ({p_text(best.fit.p_value, 'p')})"
             f"{f', most of all in {bins}' * bool(best.fit.worst_bins)}."
         )
+    sentences += faults_of(entry.result for entry in ranks)
     return " ".join(sentences)
 
 

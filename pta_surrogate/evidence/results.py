@@ -1,7 +1,7 @@
 """One model's evidence and posterior, and one Bayes factor."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
@@ -85,6 +85,8 @@ class ModelResult:
     prior_edges: the parameters whose posterior is pressed against the prior, and where.
     fit: how well it fits the free spectrum.
     spectra: (draws, bins) log10 ρ, for the first of ``samples``.
+    faults: why neither its posterior nor any Bayes factor with it is trusted, by any method that
+        uses the surrogate or the pulsars.
     """
 
     model: Model
@@ -102,6 +104,7 @@ class ModelResult:
     prior_edges: Mapping[str, str] = field(default_factory=dict)
     fit: Fit | None = None
     spectra: np.ndarray | None = field(default=None, repr=False)
+    faults: tuple[str, ...] = ()
 
     @property
     def orf(self) -> str:
@@ -133,6 +136,7 @@ class ModelResult:
             "priors": {name: describe(prior) for name, prior in priors.items()},
             "fixed": {name: value for name, value in settings.items() if name not in priors},
             "warnings": list(self.warnings),
+            "faults": list(self.faults),
             "notes": list(self.notes),
             "orf": self.orf,
             "exact": self.exact and asdict(self.exact),
@@ -142,6 +146,11 @@ class ModelResult:
             "prior_edges": dict(self.prior_edges),
             "fit": self.fit and {**asdict(self.fit), "worst_bins": list(self.fit.worst_bins)},
         }
+
+
+def faults_of(results: Iterable[ModelResult]) -> tuple[str, ...]:
+    """Return the faults of these models. One that several share is given once."""
+    return tuple(dict.fromkeys(fault for result in results for fault in result.faults))
 
 
 @dataclass(frozen=True)
@@ -156,7 +165,8 @@ class BayesFactor:
         error_parts: they add in quadrature to ``error``: ``sampler``; and for ``nested``,
             ``chain`` and ``tails``, with ``orf`` across ORFs and ``correlations`` on a Ceffyl
             folder.
-        trusted: false when the value is only a bound or rests mostly on extrapolation.
+        trusted: false when the value is only a bound or rests mostly on extrapolation, or when the
+            chain or either model has a fault. ``warnings`` then say why.
         bound: ``"upper"`` or ``"lower"`` when the chain shows only that the true value is below
             or above ``limit``; ``log10_bf`` is then the tails' best guess. Otherwise None.
         extrapolated_bins: the bins, counted from 1, where either posterior leaves the chain.

@@ -1,6 +1,7 @@
 """``compare``: models in, evidences and Bayes factors out."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,6 +18,7 @@ from ..progress import stage
 from ..spectra.spectrum import Spectrum, host_functions
 from ..surrogate import SurrogateLikelihood
 from ..threads import ahead
+from ..timing.dropped_noise import dropped_noise_faults
 from . import factors
 from .comparison import Comparison
 from .exact import verify
@@ -123,6 +125,8 @@ def carry_out(
             with failures.of(name := spectrum.model.name):
                 with stage(f"Sampling {name}", progress) as advance:
                     result, integral, rng = wait(advance)
+                noise_faults = dropped_noise_faults(_dropped_noise(plan, likelihood, own))
+                result = replace(result, faults=(*noise_faults, *result.faults))
                 result = unverified = link.moved(result) if link and own is plan.other else result
                 if plan.verify and plan.full:
                     marginal, orfs = plan.full.marginal, (result.orf, assumed(own.chain.orf))
@@ -163,3 +167,11 @@ def carry_out(
         error.add_note("The other models' results are in this error's .comparison.")
         raise error
     return comparison
+
+
+def _dropped_noise(plan: Plan, *surrogates: SurrogateLikelihood) -> tuple[str, ...]:
+    """Return the noise that is left out of these surrogates, or of the plan's pulsars."""
+    names = [name for surrogate in surrogates for name in surrogate.record.dropped_noise]
+    if plan.full is not None:
+        names += plan.full.array.dropped_noise
+    return tuple(dict.fromkeys(names))

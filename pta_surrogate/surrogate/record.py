@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..chains import FreeSpectrumChain
+from ..timing.dropped_noise import dropped_noise_in
 from .settings import FlowSettings
 
 TAILS = ("analytic", "constant", "measured", "frozen")
@@ -18,3 +19,9 @@ class Record:
     flow: FlowSettings
     seed: int
     notes: tuple[str, ...] = ()
+
+    @property
+    def dropped_noise(self) -> tuple[str, ...]:
+        """The noise left out of the chain's run, or of the pulsars that gave the tails."""
+        of_chain = self.chain.run.dropped_noise if self.chain.run else ()
+        return tuple(dict.fromkeys([*of_chain, *dropped_noise_in(self.notes)]))

@@ -18,9 +18,10 @@ from .. import limits
 from ..errors import FileError, PulsarError, SettingsError, SurrogateError
 from ..files import PathLike, expand, write_atomically
 from ..units import is_plausible_tspan
+from .dropped_noise import dropped_noise_in
 from .red_noise import RedPriors
 
-VERSION = 1
+VERSION = 2
 _KEYS = ("names", "positions", "tspan", "gram", "projection")
 _RED_KEYS = ("low", "high", "linear", "bins")
 
@@ -36,7 +37,9 @@ class PulsarArray:
         gram: (pulsars, 2 bins, 2 bins), FᵀK⁻¹F.
         projection: (pulsars, 2 bins), FᵀK⁻¹r.
         red: the red noise's priors, if the source states them, as an enterprise PTA does.
-        notes: what the source held that this does not, in sentences.
+        notes: what was assumed or passed over in the source, in sentences.
+        dropped_noise: the noise that the source names and this leaves out, such as ``dm_gp``. No
+            result from an array that has any is trusted.
     """
 
     names: tuple[str, ...]
@@ -46,6 +49,7 @@ class PulsarArray:
     projection: np.ndarray = field(repr=False)
     red: RedPriors | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
+    dropped_noise: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if fault := self._fault():
@@ -91,7 +95,11 @@ class PulsarArray:
 
     def save(self, path: PathLike) -> None:
         buffer = io.BytesIO()
-        arrays = {"format_version": VERSION, "notes": np.array(self.notes, str), **self._arrays()}
+        arrays = {"format_version": 1, "notes": np.array(self.notes, str), **self._arrays()}
+        if self.dropped_noise:
+            # A release that reads only version 1 would trust this array, so it must refuse it.
+            arrays["format_version"] = VERSION
+            arrays["dropped_noise"] = np.array(self.dropped_noise, str)
         np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type]
         write_atomically(path, buffer.getvalue())
 
@@ -114,6 +122,11 @@ class PulsarArray:
                 if "red_low" in file:
                     low, high, linear, bins = (file[f"red_{key}"] for key in _RED_KEYS)
                     red = RedPriors(low.astype(float), high.astype(float), linear != 0, int(bins))
+                notes = tuple(map(str, file.get("notes", ())))
+                if version >= 2:
+                    dropped_noise = tuple(map(str, file["dropped_noise"]))
+                else:
+                    dropped_noise = dropped_noise_in(notes)
                 return cls(
                     names=tuple(file["names"].astype(str).tolist()),
                     positions=file["positions"].astype(float),
@@ -121,7 +134,8 @@ class PulsarArray:
                     gram=file["gram"].astype(float),
                     projection=file["projection"].astype(float),
                     red=red,
-                    notes=tuple(map(str, file.get("notes", ()))),
+                    notes=notes,
+                    dropped_noise=dropped_noise,
                 )
         except SurrogateError:
             raise

@@ -15,6 +15,7 @@ from ..progress import Advance, ignore, stage
 from . import gibbs
 from .array import PulsarArray
 from .correlated import ln_ratios
+from .dropped_noise import dropped_noise_notes
 from .marginal import Marginal
 from .records import completed, matched
 from .reweighting import MIN_EFFECTIVE, MeanWeight, mean_weight
@@ -24,7 +25,7 @@ _CHAINS, _ROWS = 2, 1250
 _LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _APART = 5.0  # standard errors
 _SLACK = 0.02  # in a CDF; allows for effective sample sizes that are themselves estimates
-_latest: dict[tuple[str, FreeSpectrumChain], "FullLikelihood"] = {}
+_latest: dict[tuple[str, tuple[str, ...], FreeSpectrumChain], "FullLikelihood"] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,9 @@ class FullLikelihood:
 def checked(array: PulsarArray, chain: FreeSpectrumChain, progress: bool = False) -> FullLikelihood:
     """Refuse pulsars that are not the chain's. The last result is kept, for compare after fit."""
     chain = completed(chain, array)
-    if (key := (array.digest, chain)) not in _latest:
+    array_notes = (*dropped_noise_notes(array.dropped_noise), *array.notes)
+    key = (array.digest, array_notes, chain)
+    if key not in _latest:
         array, notes = matched(array, chain)
         extra = (chain.run.bins if chain.run else chain.bins) - chain.bins
         low, high = (
@@ -85,7 +88,7 @@ def checked(array: PulsarArray, chain: FreeSpectrumChain, progress: bool = False
         )
         prior = RhoPrior(low, high, chain.rho_prior.linear)
         with stage("Checking the pulsars against the chain", progress) as advance:
-            full = FullLikelihood(array, chain, prior, (*array.notes, *notes))
+            full = FullLikelihood(array, chain, prior, (*array_notes, *notes))
             full.draws(advance)
             _check_spectrum(full)
         _latest.clear()

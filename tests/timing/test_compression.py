@@ -131,7 +131,7 @@ def test_a_version_1_array_file_still_gives_enterprises_likelihood(psrs):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 3}, "Upgrade"),
         ({"names": np.array([{}] * 8)}, "plain numbers"),
         ({"gram": None}, "lacks gram"),
         ({"projection": np.zeros((8, 4))}, "shapes"),

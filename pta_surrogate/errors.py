@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from .terminal import printable
+
 
 class SurrogateError(ValueError):
     """Base of every error that bad input raises.
@@ -10,6 +12,9 @@ class SurrogateError(ValueError):
     """
 
     comparison: Any = None
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class ChainError(SurrogateError):
@@ -46,3 +51,6 @@ class SettingsError(SurrogateError):
 
 class Notice(UserWarning):
     """What was dropped from another library's model, or assumed, in order to score it."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())

@@ -1,10 +1,14 @@
 """Progress on stderr: a bar on a terminal or in a notebook, a line a stage elsewhere."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TextIO, cast
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+from .terminal import GuardedStream, printable
 
 Advance = Callable[[float], None]
 """Takes the fraction of a stage that is done."""
@@ -16,7 +20,9 @@ def ignore(fraction: float) -> None:
 
 @contextmanager
 def stage(description: str, show: bool) -> Iterator[Advance]:
-    console = Console(stderr=True)
+    """Show one stage of the work. The work goes on even if stderr cannot be written."""
+    description = printable(description)
+    console = Console(file=cast(TextIO, GuardedStream(sys.stderr)))
     if show and (console.is_terminal or console.is_jupyter):
         columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
         with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:

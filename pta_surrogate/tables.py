@@ -5,16 +5,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from html import escape
 
+from .terminal import printable
+
 
 def paragraph(text: str) -> str:
-    return textwrap.fill(text, 100, break_long_words=False, break_on_hyphens=False)
+    return textwrap.fill(printable(text), 100, break_long_words=False, break_on_hyphens=False)
 
 
 @dataclass(frozen=True)
 class Table:
+    """A table of text. Control characters in it are spelled out when it is made."""
+
     title: str
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
+
+    def __post_init__(self) -> None:
+        rows = [[printable(cell) for cell in row] for row in self.rows]
+        object.__setattr__(self, "title", printable(self.title))
+        object.__setattr__(self, "header", [printable(cell) for cell in self.header])
+        object.__setattr__(self, "rows", rows)
 
     def text(self) -> str:
         widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
@@ -36,4 +46,7 @@ def as_text(blocks: Sequence[Table | str]) -> str:
 
 
 def as_html(blocks: Sequence[Table | str]) -> str:
-    return "".join(b.html() if isinstance(b, Table) else f"<p>{escape(b)}</p>" for b in blocks)
+    return "".join(
+        block.html() if isinstance(block, Table) else f"<p>{escape(printable(block))}</p>"
+        for block in blocks
+    )

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from typing import TYPE_CHECKING
 
+from ...terminal import printable
 from ..display_ranking import edges_text, probability_text
 from ..ranking import Rank, p_text
 
@@ -92,7 +93,7 @@ def _escaped(text: str) -> str:
                 return f"$\\{name}$"
         return _LATEX.get(character, character if character.isprintable() else " ")
 
-    return "".join(map(one, text))
+    return "".join(map(one, printable(text)))
 
 
 def _csv_row(place: int, entry: Rank, reference: str) -> dict[str, object]:
@@ -123,5 +124,5 @@ def _inert(value: object) -> object:
     """A spreadsheet would run text that starts as a formula does, unless a quote comes first."""
     if not isinstance(value, str):
         return value
-    text = " ".join(value.splitlines())
+    text = printable(value)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from ...errors import SettingsError
 from ...evidence import Comparison, ModelResult
+from ...terminal import printable
 
 WIDTH = 6.0  # inches
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -60,7 +61,7 @@ def rendered(figure: Figure, kind: str, **options: Any) -> bytes:
 
 def label(name: str, width: int = 34) -> str:
     """A name as plain text: matplotlib reads what lies between dollar signs as mathematics."""
-    return textwrap.fill(name, width).replace("$", r"\$")
+    return textwrap.fill(printable(name), width).replace("$", r"\$")
 
 
 def legend(figure: Figure, entries: Sequence[tuple[Artist | tuple[Artist, ...], str]]) -> None:

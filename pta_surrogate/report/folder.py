@@ -1,34 +1,117 @@
 """Everything for a paper, in one folder."""
 
-from ..errors import SettingsError
+import contextlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import FileError, SettingsError, SurrogateError
 from ..evidence import Comparison
-from ..files import PathLike, made_folder
+from ..file_sets import locked, replace_together
+from ..files import PathLike, expand, made_folder
 from ..validation import SimulationStudy
+from ..validation.store import DESIGN
 from .names import file_names
 from .page import page_of
+
+_COMPARISON_FIGURES = (
+    "spectrum_rho",
+    "spectrum_strain",
+    "spectrum_h2omega",
+    "bayes_factors",
+    "bins",
+)
+_STUDY_FIGURES = ("bayes_factors", "roc", "pp_difference")
 
 
 def export(comparison: Comparison | SimulationStudy, path: PathLike) -> None:
     """Write the comparison, its report, its tables, its figures and its posteriors into a folder;
     or a study's report and figures.
 
-    The folder is made if need be. Files of the same names are replaced, and no others are touched.
+    The folder is made if need be. Files of the same names are replaced, and the figures and
+    posteriors of the result that was saved there before are removed. No other file is touched.
+    However it is interrupted, it never leaves files of both results.
     """
     if not isinstance(comparison, Comparison | SimulationStudy):
         raise SettingsError("export takes the result of compare or run_study, and then a folder.")
     folder = made_folder(path)
-    figures = made_folder(folder / "figures")
-    if isinstance(comparison, Comparison):
+    # A running study locks the folder itself, and may be exported meanwhile.
+    with locked(made_folder(folder / "figures")):
+        inputs = {expand(name).resolve() for name in comparison.provenance.inputs}
+        stale = [file for file in _earlier_files(folder) if file.resolve() not in inputs]
+        try:
+            replace_together(_writers(comparison, folder), stale)
+        except OSError as error:
+            raise _cannot_write(path, error) from error
+        except FileError as error:
+            if isinstance(error.__cause__, OSError):  # its message names a hidden file
+                raise _cannot_write(path, error.__cause__) from error
+            raise
+        except Exception:
+            # A fault in a figure must not lose the numbers, where they would mix with nothing.
+            if isinstance(comparison, Comparison) and not stale:
+                comparison.save(folder / "comparison.h5")
+            raise
+
+
+def _cannot_write(path: PathLike, error: OSError) -> FileError:
+    return FileError(
+        f"Cannot write into {path}: {error.strerror or error}. Free some space or choose another "
+        "folder."
+    )
+
+
+def _writers(
+    result: Comparison | SimulationStudy, folder: Path
+) -> dict[Path, Callable[[Path], object]]:
+    """Return the function that writes each file of a result."""
+    writers: dict[Path, Callable[[Path], object]] = {}
+    if isinstance(result, Comparison):
         posteriors = made_folder(folder / "posteriors")
-        comparison.save(folder / "comparison.h5")  # first, since all the rest can be made from it
-        comparison.to_json(folder / "comparison.json")
-        comparison.to_latex(folder / "table.tex")
-        comparison.to_csv(folder / "table.csv")
-        for name, stem in file_names(comparison).items():
-            if (result := comparison.models[name]).samples:
-                result.to_core(posteriors / f"{stem}.core")
-                result.to_arviz(posteriors / f"{stem}.nc")
-    page = page_of(comparison)
-    for shown in page.figures:
-        shown.write_into(figures)
-    page.write(folder / "report.html")
+        writers[folder / "comparison.h5"] = result.save  # first: the rest can be made from it
+        writers[folder / "comparison.json"] = result.to_json
+        writers[folder / "table.tex"] = result.to_latex
+        writers[folder / "table.csv"] = result.to_csv
+        for name, stem in file_names(result.models).items():
+            model = result.models[name]
+            if model.samples:
+                writers[posteriors / f"{stem}.core"] = model.to_core
+                writers[posteriors / f"{stem}.nc"] = model.to_arviz
+    page = page_of(result)
+    for illustration in page.figures:
+        writers[folder / "figures" / f"{illustration.name}.pdf"] = illustration.write_pdf
+    writers[folder / "report.html"] = page.write
+    return writers
+
+
+def _earlier_files(folder: Path) -> list[Path]:
+    """Return the figures and posteriors that an earlier export may have left in a folder.
+
+    Their names follow from the saved result, so that a user's file is not taken for one of them.
+    """
+    figures: list[str] = []
+    files = []
+    if (folder / DESIGN).is_file():
+        figures += _STUDY_FIGURES
+    for models in _saved_models(folder):
+        figures += _COMPARISON_FIGURES
+        for name, stem in file_names(models).items():
+            if not models[name]:
+                continue
+            figures.append(f"corner_{stem}")
+            files.append(folder / "posteriors" / f"{stem}.core")
+            files.append(folder / "posteriors" / f"{stem}.nc")
+    files += [folder / "figures" / f"{name}.pdf" for name in figures]
+    return list(dict.fromkeys(files))
+
+
+def _saved_models(folder: Path) -> list[dict[str, bool]]:
+    """Return whether each saved model has a posterior, from each of the two files that say."""
+    found = []
+    with contextlib.suppress(SurrogateError):
+        results = Comparison.load(folder / "comparison.h5").models
+        found.append({name: bool(result.samples) for name, result in results.items()})
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+        content = json.loads((folder / "comparison.json").read_bytes())
+        found.append({name: bool(entry["parameters"]) for name, entry in content["models"].items()})
+    return found

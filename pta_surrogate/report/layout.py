@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import resources
-from pathlib import Path
 
 import jinja2
 from matplotlib.figure import Figure
@@ -13,6 +12,7 @@ from matplotlib.figure import Figure
 from ..evidence.provenance import Provenance
 from ..files import PathLike, write_atomically
 from ..tables import Table
+from ..terminal import printable
 from .figures.style import rendered
 
 
@@ -35,8 +35,8 @@ class Illustration:
         """In CSS pixels, at which its lettering is as large as the page's."""
         return round(120 * self.figure.get_figwidth())
 
-    def write_into(self, folder: Path) -> None:
-        write_atomically(folder / f"{self.name}.pdf", rendered(self.figure, "pdf"))
+    def write_pdf(self, path: PathLike) -> None:
+        write_atomically(path, rendered(self.figure, "pdf"))
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,11 @@ class Page:
 
     def write(self, path: PathLike) -> None:
         environment = jinja2.Environment(
-            autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+            autoescape=True,
+            finalize=_printable_value,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
         )
         template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
         provenance = self.provenance
@@ -76,3 +80,10 @@ class Page:
             vars(self), inputs=inputs, command=provenance.command or self.call
         )
         write_atomically(path, text.encode(errors="replace"))
+
+
+def _printable_value(value: object) -> object:
+    """Spell out the control characters in a value, unless it is the template's own markup."""
+    if isinstance(value, str) and not hasattr(value, "__html__"):
+        return printable(value)
+    return value

@@ -56,7 +56,7 @@ def page_of(result: object) -> Page:
 
 
 def illustrations(comparison: Comparison) -> Iterator[Illustration]:
-    ranks, stems = comparison.ranking, file_names(comparison)
+    ranks, stems = comparison.ranking, file_names(comparison.models)
     shown = "each model's" if len(ranks) <= 4 else "the best four models'"
     for quantity, words in (("rho", "timing residuals"), ("strain", "strain"), ("h2omega", "h²Ω")):
         caption = f"The free spectrum, as {words}, under {shown} posterior median and central 90%."

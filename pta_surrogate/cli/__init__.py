@@ -1,6 +1,5 @@
 """The ``pta-surrogate`` command: arguments in, one library call, output."""
 
-import io
 import sys
 import warnings
 from collections.abc import Callable
@@ -8,25 +7,31 @@ from functools import partial
 from typing import Any
 
 from ..errors import Notice, SurrogateError
+from ..terminal import printable
 from .cache import compilation_cache
 from .commands import app
+from .console import CommandFailed, guarded_streams, note
 
 
-def _show(usual: Callable[..., None], message: object, category: type, *place: Any) -> None:
+def _show(
+    usual: Callable[..., None], message: object, category: type, filename: str, *rest: Any
+) -> None:
     """A notice is for the user, and needs no line of our source."""
     if issubclass(category, Notice):
-        print(f"Note: {message}", file=sys.stderr)
+        note(f"Note: {message}")
     else:
-        usual(message, category, *place)
+        lines = [printable(line) for line in str(message).split("\n")]
+        usual("\n".join(lines), category, printable(filename), *rest)
 
 
 def main() -> None:
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a result must not be lost to an ASCII locale
-        sys.stdout.reconfigure(errors="replace")
-    try:
-        with compilation_cache(), warnings.catch_warnings():
-            warnings.showwarning = partial(_show, warnings.showwarning)
-            app(prog_name="pta-surrogate")
-    except SurrogateError as error:
-        print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2)
+    with guarded_streams():
+        try:
+            with compilation_cache(), warnings.catch_warnings():
+                warnings.showwarning = partial(_show, warnings.showwarning)
+                app(prog_name="pta-surrogate")
+        except SurrogateError as error:
+            reasons = error.args if isinstance(error, CommandFailed) else [error]
+            for reason in reasons:
+                note(f"Error: {reason}")
+            sys.exit(2)

@@ -1,7 +1,7 @@
 """The commands that check a surrogate, or the method itself."""
 
-import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,12 +9,13 @@ from typer import Argument, Option
 
 import pta_surrogate as ps
 
-from ..errors import SettingsError, SurrogateError
+from ..errors import SettingsError
 from ..files import check_output_folder, write_json
 from ..listing import check_is_listed
 from ..tables import paragraph
 from . import options as o
-from .output import Outputs, check_is_new, provenance_of
+from .console import note
+from .output import Outputs, Writer, check_is_new, provenance_of, writing_first
 
 
 def validate(
@@ -38,12 +39,14 @@ def validate(
     reading: dict[str, Any] = {"burn": burn, "process": process, "tspan": likelihood.tspan}
     other = ps.read_chain(chain, bins=likelihood.bins, **reading) if chain else None
     validation = ps.validate(likelihood, other, seed=seed, progress=not quiet)
-    print(validation, flush=True)
-    if json:
-        validation.to_json(json)
-    if report:
-        ps.write_report(replace(validation, provenance=provenance_of([surrogate, chain])), report)
-        print(f"Wrote {report}.", file=sys.stderr)
+
+    def write_report(path: Path) -> None:
+        ps.write_report(replace(validation, provenance=provenance_of([surrogate, chain])), path)
+
+    with writing_first([Writer(json, validation.to_json), Writer(report, write_report)]) as written:
+        print(validation, flush=True)
+        if report in written:
+            note(f"Wrote {report}.")
 
 
 def harmonic(
@@ -55,9 +58,9 @@ def harmonic(
     """Give a model's evidence from its own full chain, by the learned harmonic mean."""
     check_is_new(json, chain)
     evidence = ps.harmonic_evidence(chain, burn=burn, progress=not quiet)
-    print(paragraph(repr(evidence)))
-    if json:
-        write_json(json, {"format_version": 1, **evidence.to_dict()})
+    content = {"format_version": 1, **evidence.to_dict()}
+    with writing_first([Writer(json, partial(write_json, content=content))]):
+        print(paragraph(repr(evidence)))
 
 
 def study(
@@ -93,10 +96,16 @@ def study(
     found = ps.run_study(
         output, realisations, injected=inject, scheduler=scheduler, progress=not quiet, **options
     )
-    print(found, flush=True)
-    ps.export(replace(found, provenance=provenance_of([pulsars])), output)
-    print(f"Wrote {output / 'report.html'}.", file=sys.stderr)
+    failures = []
     if found.failures:
-        raise SurrogateError(
+        failures.append(
             f"{len(found.failures)} realisations failed. The same command tries them again."
         )
+
+    def export(path: Path) -> None:
+        ps.export(replace(found, provenance=provenance_of([pulsars])), path)
+
+    with writing_first([Writer(output, export)], failures) as written:
+        print(found, flush=True)
+        if output in written:
+            note(f"Wrote {output / 'report.html'}.")

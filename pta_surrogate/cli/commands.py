@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -17,10 +18,12 @@ from ..tables import paragraph
 from ..units import YEAR
 from . import checking
 from . import options as o
-from .output import Outputs, check_is_new, warn
+from .console import CommandGroup, show, warn
+from .output import Outputs, Writer, check_is_new, writing_first
 from .study import Study
 
 app = typer.Typer(
+    cls=CommandGroup,
     help="Bayes factors with an honest error, from a PTA free-spectrum chain.",
     no_args_is_help=True,
     add_completion=False,
@@ -94,9 +97,8 @@ def inspect(
     reading = _reading(context)
     saved = _saved_surrogate(source, reading)
     chain = saved.chain if saved else ps.read_chain(source, **reading)
-    print(describe_chain(chain))
-    if json:
-        write_json(json, chain.to_dict())
+    with writing_first([Writer(json, partial(write_json, content=chain.to_dict()))]):
+        print(describe_chain(chain))
 
 
 @app.command()
@@ -131,16 +133,18 @@ def fit(
     chain = ps.read_chain(source, **_reading(context))
     fitting = _given(pulsars=o.pulsars_to_use(pulsars, drop_noise, quiet), tails=tails, flow=flow)
     likelihood = ps.SurrogateLikelihood.fit(chain, **fitting, seed=seed, progress=not quiet)
-    likelihood.save(output)
-    warn(chain.warnings)
-    kind = f", with {likelihood.record.tails} tails" * bool(pulsars)
     origin = "their marginals" if chain.marginals_only else f"{chain.samples} samples"
-    print(f"Wrote {output}: {chain.bins} bins, from {origin}{kind}.")
-    if ceffyl:
-        likelihood.to_ceffyl(ceffyl)
-        print(f"Wrote its marginals to {ceffyl}, for Ceffyl.")
-    if notes := likelihood.record.notes:
-        print(paragraph(" ".join(notes)))
+    if pulsars:
+        origin += f", with {likelihood.record.tails} tails"
+    writers = [Writer(output, likelihood.save), Writer(ceffyl, likelihood.to_ceffyl)]
+    with writing_first(writers) as written:
+        warn(chain.warnings)
+        if output in written:
+            show(f"Wrote {output}: {chain.bins} bins, from {origin}.")
+        if ceffyl in written:
+            show(f"Wrote its marginals to {ceffyl}, for Ceffyl.")
+        if likelihood.record.notes:
+            print(paragraph(" ".join(likelihood.record.notes)))
 
 
 @app.command()
@@ -185,15 +189,16 @@ def compare(
     """Fit each model, and give its Bayes factor against the first."""
     study: Study = context.obj or Study(source[0], source, {})
     source, listed = study.source, study.models.items()
-    for text in filter(str.isidentifier, [*study.models.values(), *(models or ())]):
+    for text in filter(str.isidentifier, models or ()):
         check_is_listed(text)
     runs = [None if str(run) == "-" else run for run in harmonic or ()]
     outputs = Outputs(json, report, save, [study.file, *source, against, pulsars, other, *runs])
-    outputs.check()
     reading = _reading(context)
     fitting = _given(tails=tails, flow=flow)
-    likelihood = _saved_surrogate(source, reading | fitting)
-    chain = likelihood.chain if likelihood else ps.read_chain(source, **reading)
+    with study.naming_lines(context):
+        outputs.check()
+        likelihood = _saved_surrogate(source, reading | fitting)
+        chain = likelihood.chain if likelihood else ps.read_chain(source, **reading)
     # All that follows waits for JAX.
     from ..evidence.plan import Plan
     from ..evidence.scoring import as_planned, carry_out
@@ -203,16 +208,20 @@ def compare(
     texts = [(name, Located(text, study.file.parent)) for name, text in listed]
     texts += [(text, Located(text)) for text in models or ()]
     outputs.inputs.extend(file for _, text in texts for file in text.files())
-    outputs.check()
-    settings = ps.HypermodelSettings(hypermodel_dir) if hypermodel_dir else hypermodel
-    run = _hypermodel_run(against, against_burn, against_weights, against_models)
-    second = ps.SurrogateLikelihood.load(other) if other else None
-    check_tails(tails, chain, pulsars is not None)
-    # Before the fit, which takes longer.
-    array = o.pulsars_to_use(pulsars, drop_noise, quiet)
-    options = settings, run, array, verify, second, orf_factor
-    more = _given(harmonic=runs or None, harmonic_burn=harmonic_burn, scheduler=scheduler)
-    plan = Plan.of(chain, _by_name(texts), *options, keep_going=True, progress=not quiet, **more)
+    study.check_model_texts()
+    with study.naming_lines(context):
+        outputs.check()
+        settings = ps.HypermodelSettings(hypermodel_dir) if hypermodel_dir else hypermodel
+        run = _hypermodel_run(against, against_burn, against_weights, against_models)
+        second = ps.SurrogateLikelihood.load(other) if other else None
+        check_tails(tails, chain, pulsars is not None)
+        # Before the fit, which takes longer.
+        array = o.pulsars_to_use(pulsars, drop_noise, quiet)
+        options = settings, run, array, verify, second, orf_factor
+        more = _given(harmonic=runs or None, harmonic_burn=harmonic_burn, scheduler=scheduler)
+        plan = Plan.of(
+            chain, _by_name(texts), *options, keep_going=True, progress=not quiet, **more
+        )
     if likelihood is None:
         fitting |= {"pulsars": plan.full, "seed": seed, "progress": not quiet}
         likelihood = ps.SurrogateLikelihood.fit(plan.chain, **fitting)
@@ -239,7 +248,7 @@ def compress(
     options = _given(noise=noise, equad=equad, bins=bins, tspan=tspan)
     options |= _given(drop_noise=drop_noise or None)
     (array := ps.compress(folder, **options, progress=not quiet)).save(output)
-    print(
+    show(
         f"Wrote {output}: {len(array.names)} pulsars, {array.bins} bins, "
         f"T = {array.tspan / YEAR:.2f} yr."
     )
@@ -266,9 +275,11 @@ def sample(
     options = _given(bins=bins, samples=samples, chains=chains, rho_prior=rho_prior, seed=seed)
     array = o.pulsars_to_use(pulsars, drop_noise, quiet)
     run = ps.sample_free_spectrum(array, **options, progress=not quiet)
-    run.save(output)
-    print(f"{run}\nWrote {output}.")
-    warn(run.warnings)
+    with writing_first([Writer(output, run.save)]) as written:
+        print(run)
+        if output in written:
+            show(f"Wrote {output}.")
+        warn(run.warnings)
 
 
 for _command in (checking.validate, checking.harmonic, checking.study):

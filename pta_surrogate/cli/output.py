@@ -2,15 +2,18 @@
 
 import shlex
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pta_surrogate as ps
 
-from ..errors import FileError, ModelError
+from ..errors import FileError, SurrogateError
 from ..files import check_output, check_output_folder, expand
+from .console import CommandFailed, note, warn
 
 if TYPE_CHECKING:
     from ..evidence.provenance import Provenance
@@ -39,28 +42,79 @@ class Outputs:
             if expand(self.save).is_dir():
                 for name in ("comparison.h5", "comparison.json", "table.csv", "table.tex"):
                     check_is_new(self.save / name, *self.inputs)
+                check_is_new(self.save / "report.html", *self.inputs)
+                check_output_folder(self.save / "figures")
+                check_output_folder(self.save / "posteriors")
 
     def deliver(self, comparison: "ps.Comparison") -> None:
-        """All that was found is shown and written before a failed model is raised."""
-        print(comparison, flush=True)
-        warn(
-            f"{factor.numerator} against {factor.denominator} ({factor.method}) is not trusted; "
-            "the result says why."
-            for factor in comparison.bayes_factors
-            if not (factor.trusted or comparison.is_settled(factor))
-        )
-        if self.json:
-            comparison.to_json(self.json)
-        if self.report or self.save:
-            comparison = replace(comparison, provenance=provenance_of(self.inputs))
-        if self.save:
-            ps.export(comparison, self.save)
-        if self.report:
-            ps.write_report(comparison, self.report)
-        for path in filter(None, (self.save, self.report)):
-            print(f"Wrote {path}.", file=sys.stderr)
-        if comparison.failures:
-            raise ModelError("\n".join(comparison.failures.values()))
+        """Write and show all that was found, and then raise if a model or an output failed."""
+
+        @cache
+        def with_provenance() -> "ps.Comparison":
+            return replace(comparison, provenance=provenance_of(self.inputs))
+
+        writers = [
+            Writer(self.json, comparison.to_json),
+            Writer(self.save, lambda path: ps.export(with_provenance(), path)),
+            Writer(self.report, lambda path: ps.write_report(with_provenance(), path)),
+        ]
+        with writing_first(writers, comparison.failures.values()) as written:
+            print(comparison, flush=True)
+            warn(
+                f"{factor.numerator} against {factor.denominator} ({factor.method}) is not "
+                "trusted; the result says why."
+                for factor in comparison.bayes_factors
+                if not (factor.trusted or comparison.is_settled(factor))
+            )
+            for path in (self.save, self.report):
+                if path in written:
+                    note(f"Wrote {path}.")
+
+
+@dataclass(frozen=True)
+class Writer:
+    """One output of a command. ``path`` is None if the user did not ask for it."""
+
+    path: Path | None
+    write: Callable[[Path], object]
+
+
+@contextmanager
+def writing_first(writers: Iterable[Writer], failures: Iterable[str] = ()) -> Iterator[list[Path]]:
+    """Write a command's files, and then run the block that prints its result.
+
+    Printing can wait for ever on a pipe, so the files come first. One that fails costs neither the
+    others nor the printed result, and is reported when the block ends.
+
+    Args:
+        writers: the outputs, in the order to write them.
+        failures: what else went wrong in the command, to report at the same time.
+
+    Yields:
+        The paths that were written.
+    """
+    written: list[Path] = []
+    reasons = list(failures)
+    interruption = None
+    for writer in writers:
+        if writer.path is None:
+            continue
+        try:
+            writer.write(writer.path)
+        except KeyboardInterrupt as error:
+            interruption = error
+            break
+        except SurrogateError as error:
+            reasons.append(str(error))
+        except Exception as error:  # even a fault in a plotting library must not lose the result
+            reasons.append(f"Cannot write {writer.path}: {type(error).__name__}: {error}")
+        else:
+            written.append(writer.path)
+    yield written
+    if interruption is not None:
+        raise interruption
+    if reasons:
+        raise CommandFailed(*reasons)
 
 
 def provenance_of(inputs: Iterable[Path | None]) -> "Provenance":
@@ -74,11 +128,6 @@ def check_is_new(output: Path | None, *inputs: Path | None) -> None:
     """That it can be written, and is none of the inputs."""
     if output is not None:
         check_output(output, _files_in(inputs))
-
-
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        print(f"Warning: {warning}", file=sys.stderr)
 
 
 def _files_in(inputs: Iterable[Path | None]) -> list[Path]:

@@ -1,6 +1,7 @@
 """``models``, study files, and a comparison that goes on without a model."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -78,3 +79,57 @@ def test_a_faulty_study_is_refused(command, study, text, message):
     (study / "study.toml").write_text(text)
     status, _, err = command("compare study/study.toml")
     assert (status, message in err) == (2, True), err
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        "seed = ",
+        "rho_prior = [-10,",
+        'json = """out.json',
+        "sed = 1",
+        "[sampler]",
+        "verify = 'yes'",
+        "seed = -1",
+        "bins = 'many'",
+        "tails = 'long'",
+        "tspan = 'soon'",
+        "rho-prior-kind = 'flat'",
+        "json = 'absent/out.json'",
+        'json = "a\\u0000b"',
+        "models = 3",
+        "models = ['smbh']",
+        "models = ['powerlaw(beta=1)']",
+    ],
+)
+def test_a_fault_in_a_study_is_given_its_line(command, entry):
+    rows = toy.draw(1000)
+    np.savetxt("run.txt", rows, header=" ".join(toy.columns(rows)))
+    Path("s.toml").write_text(f"# seed = 1\nchain = [\n  'run.txt',\n]\n\n{entry}")
+    status, _, err = command("compare s.toml")
+    assert status == 2
+    assert re.search(r"s\.toml.*line 6\b", err), err
+
+
+@pytest.mark.parametrize(
+    "models", ["models = [\n'none',\n'smbh',\n]", "[models]\na = 'none'\nb = 'smbh'"]
+)
+def test_a_faulty_model_among_several_is_given_its_own_line(command, models):
+    Path("s.toml").write_text(f"chain = 'run.txt'\n{models}")
+    assert "s.toml, line 4: Unknown model 'smbh'" in command("compare s.toml")[2]
+
+
+@pytest.mark.parametrize(
+    ("entry", "message"),
+    [
+        ("quantity = 'log10_h2omega'", "--quantity cannot apply"),
+        ("draws = 'joint'", "--draws cannot apply"),
+        ("drop_noise = true", "--drop-noise applies to the pulsars"),
+    ],
+)
+def test_a_key_acts_as_its_flag_does(command, study, entry, message):
+    (study / "study.toml").write_text(f"chain = 'toy.h5'\nmodels = ['none']\n{entry}")
+    status, _, err = command("compare study/study.toml")
+    assert status == 2
+    assert message in err
+    assert "on line 3" in err

@@ -44,14 +44,14 @@ class Layout:
         """One for each column, if that line can be the header."""
         for mark in (self.mark, *_MARKS):
             names = filled_cells(line, mark)
-            if len(names) == self.filled - 1 and names[:1] != [""] and self._has_index():
+            if len(names) == self.filled - 1 and names[:1] != [""] and self.has_index():
                 return ["", *names]
             if self.filled <= len(names) <= self.width:
                 return names
         return None
 
-    def _has_index(self) -> bool:
-        """R and pandas can write one that the header leaves out."""
+    def has_index(self) -> bool:
+        """Return whether the first column can be an index, which R and pandas leave unnamed."""
         first = [row[0] for row in self.rows if len(row) == self.width][:_JUDGED]
         counts = all(map(str.isdecimal, first)) and len(set(first)) == len(first)
         return counts or all(number(cell) is None for cell in first)

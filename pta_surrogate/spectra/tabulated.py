@@ -20,12 +20,14 @@ _SLACK = 1e-9  # of an axis's length, for rounding
 _LN_ZERO = -700.0
 
 
-def table_component(path: PathLike, quantity: str | None) -> Component:
+def table_component(
+    path: PathLike, quantity: str | None, frequency: str | None = None
+) -> Component:
     """Its priors are uniform over the grid; in the logarithm, if the grid is."""
     if not (file := expand(path)).is_file():
         raise ModelError(f"The table {path} does not exist. Check the path.")
     try:
-        table = Interpolated(grid := read_grid(file, quantity), str(path))
+        table = Interpolated(grid := read_grid(file, quantity, frequency), str(path))
     except FileError as error:
         raise ModelFileError(str(error)) from error
     except (OSError, EOFError, ValueError, TypeError, KeyError, AttributeError) as error:
@@ -97,8 +99,9 @@ class Interpolated:
         if not self._covers(f).all():
             raise ModelError(
                 f"The table {self.path} covers {self.f[0]:.3g} to {self.f[-1]:.3g} Hz, and the "
-                f"bins run from {f[0]:.3g} to {f[-1]:.3g} Hz. Extend it, check that f is in Hz, or "
-                "keep fewer bins with --bins."
+                f"bins run from {f[0]:.3g} to {f[-1]:.3g} Hz. Extend it, or keep fewer bins with "
+                "--bins. Also check that f is in Hz: state another unit in its header, or as in "
+                "table(..., frequency='nHz')."
             )
         for name, axis in self.axes.items():
             if isinstance(given := settings[name], Member):

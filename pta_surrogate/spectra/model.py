@@ -77,17 +77,25 @@ class Model:
 
     @classmethod
     def from_table(
-        cls, path: PathLike, quantity: str | None = None, /, **settings: Setting
+        cls,
+        path: PathLike,
+        quantity: str | None = None,
+        /,
+        *,
+        frequency: str | None = None,
+        **settings: Setting,
     ) -> "Model":
         """A spectrum in a text or HDF5 file: one alone, or one at each point of a grid.
 
         Args:
             path: the file.
             quantity: what its values are, if it does not say: ``"psd"``, ``"strain"`` or
-                ``"h2omega"``, with ``log10_`` in front for logarithms.
+                ``"h2omega"``, with ``log10_`` or ``ln_`` in front for logarithms.
+            frequency: what its frequencies are, if it does not say: a unit such as ``"nHz"``, or
+                a logarithm such as ``"log10(f/Hz)"``.
             settings: priors or values, in place of uniform priors over the grid.
         """
-        part = table_component(path, quantity)
+        part = table_component(path, quantity, frequency)
         return cls(part.label, (part,))(**settings)
 
     @classmethod

@@ -137,6 +137,12 @@ def _model(node: ast.expr, whole: Located) -> Model:
             check_is_listed(name)
             return CATALOGUE[name]
         case ast.Call(ast.Name(name) as function, arguments, keywords):
+            frequency = None
+            for keyword in keywords:
+                match name, keyword:
+                    case "table", ast.keyword("frequency", ast.Constant(str() as stated)):
+                        frequency = stated
+                        keywords = [other for other in keywords if other is not keyword]
             changes = {
                 keyword.arg: setting_of(keyword.value) for keyword in keywords if keyword.arg
             }
@@ -144,9 +150,10 @@ def _model(node: ast.expr, whole: Located) -> Model:
             if len(changes) == len(keywords) and len(texts) == len(arguments):
                 match name, texts:
                     case "table", [str() as file]:
-                        return Model.from_table(whole.path(file), None, **changes)
+                        return Model.from_table(whole.path(file), frequency=frequency, **changes)
                     case "table", [str() as file, str() as quantity]:
-                        return Model.from_table(whole.path(file), quantity, **changes)
+                        path = whole.path(file)
+                        return Model.from_table(path, quantity, frequency=frequency, **changes)
                     case _, []:
                         return _model(function, whole)(**changes)
     raise ModelError(

@@ -10,6 +10,7 @@ from ..errors import SettingsError
 from ..files import PathLike, expand
 from ..progress import stage
 from ..timing import PulsarArray
+from ..timing.dropped_noise import dropped_noise_faults
 from ..timing.feather import compress_folder
 from ..timing.white_noise import read_noise
 from ..units import parse_tspan
@@ -27,18 +28,21 @@ def compress(
     equad: str | None = None,
     bins: int | None = None,
     tspan: str | float | None = None,
+    drop_noise: bool = False,
     progress: bool = False,
 ) -> PulsarArray:
     """Pulsars in compressed form, which ``save`` writes as a small file.
 
     Args:
-        pulsars: a folder of Feather pulsars, an array file, or an enterprise ``PTA``. The other
-            arguments are for a folder.
+        pulsars: a folder of Feather pulsars, an array file, or an enterprise ``PTA``.
+            ``noise``, ``equad``, ``bins`` and ``tspan`` are for a folder.
         noise: the white-noise values, or their JSON file; by default, those that the files store.
-        equad: what a name that ends in ``log10_equad`` means: ``"t2"`` if EFAC scales it, or
-            ``"tn"`` if not.
+        equad: ``"t2"`` if EFAC scales EQUAD, or ``"tn"`` if not. It overrides the values' names,
+            and those that end in ``log10_equad`` need it.
         bins: the Fourier bins of each pulsar's red noise; 30 by default.
         tspan: T, if the run set its own; by default the pulsars' span.
+        drop_noise: leave out the noise that the source names and the array cannot hold, such as DM
+            variations, instead of refusing it. No result from the array is then trusted.
         progress: show progress on stderr.
     """
     path = expand(pulsars) if isinstance(pulsars, str | os.PathLike) else None
@@ -49,26 +53,29 @@ def compress(
         values = None if noise is None else read_noise(noise)
         span = None if tspan is None else parse_tspan(tspan)
         with stage("Compressing the pulsars", progress) as advance:
-            array = compress_folder(path, values, equad, count, span, advance)
-        give_notice(array.notes)
+            array = compress_folder(path, values, equad, count, span, advance, drop_noise)
+        give_notice([*dropped_noise_faults(array.dropped_noise), *array.notes])
         return array
     if (noise, equad, bins, tspan) != (None,) * 4:
         raise SettingsError(
             "--noise, --equad, --bins and --tspan apply only to a folder of Feather pulsars. Give "
             "such a folder, or leave them out."
         )
-    if path:
-        return PulsarArray.load(path)
     if isinstance(pulsars, PulsarArray):
         return pulsars
-    if is_pta(pulsars):
+    if path:
+        array = PulsarArray.load(path)
+    elif is_pta(pulsars):
         from .enterprise.compression import compress_pta
 
-        return compress_pta(pulsars)
-    raise SettingsError(
-        f"Cannot take pulsars from a {type(pulsars).__name__}. Give a folder of Feather pulsars, "
-        "an array file, or an enterprise PTA."
-    )
+        array = compress_pta(pulsars, drop_noise)
+    else:
+        raise SettingsError(
+            f"Cannot take pulsars from a {type(pulsars).__name__}. Give a folder of Feather "
+            "pulsars, an array file, or an enterprise PTA."
+        )
+    give_notice(dropped_noise_faults(array.dropped_noise))
+    return array
 
 
 def sample_free_spectrum(

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,11 +10,14 @@ from typing import Any
 import numpy as np
 from pyarrow import ipc
 
+from ..chains.columns import listed
 from ..errors import FileError, PulsarError
 from ..progress import Advance, ignore
 from ..threads import on_all_cores
+from . import unmodelled
 from .array import PulsarArray
-from .white_noise import WhiteNoise, unheld_note
+from .noise_names import printable_name
+from .white_noise import WhiteNoise, flattened, white_entries
 
 _COLUMNS = ("toas", "toaerrs", "residuals", "backend_flags")
 
@@ -27,6 +30,8 @@ class _Pulsar:
     name: str
     position: np.ndarray
     noise: dict[str, Any]
+    metadata: dict[str, Any]
+    backends: frozenset[str]
     first: float
     last: float
 
@@ -38,8 +43,13 @@ def compress_folder(
     bins: int,
     tspan: float | None,
     advance: Advance = ignore,
+    drop_noise: bool = False,
 ) -> PulsarArray:
-    """``noise`` replaces the values that the files store. One pulsar a core is held in memory."""
+    """Compress a folder's pulsars, holding one a core in memory.
+
+    ``noise`` replaces the white-noise values that the files store. Any noise that either names and
+    that is not modelled is refused, unless ``drop_noise``.
+    """
     paths = sorted(p for p in folder.iterdir() if p.suffix == ".feather" and p.name[0] != ".")
     if not paths:
         raise FileError(
@@ -50,9 +60,12 @@ def compress_folder(
     for name, count in Counter(pulsar.name for pulsar in pulsars).items():
         if count > 1:
             raise PulsarError(f"{folder} holds {name} {count} times. Keep one file of each pulsar.")
+    not_modelled = _unmodelled_noise(pulsars, noise, bins)
+    if not_modelled and not drop_noise:
+        raise unmodelled.refusal(not_modelled)
     span = tspan or max(p.last for p in pulsars) - min(p.first for p in pulsars)
 
-    def compress(pulsar: _Pulsar) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    def compress(pulsar: _Pulsar) -> tuple[np.ndarray, np.ndarray, WhiteNoise]:
         columns, _ = _read(pulsar.path, design=True)
         values = pulsar.noise if noise is None else noise
         white = WhiteNoise.of(pulsar.name, columns["backend_flags"], values, equad)
@@ -61,17 +74,83 @@ def compress_folder(
         both = np.column_stack([basis, columns["residuals"], columns["Mmat"]])
         both = white.whiten(both, columns["toas"], columns["toaerrs"])
         data = _beyond(both[:, : 2 * bins + 1], both[:, 2 * bins + 1 :])
-        return data[:, :-1].T @ data[:, :-1], data[:, :-1].T @ data[:, -1], white.unheld
+        return data[:, :-1].T @ data[:, :-1], data[:, :-1].T @ data[:, -1], white
 
-    grams, projections, unheld = zip(*on_all_cores(compress, pulsars, advance), strict=True)
+    grams, projections, whites = zip(*on_all_cores(compress, pulsars, advance), strict=True)
     return PulsarArray(
         names=tuple(pulsar.name for pulsar in pulsars),
         positions=np.array([pulsar.position for pulsar in pulsars]),
         tspan=span,
         gram=np.array(grams),
         projection=np.array(projections),
-        notes=unheld_note([key for keys in unheld for key in keys]),
+        notes=(
+            *_equad_notes(whites, equad),
+            *_unused_backend_notes(pulsars, whites),
+            *_replaced_term_notes(pulsars, noise),
+        ),
+        dropped_noise=unmodelled.process_names(not_modelled),
     )
+
+
+def _unmodelled_noise(
+    pulsars: Sequence[_Pulsar], noise: Mapping[str, Any] | None, bins: int
+) -> list[unmodelled.UnmodelledNoise]:
+    """Return what the files name and we do not model, and then what ``noise`` adds to that."""
+    backends = {pulsar.name: pulsar.backends for pulsar in pulsars}
+    found = []
+    for pulsar in pulsars:
+        found += unmodelled.in_noise_dictionary(pulsar.noise, backends, bins)
+        found += unmodelled.in_metadata(pulsar.name, pulsar.metadata)
+    if noise is not None:
+        found += unmodelled.in_noise_dictionary(noise, backends, bins)
+    return found
+
+
+def _equad_notes(whites: Sequence[WhiteNoise], equad: str | None) -> list[str]:
+    count = sum(white.renamed_equads for white in whites)
+    if not count:
+        return []
+    named = "tn" if equad == "t2" else "t2"
+    return [
+        f"--equad {equad} overrides the names: {count} values named {named}equad are taken as "
+        f"{equad}equad."
+    ]
+
+
+def _unused_backend_notes(pulsars: Sequence[_Pulsar], whites: Sequence[WhiteNoise]) -> list[str]:
+    unused = [
+        printable_name(f"{pulsar.name}_{backend}")
+        for pulsar, white in zip(pulsars, whites, strict=True)
+        for backend in white.unused_backends
+    ]
+    if not unused:
+        return []
+    return [f"The white-noise values of {listed(unused)} are not used: no TOA has that backend."]
+
+
+def _replaced_term_notes(pulsars: Sequence[_Pulsar], noise: Mapping[str, Any] | None) -> list[str]:
+    """Say where the files have an EQUAD or an ECORR, and the values that replace theirs do not."""
+    if noise is None:
+        return []
+    notes = []
+    for term in ("equad", "ecorr"):
+        lacking = [
+            pulsar.name
+            for pulsar in pulsars
+            if _has_term(pulsar.name, pulsar.noise, term)
+            and not _has_term(pulsar.name, noise, term)
+        ]
+        if lacking:
+            notes.append(
+                f"The files of {listed(lacking)} have an {term.upper()}, and --noise gives them "
+                "none, so they have none here."
+            )
+    return notes
+
+
+def _has_term(pulsar: str, noise: Mapping[str, Any], term: str) -> bool:
+    entries = white_entries(pulsar, noise)
+    return any(entry.kind.endswith(term) and entry.value is not None for entry in entries)
 
 
 def _beyond(data: np.ndarray, design: np.ndarray) -> np.ndarray:
@@ -84,9 +163,18 @@ def _beyond(data: np.ndarray, design: np.ndarray) -> np.ndarray:
 
 def _describe(path: Path) -> _Pulsar:
     columns, facts = _read(path, design=False)
-    toas, noise = columns["toas"], facts.get("noisedict") or {}
+    noise = facts.pop("noisedict", None) or {}
+    if not isinstance(noise, dict):
+        raise PulsarError(f"The noisedict in {path} is not a dictionary. Save the pulsar again.")
     return _Pulsar(
-        path, str(facts["name"]), np.array(facts["pos"], float), noise, min(toas), max(toas)
+        path=path,
+        name=str(facts["name"]),
+        position=np.array(facts["pos"], float),
+        noise=flattened(noise),
+        metadata=flattened(facts),
+        backends=frozenset(columns["backend_flags"].tolist()),
+        first=min(columns["toas"]),
+        last=max(columns["toas"]),
     )
 
 

@@ -1,6 +1,7 @@
 """Whether pulsars are a chain's own, by what each has on record: names, T and red-noise priors."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +16,11 @@ from .red_noise import PARAMETERS, RedPriors
 from .white_noise import ANY_NOISE
 
 _PRIOR = re.compile(r"(Uniform|LinearExp)\(pmin=([-+.\de]+), pmax=([-+.\de]+)\)")
+# With vector=True, discovery numbers the pulsars instead of naming them: red_noise_gamma[3].
+_VECTOR_RED_NOISE = re.compile(
+    r"(?:red_?noise|rn)_(?P<parameter>log10_A|gamma)(?:\((?P<size>\d{1,9})\))?"
+    r"[\[_](?P<index>\d{1,9})\]?"
+)
 
 
 def completed(chain: FreeSpectrumChain, array: PulsarArray) -> FreeSpectrumChain:
@@ -36,7 +42,12 @@ def matched(array: PulsarArray, chain: FreeSpectrumChain) -> tuple[PulsarArray, 
         for name, prior in run.sampled
         if (match := RED_NOISE.fullmatch(name))
     }
-    if others := [name for name, _ in run.sampled if not RED_NOISE.fullmatch(name)]:
+    others = [
+        name
+        for name, _ in run.sampled
+        if not (RED_NOISE.fullmatch(name) or _VECTOR_RED_NOISE.fullmatch(name))
+    ]
+    if others:
         raise PulsarError(
             f"The run also sampled {listed(others)}, and compressed pulsars hold only fixed white "
             f"noise and power-law red noise. {ANY_NOISE}"
@@ -47,6 +58,7 @@ def matched(array: PulsarArray, chain: FreeSpectrumChain) -> tuple[PulsarArray, 
             "run's own PTA to ps.compress in Python, which keeps them."
         )
     notes = _check_names(array, chain, set(run.pulsars), {pulsar for pulsar, _ in red})
+    red |= _vector_red_noise(array, run)
     if abs(array.tspan / tspan - 1) > TSPAN_TOLERANCE:
         raise PulsarError(
             f"The pulsars' T is {array.tspan / YEAR:.4f} yr, and the chain's {tspan / YEAR:.4f} "
@@ -68,6 +80,42 @@ def matched(array: PulsarArray, chain: FreeSpectrumChain) -> tuple[PulsarArray, 
     if run.bins > chain.bins:
         notes.append(f"On the pulsars, a model has no power above bin {chain.bins}.")
     return replace(array, red=_priors(array, run, red)), notes
+
+
+def _vector_red_noise(array: PulsarArray, run: Run) -> dict[tuple[str, str], str]:
+    """Return the prior's text for each pulsar and parameter that the run sampled in a vector."""
+    indices: dict[str, set[int]] = defaultdict(set)
+    priors: dict[str, set[str]] = defaultdict(set)
+    sizes: dict[str, int] = defaultdict(int)
+    for name, prior in run.sampled:
+        match = _VECTOR_RED_NOISE.fullmatch(name)
+        if match is not None:
+            parameter = match["parameter"]
+            index = int(match["index"])
+            indices[parameter].add(index)
+            priors[parameter].add(prior)
+            sizes[parameter] = max(sizes[parameter], index + 1, int(match["size"] or 0))
+    recorded: dict[tuple[str, str], str] = {}
+    for parameter, size in sizes.items():
+        if size != len(array.names):
+            raise PulsarError(
+                f"The array has {len(array.names)} pulsars, and the chain has the red noise of "
+                f"{size}. Give the pulsars of the run, and no others."
+            )
+        if len(indices[parameter]) < size:
+            raise PulsarError(
+                f"The chain has the red noise's {parameter} for only {len(indices[parameter])} of "
+                f"its {size} pulsars. Give the chain with all its columns."
+            )
+        if len(priors[parameter]) > 1:
+            raise PulsarError(
+                f"The run's pulsars have different priors on the red noise's {parameter}, and its "
+                "columns do not say which pulsar is which. Put the pulsars' names in the columns, "
+                "as discovery's to_df does when it is given psrs."
+            )
+        (prior,) = priors[parameter]
+        recorded |= {(pulsar, parameter): prior for pulsar in array.names}
+    return recorded
 
 
 def _check_names(

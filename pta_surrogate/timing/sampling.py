@@ -18,6 +18,7 @@ from ..tables import Table, paragraph
 from ..threads import cores
 from . import gibbs
 from .array import PulsarArray
+from .dropped_noise import dropped_noise_faults, dropped_noise_line
 from .kernels import largest_variance
 from .red_noise import PARAMETERS
 
@@ -34,6 +35,7 @@ class FreeSpectrumRun:
         priors: as enterprise writes them.
         rn_freqs: (bins,) in Hz.
         r_hat, effective_samples: (bins,) the rank-normalised split R-hat, and the sample size.
+        dropped_noise: the noise that the pulsars' source names and the run left out.
     """
 
     params: list[str]
@@ -44,11 +46,16 @@ class FreeSpectrumRun:
     chains: int
     r_hat: np.ndarray
     effective_samples: np.ndarray
+    dropped_noise: tuple[str, ...] = ()
     burn: int = field(default=0, init=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Empty if the run has converged."""
+        """The run's faults: noise that it left out, and any failure to converge."""
+        return dropped_noise_faults(self.dropped_noise) + self._convergence_warnings
+
+    @property
+    def _convergence_warnings(self) -> tuple[str, ...]:
         faults = {
             f"R-hat is over {_R_HAT}": ~(self.r_hat <= _R_HAT),
             f"there are under {_EFFECTIVE} effective samples": self.effective_samples < _EFFECTIVE,
@@ -79,7 +86,9 @@ class FreeSpectrumRun:
         ]
         title = f"CURN free spectrum: {len(self.chain)} samples from {self.chains} chains"
         table = Table(title, ["bin", "nHz", "median log10 rho", "effective samples", "R-hat"], rows)
-        return f"{table.text()}\n\n{paragraph(' '.join(self.warnings) or 'The run has converged.')}"
+        convergence = self._convergence_warnings or ("The run has converged.",)
+        remarks = " ".join([*convergence, *dropped_noise_faults(self.dropped_noise)])
+        return f"{table.text()}\n\n{paragraph(remarks)}"
 
 
 def sample(
@@ -105,15 +114,19 @@ def sample(
     red, names = array.red_priors, array.names
     free = sorted((f"{names[i]}_red_noise_{PARAMETERS[j]}", i, j) for i, j in np.argwhere(red.free))
     x = np.concatenate(draws.log10_rho)
+    runtime_info = f"pta-surrogate sample, seed {seed}\nNumber of pulsars: {len(names)}\n"
+    if array.dropped_noise:
+        runtime_info += f"{dropped_noise_line(array.dropped_noise)}\n"
     return FreeSpectrumRun(
         params=[name for name, _, _ in free] + [f"{STEM}_{i}" for i in range(bins)],
         chain=np.column_stack([*(draws.red[..., i, j].ravel() for _, i, j in free), x]),
         priors=[f"{name}:{red.text(i, j)}" for name, i, j in free] + [_text(prior, bins)],
         rn_freqs=array.frequencies[:bins],
-        runtime_info=f"pta-surrogate sample, seed {seed}\nNumber of pulsars: {len(names)}\n",
+        runtime_info=runtime_info,
         chains=count,
         r_hat=_r_hat(draws.log10_rho),
         effective_samples=effective_samples(x),
+        dropped_noise=array.dropped_noise,
     )
 
 

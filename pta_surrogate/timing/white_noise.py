@@ -2,26 +2,31 @@
 
 import json
 import math
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..errors import FileError, PulsarError
 from ..files import PathLike, expand
+from .noise_names import WHITE_NOISE_VALUE
 
 ANY_NOISE = (
     "For any other noise model, give your own enterprise PTA or discovery likelihood to "
     "likelihood.measure_profiles in Python."
 )
-_KEY = re.compile(
-    r"(?:basis_ecorr_)?(?:(?P<backend>.*)_)??(?P<kind>efac|log10_(?:t2equad|tnequad|equad|ecorr))"
-)
-_RED = re.compile(r"(red_?noise|rn)_(log10_A|gamma)")
 _EPOCH = 1.0  # seconds; TOAs of one backend this close share ECORR, as in enterprise
+
+
+class WhiteEntry(NamedTuple):
+    """One white-noise entry of a dictionary. Its ``backend`` is None if it is for all TOAs."""
+
+    key: str
+    backend: str | None
+    kind: str
+    value: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,45 +36,51 @@ class WhiteNoise:
     Attributes:
         groups: (TOAs,) a number for each set of TOAs that has one ECORR.
         values: under ``efac``, ``log10_t2equad`` and so on, (TOAs,); -inf for an absent term.
-        unheld: the pulsar's entries that are neither white nor red noise.
+        renamed_equads: how many EQUAD values were named for one convention and taken in the other.
+        unused_backends: those that have values and no TOAs.
     """
 
     groups: np.ndarray
     values: dict[str, np.ndarray]
-    unheld: list[str]
+    renamed_equads: int = 0
+    unused_backends: frozenset[str] = frozenset()
 
     @classmethod
     def of(
         cls, pulsar: str, backends: np.ndarray, noise: Mapping[str, Any], equad: str | None
     ) -> "WhiteNoise":
-        """An entry with no backend in its name holds for all TOAs."""
+        """Take one pulsar's white noise from a dictionary.
+
+        An entry with no backend in its name holds for all TOAs. ``equad`` is ``t2`` or ``tn``, and
+        overrides the convention in every EQUAD's name.
+        """
         kinds = ("efac", "log10_t2equad", "log10_tnequad", "log10_ecorr")
-        values, unheld = {kind: np.full(len(backends), -np.inf) for kind in kinds}, []
+        values = {kind: np.full(len(backends), -np.inf) for kind in kinds}
         groups = np.zeros(len(backends), int)
-        own = {
-            k.removeprefix(f"{pulsar}_"): v for k, v in noise.items() if k.startswith(f"{pulsar}_")
-        }
-        for key, value in sorted(own.items(), key=lambda item: len(item[0])):
-            if not (match := _KEY.fullmatch(key)):
-                unheld += [key] * (not _RED.fullmatch(key))
+        renamed_equads = 0
+        unused_backends = set()
+        taken: dict[tuple[str | None, str], str] = {}
+        # An entry for all TOAs comes first, so that a backend's own replaces it.
+        entries = white_entries(pulsar, noise)
+        entries.sort(key=lambda entry: (bool(entry.backend), len(entry.key)))
+        for key, backend, named_kind, value in entries:
+            if value is None:
                 continue
-            kind, backend = match["kind"], match["backend"]
-            number = float(value) if isinstance(value, Real) else math.nan
-            if not math.isfinite(number) or (number > 0) != (kind == "efac"):
-                raise PulsarError(
-                    f"{pulsar}_{key} is {value!r}. An EFAC is positive, and an EQUAD or ECORR is "
-                    "the log10 of seconds: correct it."
-                )
-            if kind == "log10_equad":
-                if equad is None:
-                    raise PulsarError(
-                        f"{pulsar}_{key} does not say whether EFAC scales it. Give compress "
-                        "--equad t2 if it does, or --equad tn if not, as before enterprise 3.3."
-                    )
-                kind = f"log10_{equad}equad"
+            _check_value(key, named_kind, value)
+            kind = _kind_to_use(key, named_kind, equad)
             chosen = backends == backend if backend else np.ones(len(backends), bool)
+            if not chosen.any():
+                unused_backends.add(str(backend))
+                continue
+            earlier = taken.setdefault((backend, kind), key)
+            if noise[earlier] != value:
+                raise PulsarError(
+                    f"{earlier} and {key} give two values of {kind} for the same TOAs. Remove "
+                    "one; or, if they are EQUADs of both conventions, leave --equad out."
+                )
             values[kind][chosen] = value
-            unheld += [key] * (not chosen.any())
+            if named_kind not in (kind, "log10_equad"):
+                renamed_equads += 1
             if kind == "log10_ecorr":
                 groups[chosen] = groups.max() + 1
         if (lacking := np.isinf(values["efac"])).any():
@@ -77,7 +88,7 @@ class WhiteNoise:
                 f"There is no value of {pulsar}_{backends[lacking][0]}_efac. Give compress the "
                 f"run's white-noise values with --noise FILE.json. {ANY_NOISE}"
             )
-        return cls(groups, values, unheld)
+        return cls(groups, values, renamed_equads, frozenset(unused_backends))
 
     def whiten(self, columns: np.ndarray, toas: np.ndarray, errors: np.ndarray) -> np.ndarray:
         """N^(-1/2) times (TOAs, columns). The rows come back in another order."""
@@ -97,24 +108,65 @@ class WhiteNoise:
         return np.asarray(whitened - inverse[:, None] * np.repeat(along, sizes, axis=0))
 
 
+def white_entries(pulsar: str, noise: Mapping[str, Any]) -> list[WhiteEntry]:
+    """Return one pulsar's EFAC, EQUAD and ECORR entries."""
+    entries = []
+    for key, value in noise.items():
+        if key.startswith(f"{pulsar}_"):
+            match = WHITE_NOISE_VALUE.fullmatch(key.removeprefix(f"{pulsar}_"))
+            if match is not None:
+                entries.append(WhiteEntry(key, match["backend"], match["kind"], value))
+    return entries
+
+
 def read_noise(source: PathLike | Mapping[str, Any]) -> Mapping[str, Any]:
+    """Return a noise dictionary, or the one in a JSON file, with no nesting."""
     if isinstance(source, Mapping):
-        return source
+        return flattened(source)
     try:
         content = json.loads(expand(source).read_bytes())
-    except (OSError, ValueError) as error:
+    except json.JSONDecodeError as error:
+        raise FileError(
+            f"The noise file {source} is not JSON: at line {error.lineno}, column {error.colno}: "
+            f"{error.msg}. Mend it there."
+        ) from error
+    except (OSError, ValueError, RecursionError) as error:
         reason = getattr(error, "strerror", None) or "it is not JSON"
         raise FileError(f"Cannot read the noise file {source}: {reason}. Check it.") from error
     if not isinstance(content, dict):
         raise FileError(f"{source} holds no names. Give a JSON object of the noise values.")
-    return content
+    return flattened(content)
 
 
-def unheld_note(keys: list[str]) -> tuple[str, ...]:
-    if not (kinds := sorted(set(keys))):
-        return ()
-    listed = ", ".join(kinds[:6]) + ", ..." * (len(kinds) > 6)
-    return (
-        f"The noise values name terms that the array does not hold, or backends that it lacks: "
-        f"{listed}. If the run had them fixed, give its PTA to ps.compress. {ANY_NOISE}",
-    )
+def flattened(noise: Mapping[str, Any]) -> dict[str, Any]:
+    """Join nested names, so that ``{"J1909-3744": {"efac": 1}}`` gives ``J1909-3744_efac``."""
+    flat = {}
+    for key, value in noise.items():
+        if not isinstance(value, Mapping):
+            flat[str(key)] = value
+            continue
+        for inner, inner_value in flattened(value).items():
+            name = inner if inner.startswith(f"{key}_") else f"{key}_{inner}"
+            flat[name] = inner_value
+    return flat
+
+
+def _check_value(key: str, kind: str, value: object) -> None:
+    number = float(value) if isinstance(value, Real) else math.nan
+    if not math.isfinite(number) or (number > 0) != (kind == "efac"):
+        raise PulsarError(
+            f"{key} is {value!r}. An EFAC is positive, and an EQUAD or ECORR is the log10 of "
+            "seconds: correct it."
+        )
+
+
+def _kind_to_use(key: str, named_kind: str, equad: str | None) -> str:
+    """Return the term that an entry sets, in the EQUAD convention that the user chose, if any."""
+    if equad is not None and named_kind.endswith("equad"):
+        return f"log10_{equad}equad"
+    if named_kind == "log10_equad":
+        raise PulsarError(
+            f"{key} does not say whether EFAC scales it. Give compress --equad t2 if it does, or "
+            "--equad tn if not, as before enterprise 3.3."
+        )
+    return named_kind

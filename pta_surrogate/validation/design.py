@@ -1,7 +1,7 @@
 """What a simulation study holds fixed. With a realisation's two numbers, it decides the rest."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,7 @@ class Design:
     injected: for each, the model that its realisations are drawn from.
     samples: rows of each free-spectrum chain.
     files: the SHA-256 of each file that a model was read from.
+    dropped_noise: what the pulsars' source names and the simulated data do not have.
     """
 
     array: PulsarArray
@@ -50,6 +51,7 @@ class Design:
     rho_prior: tuple[float, float]
     seed: int
     files: tuple[str, ...] = ()
+    dropped_noise: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -96,8 +98,19 @@ class Design:
                 red = best_red_noise(array, given_prior(prior, bins, linear=False))
         texts = [Located(str(m)) for m in (*models, *injected) if not isinstance(m, Model)]
         files = checksums(file for text in texts for file in text.files())
-        rest = bins, samples, prior, seed, tuple(sorted(files.values()))
-        return cls(array, red, tuple(both[:2]), tuple(both[2:]), *rest)
+        return cls(
+            # Simulated data have only the noise that is modelled, so their analysis drops none.
+            array=replace(array, dropped_noise=()),
+            red=red,
+            models=tuple(both[:2]),
+            injected=tuple(both[2:]),
+            bins=bins,
+            samples=samples,
+            rho_prior=prior,
+            seed=seed,
+            files=tuple(sorted(files.values())),
+            dropped_noise=array.dropped_noise,
+        )
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -121,4 +134,5 @@ class Design:
             # Not a checksum, which would change with the rounding of another machine.
             "sensitivity": np.trace(self.array.gram, axis1=1, axis2=2).tolist(),
             "red_noise": self.red.tolist(),
+            "dropped_noise": list(self.dropped_noise),
         }

@@ -86,16 +86,18 @@ def _resumed(design: Design, folder: Path) -> Design:
         store.write_design(folder, ours)
         return design
     stored = stored or store.read_design(folder)
-    differing = [
-        key for key in ours if key != "red_noise" and not _same(stored.get(key), ours[key])
-    ]
+    compared = [key for key in ours if key not in ("red_noise", "dropped_noise")]
+    differing = [key for key in compared if not _same(stored.get(key), ours[key])]
     if differing:
         names = dict.fromkeys("pulsars" if k in ("sensitivity", "tspan") else k for k in differing)
         raise FileError(
             f"{folder} holds a study that differs in: {', '.join(names)}. Give the arguments in "
             f"its {store.DESIGN} to go on with it, or choose a new folder."
         )
-    return replace(design, red=np.array(stored["red_noise"], float))
+    design = replace(design, red=np.array(stored["red_noise"], float))
+    if design.dropped_noise and not stored.get("dropped_noise"):  # version 1 does not record it
+        store.write_design(folder, design.to_dict())
+    return design
 
 
 def _same(stored: Any, ours: Any) -> bool:

@@ -14,7 +14,7 @@ from .. import __version__
 from ..errors import FileError
 from ..files import write_atomically, write_json
 
-VERSION = 1
+VERSION = 2
 DESIGN, TABLE, SUMMARY = "study.json", "realisations.csv", "summary.json"
 METHODS = ("analytic", "measured", "constant", "exact")
 Row = dict[str, float]
@@ -26,7 +26,9 @@ _DESCRIBED = {"models", "injected", "pulsars", "bins", "samples", "seed", "red_n
 
 
 def write_design(folder: Path, design: dict[str, Any]) -> None:
-    write_json(folder / DESIGN, {"format_version": VERSION, "written_by": __version__, **design})
+    # A release that reads only version 1 would not say that noise was dropped.
+    version = VERSION if design.get("dropped_noise") else 1
+    write_json(folder / DESIGN, {"format_version": version, "written_by": __version__, **design})
 
 
 def read_design(folder: Path) -> dict[str, Any]:

@@ -52,6 +52,11 @@ class SimulationStudy:
         """The two models. A Bayes factor is that of the first over the second."""
         return [model["name"] for model in self.design["models"]]
 
+    @property
+    def dropped_noise(self) -> tuple[str, ...]:
+        """The noise that the pulsars' source names and the simulated data do not have."""
+        return tuple(self.design.get("dropped_noise", ()))
+
     def column(self, name: str) -> np.ndarray:
         """NaN where a realisation has no such value."""
         return np.array([row.get(name, np.nan) for row in self.rows])
@@ -103,6 +108,16 @@ class SimulationStudy:
 
     @property
     def answer(self) -> str:
+        if not self.dropped_noise:
+            return self._finding
+        return (
+            f"{self._finding} The pulsars have noise that was left out "
+            f"({', '.join(self.dropped_noise)}), so these figures hold for the simulated data, and "
+            "are not trusted for the real array."
+        )
+
+    @property
+    def _finding(self) -> str:
         if (exact := self._auc("exact")) is None:
             return "The study has no realisation of one of its models yet."
         alone = self.methods["analytic"]
@@ -173,6 +188,7 @@ class SimulationStudy:
             "exact_not_converged": int(np.sum(~self._is_exact)),
             "seconds_each": self._seconds,
             "failures": dict(self.failures),
+            "dropped_noise": list(self.dropped_noise),
         }
 
     def to_json(self, path: PathLike) -> None:

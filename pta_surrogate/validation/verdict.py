@@ -12,6 +12,7 @@ from ..evidence.provenance import Provenance
 from ..files import PathLike, write_json
 from ..surrogate.record import Record
 from ..tables import Table, as_html, as_text
+from ..timing.dropped_noise import dropped_noise_faults
 from .classifier import Accuracy
 from .residuals import Distances, Spearman
 
@@ -106,7 +107,13 @@ class Validation:
             "test those."
         )
         shuffled = self.c2st["shuffled"]
-        return [*self.doubts, *[blind] * (shuffled.value < 0.5 + 2 * shuffled.error), SCOPE]
+        dropped = dropped_noise_faults(self.surrogate.dropped_noise)
+        return [
+            *self.doubts,
+            *dropped,
+            *[blind] * (shuffled.value < 0.5 + 2 * shuffled.error),
+            SCOPE,
+        ]
 
     @property
     def description(self) -> str:

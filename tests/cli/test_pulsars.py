@@ -51,13 +51,35 @@ def test_bad_input_gets_one_line_and_status_2(run, likelihood, tmp_path, line, m
 
 
 @pytest.mark.filterwarnings("always::pta_surrogate.Notice")
-def test_a_notice_is_one_plain_line(run, psrs, tmp_path):
+def test_noise_is_refused_or_dropped_with_one_plain_line(run, psrs, tmp_path):
     noise = {**pulsars.noise_of(psrs), f"{psrs[0].name}_chrom_gamma": 2}
     (tmp_path / "noise.json").write_text(json.dumps(noise))
-    status, _, err = run("compress psrs --noise noise.json -o array.npz -q")
-    assert (status, err.count("\n"), err.startswith("Note: "), "chrom_gamma" in err) == (
-        0,
-        1,
-        True,
-        True,
-    )
+    line = "compress psrs --noise noise.json -o array.npz -q"
+    status, _, err = run(line)
+    assert status == 2
+    assert "chrom_gamma" in err
+    assert "--drop-noise" in err
+    assert not (tmp_path / "array.npz").exists()
+
+    status, _, err = run(f"{line} --drop-noise")
+    assert (status, err.count("\n")) == (0, 1)
+    assert err.startswith("Note: ")
+    assert "left out (chrom_gp)" in err
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "compress {epta}/pulsars -o out",
+        "sample --pulsars {epta}/pulsars -o out",
+        "fit {epta}/curn/chain.core --pulsars {epta}/pulsars -o out",
+        "compare {epta}/curn/chain.core -m powerlaw --pulsars {epta}/pulsars --verify --json out",
+        "study --realisations 1 --pulsars {epta}/pulsars -o out",
+    ],
+)
+def test_every_command_refuses_the_eptas_noise_by_name(command, data, tmp_path, line):
+    status, out, err = command([word.format(epta=data / "epta") for word in line.split()])
+    assert (status, out) == (2, "")
+    for name in ("dm_gp", "chrom_gp", "expd", "red_components", "no red noise", "--drop-noise"):
+        assert name in err
+    assert not (tmp_path / "out").exists()

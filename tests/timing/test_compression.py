@@ -90,10 +90,41 @@ def test_what_cannot_be_held_is_named(psrs, options, named):
         ps.compress(pulsars.pta(psrs, **options))
 
 
-def test_noise_values_that_are_not_held_get_a_notice(folder, psrs):
-    noise = {**pulsars.noise_of(psrs), f"{psrs[0].name}_dm_gp_log10_A": -13}
-    with pytest.warns(ps.Notice, match="dm_gp_log10_A.*measure_profiles"):
-        assert "dm_gp" in ps.compress(folder, noise=noise, bins=2).notes[0]
+@pytest.mark.parametrize(("name", "equad"), [("t2equad", "tn"), ("tnequad", "t2")])
+def test_an_explicit_equad_overrides_the_names(folder, psrs, name, equad):
+    def renamed(word):
+        return {k.replace("t2equad", word): v for k, v in pulsars.noise_of(psrs).items()}
+
+    with pytest.warns(ps.Notice, match=f"16 values named {name} are taken as {equad}equad"):
+        array = ps.compress(folder, noise=renamed(name), equad=equad, bins=8)
+    assert_as_enterprise(array, pulsars.pta(psrs, noise=renamed(f"{equad}equad")))
+    assert ps.compress(folder, noise=renamed(name), equad=name[:2], bins=2).notes == ()
+
+
+def test_equads_of_both_conventions_are_not_merged(folder, psrs):
+    noise = {**pulsars.noise_of(psrs), f"{psrs[0].name}_S_log10_tnequad": -6.0}
+    with pytest.raises(ps.PulsarError, match="two values of log10_tnequad"):
+        ps.compress(folder, noise=noise, equad="tn", bins=2)
+
+
+def test_the_eptas_equads_give_enterprises_likelihood(data, tmp_path):
+    """Its files hold TempoNest's EQUADs under the name t2equad."""
+    for name in ("J0030+0451", "J1751-2857", "J2322+2057"):
+        shutil.copy(data / f"epta/pulsars/{name}.feather", tmp_path)
+    real, noise = read_pulsars(tmp_path)
+    white = {k.replace("t2equad", "tnequad"): v for k, v in noise.items()}
+    white |= {k.replace("efac", "log10_ecorr"): -20 for k in noise if k.endswith("efac")}
+    as_named = ps.compress(tmp_path, bins=8, drop_noise=True)
+    array = ps.compress(tmp_path, equad="tn", bins=8, drop_noise=True)
+    pta = pulsars.pta(real, noise=white, tspan=array.tspan)
+    assert_as_enterprise(array, pta)
+    assert not np.allclose(as_named.gram, array.gram, rtol=0.01)
+
+
+def test_a_json_error_gives_its_line(folder, tmp_path):
+    (tmp_path / "noise.json").write_text('{\n "a_efac": 1.0,\n "b_efac" 1.0\n}')
+    with pytest.raises(ps.FileError, match="line 3"):
+        ps.compress(folder, noise=tmp_path / "noise.json")
 
 
 def test_bad_folders(folder, psrs, tmp_path):

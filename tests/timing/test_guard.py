@@ -54,6 +54,38 @@ def test_other_records(array, gibbs_run, folder, psrs):
             check(given, source)
 
 
+def with_vector_red_noise(run, spelling, count=pulsars.COUNT):
+    """Return the run's table, with red-noise columns as discovery names them with vector=True."""
+    table = toy.columns(run.chain[:, -5:])
+    for parameter in ("gamma", "log10_A"):
+        for i in range(count):
+            column = run.params.index(f"J0{i}00+0{i}00_red_noise_{parameter}")
+            table[spelling.format(parameter, i)] = run.chain[:, column]
+    return table
+
+
+@pytest.mark.parametrize("spelling", ["red_noise_{}[{}]", "red_noise_{}(8)[{}]", "rednoise_{}[{}]"])
+def test_discoverys_vector_red_noise_is_accepted(array, gibbs_run, spelling):
+    full = check(array, with_vector_red_noise(gibbs_run, spelling))
+    assert len(full.chain.run.sampled) == 16
+    assert full.array.red.text(7, 0) == "Uniform(pmin=-20, pmax=-11)"
+    assert "does not name its pulsars" in " ".join(full.notes)
+
+
+@pytest.mark.parametrize(
+    ("spelling", "count", "message"),
+    [
+        ("red_noise_{}[{}]", 7, "8 pulsars, and the chain (has the red noise of )?7"),
+        ("red_noise_{}(60)[{}]", 8, "8 pulsars, and the chain (has the red noise of )?60"),
+        ("red_noise_{}(8)[{}]", 7, "only 7 of its 8"),
+        ("dm_gp_{}[{}]", 8, "also sampled dm_gp_gamma"),
+    ],
+)
+def test_vectors_of_other_pulsars_or_noise_are_refused(array, gibbs_run, spelling, count, message):
+    with pytest.raises(ps.PulsarError, match=message):
+        check(array, with_vector_red_noise(gibbs_run, spelling, count))
+
+
 def test_other_data_and_other_white_noise(gibbs_run, folder, psrs, tmp_path):
     noise = {k: v * 0.3 if "efac" in k else -9 for k, v in pulsars.noise_of(psrs).items()}
     again = pulsars.save(pulsars.simulate(seed=1), tmp_path)

@@ -60,7 +60,7 @@ def test_a_stored_study_gives_the_figures_of_its_table():
         ("realisations.csv", lambda text: text[:-9], "cut short"),
         ("realisations.csv", lambda text: text + text.splitlines(True)[-1], "damaged"),
         ("study.json", lambda text: text[:-9], "damaged"),
-        ("study.json", lambda text: json.dumps({"format_version": 2}), "Upgrade"),
+        ("study.json", lambda text: json.dumps({"format_version": 3}), "Upgrade"),
     ],
 )
 def test_a_damaged_study_is_refused_and_kept(tmp_path, name, change, words):

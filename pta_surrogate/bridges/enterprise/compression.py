@@ -9,6 +9,7 @@ from scipy import linalg
 from ...chains.columns import listed
 from ...errors import ModelError, PulsarError
 from ...timing import PulsarArray, RedPriors
+from ...timing.noise_names import printable_name
 from ...timing.red_noise import NONE, PARAMETERS
 from ...timing.white_noise import ANY_NOISE
 from .matching import harmonic_frequencies, psd_function, pulsar_of
@@ -16,42 +17,53 @@ from .priors import definition
 from .pta import SurrogatePTA
 from .signals import label, sort_signals
 
+_DROP = "To leave that out, give drop_noise=True; no result is then trusted."
 
-def compress_pta(pta: Any) -> PulsarArray:
+
+def compress_pta(pta: Any, drop_noise: bool = False) -> PulsarArray:
+    """Compress a PTA. A term that the array cannot hold is refused, unless ``drop_noise``."""
     if isinstance(pta, SurrogatePTA):
         raise PulsarError("A PTA from to_enterprise holds no data. Give the one that it replaced.")
     collections = list(pta._signalcollections)
     try:
         signals = sort_signals(collections)
+        # The process that the run measures is its free spectrum, or else one that it samples.
+        processes = sorted(signals.common, key=_is_measured, reverse=True)
         common = {
-            signal: harmonic_frequencies(signal) for group in signals.common for signal in group
+            signal: harmonic_frequencies(signal) for group in processes[:1] for signal in group
         }
     except ModelError as error:
         reason = str(error).partition(", so a free")[0].partition(". Build")[0]
         raise PulsarError(
-            f"{reason}, which the compressed form cannot hold. {ANY_NOISE}"
+            f"{reason}, which the compressed form cannot hold. Build the PTA without it. "
+            f"{ANY_NOISE}"
         ) from error
     _check_constants(signals.noise)
     sampled = [signal for signal in signals.noise if signal.params]
-    red = {signal: f for signal in sampled if (f := _red_frequencies(signal)) is not None}
-    owners = [signal.psrname for signal in red]
-    if unheld := {label(s) for s in sampled if s not in red or owners.count(s.psrname) > 1}:
-        raise PulsarError(
-            f"The PTA samples {listed(unheld)}, and the compressed form holds only one power-law "
-            f"red noise for each pulsar, with uniform priors, beside fixed terms. {ANY_NOISE}"
-        )
+    red = _red_noise_among(sampled)
+    other_noise = [signal for signal in sampled if signal not in red]
+    other_common = [signal for group in processes[1:] for signal in group]
+    _check_left_out(other_noise, other_common, drop_noise)
+    left_out = [*other_noise, *other_common]
+    dropped_noise = {printable_name(label(signal)) for signal in left_out}
+
     fourier = common | red
     if {signal.psrname for signal in fourier} != {held.psrname for held in collections}:
         raise PulsarError("The PTA has no common process, so it has no T. Give the run's own PTA.")
-    first, red_bins = next(iter(fourier.values()))[0], {len(f) // 2 for f in red.values()}
+    first = next(iter(fourier.values()))[0]
+    red_bins = {len(f) // 2 for f in red.values()}
     if len(red_bins) > 1 or any(abs(f[0] / first - 1) > 1e-9 for f in fourier.values()):
-        raise PulsarError(
-            "The PTA's red noise has frequencies of its own, as with each pulsar's own Tspan, and "
-            f"the compressed form holds one set. {ANY_NOISE}"
-        )
-    f = max(fourier.values(), key=len)
+        if not (drop_noise and common):
+            raise PulsarError(
+                "The PTA's red noise has frequencies of its own, as with each pulsar's own Tspan "
+                f"or number of bins, and the compressed form holds one set. {ANY_NOISE} {_DROP}"
+            )
+        dropped_noise.add("red_components")
+    bins = max(len(f) // 2 for f in fourier.values())
+    f = np.repeat(first * np.arange(1, bins + 1), 2)
     pulsars = {signal.psrname: pulsar_of(signal) for signal in fourier}
-    tables = np.array([_table(c, pulsars[c.psrname].toas, f, fourier) for c in collections])
+    skipped = {*fourier, *left_out}
+    tables = np.array([_table(c, pulsars[c.psrname].toas, f, skipped) for c in collections])
     bounds = {signal.psrname: _bounds(signal) for signal in red}
     priors = np.array([bounds.get(c.psrname) or [(v, v, False) for v in NONE] for c in collections])
     return PulsarArray(
@@ -63,7 +75,55 @@ def compress_pta(pta: Any) -> PulsarArray:
         red=RedPriors(
             priors[..., 0], priors[..., 1], priors[:, 0, 2] > 0, max(red_bins, default=1)
         ),
+        dropped_noise=tuple(sorted(dropped_noise)),
     )
+
+
+def _is_measured(process: list[Any]) -> tuple[bool, bool]:
+    """Tell whether a common process is a free spectrum, and whether it is sampled at all."""
+    names = [held.name for held in process[0].params]
+    return any("log10_rho" in name for name in names), bool(names)
+
+
+def _red_noise_among(sampled: list[Any]) -> dict[Any, np.ndarray]:
+    """Return each pulsar's power-law red noise, with its frequencies. A second one is left out."""
+    red: dict[Any, np.ndarray] = {}
+    owners = set()
+    for signal in sorted(sampled, key=lambda signal: label(signal) != "red_noise"):
+        f = _red_frequencies(signal)
+        if f is not None and signal.psrname not in owners:
+            red[signal] = f
+            owners.add(signal.psrname)
+    return red
+
+
+def _check_left_out(noise: list[Any], common: list[Any], drop_noise: bool) -> None:
+    """Refuse the signals that the array cannot hold, unless they can and may be dropped."""
+    white = {label(signal) for signal in noise if signal.signal_type == "white noise"}
+    if white:
+        raise PulsarError(
+            f"The PTA samples {listed(white)}, and the compressed form needs fixed white noise. "
+            f"{ANY_NOISE}"
+        )
+    if drop_noise:
+        return
+    reasons = []
+    if noise:
+        reasons.append(
+            f"The PTA samples {_labels(noise)}, and the compressed form holds only one power-law "
+            "red noise for each pulsar, with uniform priors, beside fixed terms."
+        )
+    if common:
+        reasons.append(
+            f"The PTA has {_labels(common)} beside its main common process, and the compressed "
+            "form holds only one."
+        )
+    if reasons:
+        raise PulsarError(" ".join([*reasons, ANY_NOISE, _DROP]))
+
+
+def _labels(signals: list[Any]) -> str:
+    return ", ".join(sorted({label(signal) for signal in signals}))
 
 
 def _check_constants(signals: list[Any]) -> None:
@@ -121,12 +181,15 @@ def _bounds(signal: Any) -> list[tuple[float, float, bool]] | None:
     return found
 
 
-def _table(collection: Any, toas: np.ndarray, f: np.ndarray, skipped: dict[Any, Any]) -> np.ndarray:
+def _table(collection: Any, toas: np.ndarray, f: np.ndarray, skipped: set[Any]) -> np.ndarray:
     """FᵀK⁻¹F beside FᵀK⁻¹r. enterprise gives the white part; the fixed bases are folded in here."""
     angles = 2 * np.pi * np.outer(toas, f[::2]).astype(float)
     basis = np.stack([np.sin(angles), np.cos(angles)], axis=-1).reshape(len(toas), -1)
-    fixed = [s for s in collection._signals if s.signal_type == "basis" and s not in skipped]
-    columns = np.column_stack([basis, collection.get_detres({}), *(s.get_basis({}) for s in fixed)])
+    kept = [signal for signal in collection._signals if signal not in skipped]
+    fixed = [signal for signal in kept if signal.signal_type == "basis"]
+    delays = [signal.get_delay({}) for signal in kept if signal.signal_type == "deterministic"]
+    residuals = collection._residuals - sum(delays)
+    columns = np.column_stack([basis, residuals, *(signal.get_basis({}) for signal in fixed)])
     products = np.asarray(collection.get_ndiag({}).solve(columns, left_array=columns), float)
     n = len(f) + 1
     if fixed:

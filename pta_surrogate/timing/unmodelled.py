@@ -1,0 +1,217 @@
+"""Finding the noise that a source names and compressed pulsars cannot hold.
+
+They hold fixed white noise, and one power-law red noise in the same bins for every pulsar. An entry
+under a pulsar's name that is not known to be harmless is taken for noise: a needless refusal costs
+little, and a process that is passed over gives a wrong Bayes factor.
+"""
+
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from ..chains.columns import is_of_a_pulsar, listed
+from ..errors import PulsarError
+from .noise_names import (
+    RED_NOISE_BINS,
+    RED_NOISE_VALUE,
+    WHITE_NOISE_VALUE,
+    printable_name,
+    process_name,
+)
+from .white_noise import ANY_NOISE
+
+_NOISE_WORD = re.compile(
+    r"log10_|gamma|efac|equad|ecorr|components|chrom|scatter|solar_?wind|n_earth|jitter|monopole"
+    r"|dipole|bayes_?ephem|frame_drift|jup_orb|sat_orb|d_\w+_mass|(?:band|group|system)_?noise"
+    r"|(?<![a-z])(?:dm_?(?:gp|noise|var|exp|cusp|dip|annual|s1yr)|expd|(?:sw|dips?)(?![a-z]))",
+    re.IGNORECASE,
+)
+_NOT_NOISE = re.compile(
+    r"n_?toas?|t_?span|p?dist(?:ance)?|pos|name|rms|wrms|chi2|ln_?(?:like|post|prior)|log_?[lp]"
+    r"|(?:\w+_)?timing_model\w*|dm\d?|dmx_\d+|f\d|px|raj?|decj?|elong|elat|pm(?:ra|dec|elong|elat)",
+    re.IGNORECASE,
+)
+_REMARK = re.compile(r"_*(?:comments?|notes?|description|source|reference)", re.IGNORECASE)
+_COMMON_SPECTRUM = re.compile(
+    r"log10_A|gamma|(?:(?:gwb?|crn|curn|hd|hdorf|cp|common|red_noise)_)+"
+    r"(?:log10_[A-Za-z0-9]+(?:_\d+|\(\d+\))?(?:\[\d+\])?|gamma|components)"
+)
+_LIST_OF_PROCESSES = re.compile(r"(?:\w+_)?(?:noise(?:_models?|_terms)?|signals|processes)")
+# Such an entry at zero, like any entry that is null, says that there is no such process.
+_AMOUNT = re.compile(r"(?:components|nmodes|n_?freqs?|n_?bins|n_earth|dips?)$")
+# TempoNest's names in a par file. Its red noise, TNRedAmp, is the power law that is modelled.
+_PAR_FILE_NOISE = re.compile(
+    r"TN(?:(?:DM|Chrom|SW)Amp|(?:Band|Group|System)Noise|BandDM|DMEvent|ShapeletEvent)",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class UnmodelledNoise:
+    """One mention of noise that compressed pulsars cannot hold.
+
+    Attributes:
+        process: its name in results, such as ``dm_gp``.
+        pulsar: whose it is, or None if it is the whole array's.
+        entry: the source's own name for it.
+        meaning: what it is, where the name does not say.
+    """
+
+    process: str
+    pulsar: str | None
+    entry: str
+    meaning: str = ""
+
+
+def in_noise_dictionary(
+    noise: Mapping[str, Any], backends: Mapping[str, Set[str]], bins: int
+) -> list[UnmodelledNoise]:
+    """Return what a noise dictionary names that is not modelled.
+
+    Args:
+        noise: the dictionary. Its entries for other pulsars are passed over.
+        backends: those of each pulsar in the array, under its name.
+        bins: the Fourier bins that every pulsar's red noise gets.
+    """
+    own_entries: dict[str, dict[str, Any]] = defaultdict(dict)
+    found = []
+    for key, value in noise.items():
+        pulsar = _pulsar_named_in(key, backends)
+        if pulsar is not None:
+            own_entries[pulsar][key] = value
+        elif _is_noise_of_the_array(key, value) and not _is_of_another_pulsar(key, noise):
+            found.append(UnmodelledNoise(process_name(key), None, key))
+    for pulsar, entries in own_entries.items():
+        for key in entries:
+            mention = _in_own_entry(pulsar, key, entries, backends[pulsar], bins)
+            if mention is not None:
+                found.append(mention)
+    return found
+
+
+def in_metadata(pulsar: str, metadata: Mapping[str, Any]) -> list[UnmodelledNoise]:
+    """Return the noise that a Feather file names outside its noise dictionary."""
+    found = []
+    for key, value in metadata.items():
+        if key in ("fitpars", "setpars") and isinstance(value, list):
+            named = [name for name in map(str, value) if _PAR_FILE_NOISE.match(name)]
+            found += [UnmodelledNoise(printable_name(name), pulsar, key) for name in named]
+        elif key.startswith("dmx_"):  # the timing model's own DM windows
+            continue
+        elif _LIST_OF_PROCESSES.fullmatch(key) and isinstance(value, str | list):
+            for name in re.findall(r"[\w.-]+", str(value)):
+                if _NOISE_WORD.search(name) and not re.search("efac|equad|ecorr", name.lower()):
+                    found.append(UnmodelledNoise(process_name(name), pulsar, key))
+        elif _is_noise_of_the_array(key, value):
+            found.append(UnmodelledNoise(process_name(key), pulsar, key))
+    return found
+
+
+def process_names(found: Iterable[UnmodelledNoise]) -> tuple[str, ...]:
+    """Return the name of each process once, in alphabetical order."""
+    return tuple(sorted({mention.process for mention in found}))
+
+
+def refusal(found: Sequence[UnmodelledNoise]) -> PulsarError:
+    """Return the error that names each process, and says what the user can do."""
+    groups: dict[tuple[str, str], list[UnmodelledNoise]] = defaultdict(list)
+    for mention in found:
+        groups[mention.process, mention.meaning].append(mention)
+    described = "; ".join(_describe(groups[key]) for key in sorted(groups))
+    return PulsarError(
+        f"The pulsars have noise that compressed pulsars cannot hold: {described}. Without it, "
+        "Bayes factors can be far off. If the run had it fixed, give the run's enterprise PTA to "
+        f"ps.compress in Python. {ANY_NOISE} To leave it out, give --drop-noise (drop_noise=True "
+        "in Python); no result is then trusted."
+    )
+
+
+def _describe(mentions: list[UnmodelledNoise]) -> str:
+    first = mentions[0]
+    pulsars = {mention.pulsar for mention in mentions if mention.pulsar is not None}
+    where = f" in {listed(pulsars)}" if pulsars else ""
+    meaning = f"{first.meaning}, " if first.meaning else ""
+    return f"{first.process}{where} ({meaning}as in {printable_name(first.entry)})"
+
+
+def _in_own_entry(
+    pulsar: str, key: str, entries: Mapping[str, Any], backends: Set[str], bins: int
+) -> UnmodelledNoise | None:
+    """Return the unmodelled noise that one of a pulsar's ``entries`` names, if it names any."""
+    name = key.replace(pulsar, "", 1).replace("__", "_").strip("_")
+    value = entries[key]
+    # The EPTA's files repeat the red noise's bin count under the pulsar's bare name.
+    is_bare_count = not name and type(value) is int and f"{pulsar}_red_components" not in entries
+    if RED_NOISE_BINS.fullmatch(name) or is_bare_count:
+        if _is_absent(name, value) or value == 0:
+            return UnmodelledNoise("red_components", pulsar, key, "no red noise at all")
+        if value != bins:
+            meaning = f"red noise in another number of bins than the {bins} of --bins"
+            return UnmodelledNoise("red_components", pulsar, key, meaning)
+        return None
+    if not name or _is_absent(name, value) or RED_NOISE_VALUE.fullmatch(name):
+        return None
+    white = WHITE_NOISE_VALUE.fullmatch(name)
+    if white is not None and key.startswith(f"{pulsar}_"):
+        label = white["backend"]
+        if not label or label in backends or _is_a_cut_backend(pulsar, label, entries, backends):
+            return None
+        meaning = "white noise on a selection of TOAs that is not a backend"
+        return UnmodelledNoise(printable_name(name), pulsar, key, meaning)
+    if _NOT_NOISE.fullmatch(name) or _REMARK.fullmatch(name):
+        return None
+    if isinstance(value, str) and not _NOISE_WORD.search(f"{name} {value}"):
+        return None
+    return UnmodelledNoise(process_name(name), pulsar, key)
+
+
+def _is_a_cut_backend(
+    pulsar: str, label: str, entries: Mapping[str, Any], backends: Set[str]
+) -> bool:
+    """Tell whether a label that no TOA has is a backend whose TOAs are not in the file.
+
+    It is if it has an EFAC, as each of the pulsar's backends does. Otherwise it selects TOAs in
+    some other way, as an ECORR for each band does, and that noise would be lost.
+    """
+    if f"{pulsar}_{label}_efac" not in entries:
+        return False
+    # With no EFAC for all TOAs, a backend that lacks its own gets a more useful error later.
+    if f"{pulsar}_efac" not in entries:
+        return True
+    return all(f"{pulsar}_{backend}_efac" in entries for backend in backends)
+
+
+def _pulsar_named_in(key: str, pulsars: Iterable[str]) -> str | None:
+    named = [pulsar for pulsar in pulsars if f"_{pulsar}_" in f"_{key}_"]
+    return max(named, key=len, default=None)
+
+
+def _is_of_another_pulsar(key: str, noise: Mapping[str, Any]) -> bool:
+    """Tell by a name like J1909-3744, or by any other first word that also has an EFAC."""
+    if is_of_a_pulsar(f"{key}_"):
+        return True
+    prefix = key.partition("_")[0] + "_"
+    return any(other.startswith(prefix) and other.endswith("_efac") for other in noise)
+
+
+def _is_noise_of_the_array(key: str, value: object) -> bool:
+    """Tell whether an entry under no pulsar's name is noise.
+
+    The common spectrum is not: it is what the free spectrum measures.
+    """
+    if _is_absent(key, value) or _COMMON_SPECTRUM.fullmatch(key):
+        return False
+    return _NOISE_WORD.search(key) is not None
+
+
+def _is_absent(name: str, value: object) -> bool:
+    """Tell whether an entry says that there is no such process."""
+    if value is None or value is False:
+        return True
+    if isinstance(value, Real):
+        return math.isnan(value) or (value == 0 and _AMOUNT.search(name) is not None)
+    return isinstance(value, str | list | dict) and not value

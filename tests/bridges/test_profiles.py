@@ -9,7 +9,7 @@ from scipy.special import logsumexp, softmax
 
 import pta_surrogate as ps
 from pta_surrogate.bridges.enterprise.clamped import EnterprisePosterior
-from pta_surrogate.bridges.enterprise.uncached import Uncached
+from pta_surrogate.bridges.enterprise.workarounds import Uncached
 from pta_surrogate.bridges.probes import UserProbe
 from pta_surrogate.chains.diagnostics import autocorrelation_time
 from pta_surrogate.chains.table import read_table

@@ -10,7 +10,8 @@ from .. import from_enterprise
 from ..conventions import check_own_orf, give_notice, own_prefix
 from .models import source_of
 from .process import CommonProcess, is_enterprise_model
-from .pta import UNUSED, SurrogatePTA
+from .pta import SurrogatePTA
+from .workarounds import UNUSED, crashes_rho_proposal, install_hooks
 
 if TYPE_CHECKING:
     from ...surrogate import SurrogateLikelihood
@@ -26,6 +27,7 @@ def bridge(likelihood: "SurrogateLikelihood", model: object, name: str | None) -
         check_own_orf(source, likelihood.chain)
         source, prefix = checked(source, likelihood.frequencies), prefix or own_prefix(source)
     pta = SurrogatePTA(likelihood, source, prefix)
+    install_hooks()
     give_notice([*(() if isinstance(source, Model) else source.notes), *_traps(pta, prefix)])
     return pta
 
@@ -45,10 +47,10 @@ def _traps(pta: SurrogatePTA, prefix: str | None) -> list[str]:
         )
     if pta.not_uniform and prefix is None:
         notes.append(
-            f"The prior of {', '.join(pta.not_uniform)} is not uniform, and HyperModel counts it "
-            "twice if another model has that name: name= keeps a model's parameters its own."
+            f"The prior of {', '.join(pta.not_uniform)} is not uniform. HyperModel counts it "
+            "twice if another model has that name. That is corrected for this PTA, but not in a "
+            "run on the full likelihood, which can therefore differ."
         )
-    rhos = [name for name in names if "log10_rho" in name]
-    if rhos and not any("gw" in name for name in rhos):
+    if crashes_rho_proposal(names):
         notes.append("setup_sampler crashes on log10_rho without gw in its name: give name='gw'.")
     return notes

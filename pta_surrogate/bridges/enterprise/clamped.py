@@ -16,7 +16,7 @@ from ...errors import PulsarError
 from .priors import element_names
 from .pta import SurrogatePTA
 from .records import checked_record
-from .uncached import Uncached
+from .workarounds import Uncached
 
 _STEP = 0.01  # dex, for derivatives
 _OWN, _SHARED = 8, 3  # steps in a sweep: for each block of one pulsar, and for all the others

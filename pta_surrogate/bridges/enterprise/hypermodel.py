@@ -19,8 +19,9 @@ from ...spectra.spectrum import Spectrum
 from .bridge import native_source
 from .density import Density
 from .jumps import Guide, ModelJump
-from .pta import UNUSED, SurrogatePTA
+from .pta import SurrogatePTA
 from .randomness import seeded
+from .workarounds import UNUSED, seed_sampler
 
 if TYPE_CHECKING:
     from ...surrogate import SurrogateLikelihood
@@ -32,8 +33,9 @@ _PRIOR_DRAWS = 4000
 
 
 class HypermodelSampler:
-    """Each model gets names of its own: ``HyperModel`` counts a shared prior twice, and crashes
-    on one name with two priors.
+    """Runs a ``HyperModel`` of these models, each with parameter names of its own.
+
+    So the jumps can redraw one model alone, and each model's order is the joined order.
     """
 
     def __init__(
@@ -88,7 +90,7 @@ class HypermodelSampler:
         joined = HyperModel(self._ptas, log_weights=ln_weights.tolist())
         with contextlib.redirect_stdout(io.StringIO()), seeded(self._seed()), threadpool_limits(1):
             sampler = joined.setup_sampler(outdir=str(folder))
-            sampler.stream = np.random.default_rng(self._seed())  # setup_sampler takes no seed
+            seed_sampler(sampler, self._seed())
             sampler.addProposalToCycle(draw_from_model_posterior, _JUMP_WEIGHT)
             sampler.sample(
                 self._start.copy(),

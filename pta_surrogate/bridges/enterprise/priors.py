@@ -145,7 +145,7 @@ def _quantile_function(p: Any, i: int) -> Callable[[np.ndarray], np.ndarray]:
             "a ppf for independent elements, or sample the model with to_enterprise."
         )
 
-    if not _is_separable(p, draws):
+    if not has_independent_elements(p, draws):
         raise unusable("its elements depend on one another")
     if p.ppf is not None:
         shaped = (lambda u: np.full(p.size, u)) if p.size else float
@@ -167,7 +167,7 @@ def _quantile_function(p: Any, i: int) -> Callable[[np.ndarray], np.ndarray]:
     return lambda u: middle + scale * inverse.ppf(u)
 
 
-def _is_separable(p: Any, draws: np.ndarray) -> bool:
+def has_independent_elements(p: Any, draws: np.ndarray) -> bool:
     """Whether swapping an element between two draws leaves the product of their densities."""
     for i in range(p.size if (p.size or 0) > 1 else 0):
         for pair in np.split(draws[:16], 8):

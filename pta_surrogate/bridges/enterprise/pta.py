@@ -9,20 +9,19 @@ import jax
 import numpy as np
 from enterprise.signals import gp_bases, parameter, signal_base
 
+from ...chains.parameter_order import ORDER_CHECKED
 from ...errors import ModelError
 from ...spectra import Model, Normal
 from ...surrogate.direct import direct
 from ...surrogate.kernels import log10_roots
 from ..stand_ins import stand_in_pulsars
-from .parameters import for_proposals
+from .joined import OrderGuard, uncounted
 from .priors import element_names, to_parameter, uniform_bounds
 from .process import CommonProcess
+from .workarounds import UNUSED, for_proposals, public_name
 
 if TYPE_CHECKING:
     from ...surrogate import SurrogateLikelihood
-
-UNUSED = "unused"
-"""The parameter of a model that has none; ``HyperModel`` crashes without one."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,7 @@ class SurrogatePTA(signal_base.PTA):
         source: the model that it was made from.
         source_names: what that model calls each of ``param_names``.
         not_uniform: those of its parameters whose prior is not uniform.
+        order_guard: what keeps its values in its own order inside a ``HyperModel``.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class SurrogatePTA(signal_base.PTA):
         spectrum = _spectrum(source, likelihood)
         self.source, self._bins, self._spectrum = source, likelihood.bins, spectrum
         self._originals = spectrum.parameters or {UNUSED: parameter.Uniform(0, 1)(UNUSED)}
-        keys = {_public_name(prefix, key): key for key in self._originals}
+        keys = {public_name(prefix, key): key for key in self._originals}
         self._keys = dict(sorted(keys.items()))
         self._params = [for_proposals(self._originals[k], name) for name, k in self._keys.items()]
         self._names = [name for p in self._params for name in element_names(p.name, p.size)]
@@ -72,6 +72,10 @@ class SurrogatePTA(signal_base.PTA):
                 self._low[place], self._high[place] = map(np.squeeze, bounds)
             else:
                 self.not_uniform.append(key)
+        self._public_names = {key: name for name, key in self._keys.items()}
+        correlations = source.correlations if isinstance(source, Model) else ()
+        self._copula_label = (prefix, *correlations)
+        self.order_guard = OrderGuard(self._names)
         width = self._high - self._low
         self._ln_level = -float(np.log(width[np.isfinite(width)]).sum())
         self._score = _scalar_likelihood(likelihood)
@@ -88,15 +92,25 @@ class SurrogatePTA(signal_base.PTA):
 
     def get_lnprior(self, params: Any) -> float:
         x = self._vector(params)
+        self.order_guard.note_prior_call(x)
         if not ((x >= self._low) & (x <= self._high)).all():
             return -np.inf
         if not self.not_uniform:
             return self._ln_level
         values = self._values(x)
+        ln_prior = self._ln_level
         with np.errstate(divide="ignore"):
-            shaped = sum(self._originals[key].get_logpdf(params=values) for key in self.not_uniform)
-        joint = self._spectrum.ln_copula(values) if self._spectrum.ln_copula else 0.0
-        return self._ln_level + float(shaped) + joint
+            for key in self.not_uniform:
+                if uncounted(self._public_names[key]):
+                    ln_prior += float(self._originals[key].get_logpdf(params=values))
+        if self._spectrum.ln_copula and uncounted(self._copula_label):
+            ln_prior += self._spectrum.ln_copula(values)
+        return ln_prior
+
+    def summary(self, include_params: bool = True, to_stdout: bool = False) -> str | None:
+        """Return enterprise's summary, with a line that tells a run's readers its order is safe."""
+        text = super().summary(include_params=include_params, to_stdout=to_stdout)
+        return None if text is None else f"{text}{ORDER_CHECKED}\n"
 
     def variance(self, params: Any) -> np.ndarray:
         """ρ² in the surrogate's bins, for a vector or a dict of parameters."""
@@ -130,7 +144,10 @@ class _LnLikelihood:
 
     def __call__(self, params: Any, **_: Any) -> float:
         """-inf where the power is not valid, as enterprise's own likelihood gives."""
-        ln_l = float(self.pta._score(self.pta.variance(params)))
+        x = self.pta.order_guard.in_own_order(self.pta._vector(params))
+        with np.errstate(all="ignore"):
+            variance = self.pta._spectrum.variance(self.pta._values(x))
+        ln_l = float(self.pta._score(variance))
         return -math.inf if math.isnan(ln_l) else ln_l
 
 
@@ -160,14 +177,6 @@ def _copula(model: Model) -> Callable[[Mapping[str, Any]], float]:
         return -float(z @ excess @ z + ln_det) / 2
 
     return ln_copula
-
-
-def _public_name(prefix: str | None, key: str) -> str:
-    if prefix is None:
-        return key
-    # A name with log10_rho switches on a proposal that crashes unless the name also holds gw.
-    needs_gw = "log10_rho" in key and "gw" not in prefix + key
-    return f"{prefix}_gw_{key}" if needs_gw else f"{prefix}_{key}"
 
 
 def _scalar_likelihood(likelihood: "SurrogateLikelihood") -> Callable[[np.ndarray], Any]:

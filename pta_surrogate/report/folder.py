@@ -3,12 +3,14 @@
 import contextlib
 import json
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 from ..errors import FileError, SettingsError, SurrogateError
 from ..evidence import Comparison
 from ..file_sets import locked, replace_together
 from ..files import PathLike, expand, made_folder
+from ..terminal import printable
 from ..validation import SimulationStudy
 from ..validation.store import DESIGN
 from .names import file_names
@@ -75,6 +77,8 @@ def _writers(
         for name, stem in file_names(result.models).items():
             model = result.models[name]
             if model.samples:
+                # HDF5 cannot hold a NUL, or a byte of a file name that is not UTF-8.
+                model = replace(model, model=model.model.named(printable(name)))
                 writers[posteriors / f"{stem}.core"] = model.to_core
                 writers[posteriors / f"{stem}.nc"] = model.to_arviz
     page = page_of(result)

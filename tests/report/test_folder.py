@@ -51,7 +51,7 @@ def earlier(stored, tmp_path, monkeypatch):
 
 @pytest.mark.long
 def test_a_second_export_removes_the_first_and_keeps_the_users_files(stored, earlier):
-    ps.export(only(stored, "a_b & c", "new"), earlier)
+    ps.export(only(stored, "a_b & c", "new\0"), earlier)
     files = contents(earlier)
     kept = {str(path) for path, content in files.items() if content == b"earlier"}
     assert kept == {"notes.txt", "figures/corner_mine.pdf", "posteriors/mine.core"}

@@ -12,6 +12,7 @@ from .table_headers import OMEGA, frequency_name, frequency_unit, hertz_in, spli
 from .table_units import Column
 
 _INDEX_NAMES = ("", "Unnamed: 0")  # as R and pandas write them
+_REMARKS = re.compile(r"(?i)(?:remark|comment|note)s?")
 
 
 def read_columns(path: Path, is_frequency_stated: bool) -> tuple[list[Column], list[str]]:
@@ -42,6 +43,7 @@ def read_columns(path: Path, is_frequency_stated: bool) -> tuple[list[Column], l
     names = _names_in(lines[header], layout) or []
     units = _units_in(lines[header + 1 :], names, layout)
     places = [place for place, name in enumerate(names) if name not in _INDEX_NAMES]
+    places = [place for place in places if not _REMARKS.fullmatch(names[place])]
     for place in places:
         if not any(place < len(row) and row[place] for row in layout.rows):
             raise ValueError(f"its column {names[place]} is empty. Fill it in, or remove it")

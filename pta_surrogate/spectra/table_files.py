@@ -79,11 +79,18 @@ def read_grid(path: Path, quantity: str | None, frequency: str | None = None) ->
 
 def _frequency_among(names: list[str]) -> str | None:
     found = [name for name in names if frequency_name(name)]
+    if len(found) > 1:  # beside f, a column f(peak) is a parameter
+        found = [name for name in found if _has_usable_unit(name)] or found
     if len(found) > 1:  # beside f, a column nu is a parameter
         found = [name for name in found if "f" in name.lower()] or found
     if len(found) > 1:
         raise ValueError(f"both {found[0]} and {found[1]} are frequencies. Rename or remove one")
     return next(iter(found), None)
+
+
+def _has_usable_unit(name: str) -> bool:
+    parsed = frequency_name(name)
+    return parsed is not None and hertz_in(parsed.unit or "Hz") is not None
 
 
 def _values_among(names: list[str]) -> str | None:
@@ -123,6 +130,10 @@ def _gridded(columns: list[Column], values: np.ndarray) -> tuple[list[Column], n
     axes = []
     places = []
     for column in columns:
+        if not np.isfinite(column.numbers).all():
+            raise ValueError(
+                f"its column {column.name or 'f'} has NaN or infinity. Mend those rows"
+            )
         # Rounding must not split one node, which a program reached by two routes, into two.
         rounded = np.char.mod("%.11e", column.numbers).astype(float)
         nodes, place = np.unique(rounded, return_inverse=True)

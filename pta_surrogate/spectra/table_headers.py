@@ -128,7 +128,7 @@ def hertz_in(unit: str) -> float | None:
 
 def unit_declared_in(note: str) -> str | None:
     """Return the unit in a remark such as "frequencies are in nHz", unless that is Hz."""
-    declaration = r"(?i)(?<![a-z])(?:f|freq[a-z]*|units?|in)(?![a-z])[\s_:=/(\[]*(?:of )?"
+    declaration = r"(?i)(?<![a-z])(?:f|freq[a-z]*|units?|in)(?![a-z])[\s_:=/(\[]*(?:of )?|[(\[]"
     text = _plain(note)
     for match in re.finditer(declaration, text):
         word = re.match(r"(?:per )?[^\s,;.)\]]*", text[match.end() :])

@@ -134,7 +134,7 @@ def values_and_quantity(column: Column, stated: str | None, file: str) -> tuple[
         or name.logarithm not in _logarithms_allowed(in_file.logarithm, in_file.quantity)
     ):
         raise ValueError(f"it holds {label}, not {stated}. Leave the quantity out, or correct it")
-    if in_file.quantity is None and re.search(r"(?i)(?<![a-z])(?:1e|10\^|10\*\*)\W*\d", label):
+    if in_file.quantity is None and re.search(r"(?i)(?<![a-wyz])(?:1e|10\^|10\*\*)\W*\d", label):
         raise ValueError(f"the values {label!r} are scaled. Store them without that factor")
 
     factor = _unit_factor([in_file.unit, column.unit, name.unit], name.quantity)

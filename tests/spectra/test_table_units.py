@@ -117,6 +117,8 @@ def test_the_user_states_what_the_file_does_not(table, header, f, values, quanti
         ("log_f h2omega", np.log10(F), "", "which logarithm"),
         ("f h2omega", np.log(F), "", "negative.*ln_f"),
         ("# All frequencies are in nHz.\nf h2omega", F * 1e9, "", "speaks of nHz"),
+        ("# Rate of waves (nHz), energy in them", F * 1e9, ", 'h2omega'", "speaks of nHz"),
+        ("f h2omega", [1e-9, np.nan, 1e-7], "", "column f has NaN"),
         ("f [Hz] h2omega", F, ", frequency='nHz'", "both as 'f .Hz.' and as 'nHz'"),
         ("f h2omega", F, ", frequency='fast'", "'fast' is unknown"),
         ("f log_h2omega", F, "", "which logarithm"),
@@ -132,6 +134,12 @@ def test_the_user_states_what_the_file_does_not(table, header, f, values, quanti
 def test_what_is_in_doubt_is_refused(table, header, f, arguments, message):
     with pytest.raises(ps.ModelError, match=message):
         ps.parse_model(f"table('{table(header, f)}'{arguments})")
+
+
+def test_a_column_of_remarks_is_passed_over(tmp_path):
+    path = tmp_path / "table.csv"
+    path.write_text("f,h2omega,Remarks\n1e-9,1e-10,checked\n1e-8,2e-9,\n1e-7,3e-8,rough\n")
+    assert_holds_the_spectrum(read_grid(path, None))
 
 
 def test_a_parameter_may_be_named_like_a_frequency(tmp_path):
@@ -165,8 +173,10 @@ def test_a_table_in_nanohertz_is_the_same_as_in_hertz():
 
 
 def test_a_table_may_pass_one_hertz():
-    grid = read_grid(INPUTS / "to_ligo_band.txt", None)
-    assert (grid.f[0], grid.f[-1] > 1) == (pytest.approx(1e-10), True)
+    path = INPUTS / "to_ligo_band.txt"
+    grid = read_grid(path, None)
+    np.testing.assert_allclose(np.log10(grid.f), np.loadtxt(path, skiprows=1)[:, 0])
+    assert grid.f[-1] > 1
 
 
 def test_a_unit_may_follow_a_space():

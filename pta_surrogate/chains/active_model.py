@@ -12,6 +12,7 @@ from .summary import models_in, summaries_in
 
 _JUDGED = 30  # rows
 _APART = 1.0  # dex
+_TOP_WIDTH = 0.2  # dex
 
 
 def position_of_index(raw: RawChain, given: int | None) -> int | None:
@@ -43,6 +44,8 @@ def recorded_model(raw: RawChain, stem: str, given: int | None) -> int | None:
 def evident_model(index: np.ndarray, log10_rho: np.ndarray) -> int:
     """The one model in which ρ stays far below the heights that it reaches in all the others."""
     visited, counts = np.unique(index, return_counts=True)
+    if len(visited) == 1 and not _follows_the_prior(log10_rho):
+        return int(visited[0])  # PPTA runs a single model as a hypermodel of one
     if 1 < len(visited) <= len(index) // _JUDGED and counts.min() >= _JUDGED:
         tops = [np.median(np.quantile(log10_rho[index == i], 0.95, axis=0)) for i in visited]
         lowest, second = np.sort(tops)[:2]
@@ -67,6 +70,16 @@ def only_model(raw: RawChain, index: int) -> RawChain:
     summary = summaries_in(raw.runtime_info).get(index, raw.runtime_info)
     names = ["" if name.lower() == "nmodel" else name for name in names]
     return replace(raw, names=names, runtime_info=summary)
+
+
+def _follows_the_prior(log10_rho: np.ndarray) -> bool:
+    """Say whether the bins fill their range up to one common top, as draws from the prior do.
+
+    Data thin the samples out towards high power. Neither a Uniform nor a LinearExp prior does.
+    """
+    share_near_top = np.mean(log10_rho > log10_rho.max() - _TOP_WIDTH)
+    share_if_uniform = _TOP_WIDTH / max(np.ptp(log10_rho), _TOP_WIDTH)
+    return bool(share_near_top > share_if_uniform / 2)
 
 
 def _parameters(raw: RawChain) -> dict[int, set[str]]:

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyarrow import ipc
 
 from .. import limits
-from .frames import priors_in
+from .discovery import as_ptmcmc_run, with_attrs
 from .raw import RawChain
 
 _ATTRS = (b"json", b"PANDAS_ATTRS")  # where discovery and pandas keep a DataFrame's attrs
@@ -28,7 +28,8 @@ def read_feather(path: Path, source: Path | io.BytesIO) -> RawChain:
     with ipc.open_file(_opened(source)) as reader:
         schema = reader.schema
     reason = "discovery saves no warm-up"
-    return RawChain(f"Feather file {path}", schema.names, read, 0, reason, _priors(schema))
+    raw = RawChain(f"Feather file {path}", schema.names, read, burn_reason=reason)
+    return _with_record(raw, schema)
 
 
 def read_parquet(path: Path, source: Path | io.BytesIO) -> RawChain:
@@ -41,7 +42,7 @@ def read_parquet(path: Path, source: Path | io.BytesIO) -> RawChain:
         return _stacked([table[schema.names[i]] for i in columns])
 
     schema = parquet.read_schema(_opened(source))
-    return RawChain(f"Parquet file {path}", schema.names, read, priors=_priors(schema))
+    return _with_record(RawChain(f"Parquet file {path}", schema.names, read), schema)
 
 
 def _opened(source: Path | io.BytesIO) -> Any:
@@ -61,8 +62,11 @@ def _stacked(columns: list[Any]) -> np.ndarray:
     return np.column_stack([column.cast(pa.float64()).to_numpy() for column in columns])
 
 
-def _priors(schema: Any) -> str:
+def _with_record(raw: RawChain, schema: Any) -> RawChain:
+    """Add what the saved DataFrame's ``attrs`` record of the run."""
     metadata = schema.metadata or {}
     attrs = [json.loads(metadata[key]) for key in _ATTRS if key in metadata]
     attrs.append((schema.pandas_metadata or {}).get("attributes"))
-    return next(filter(None, map(priors_in, attrs)), "")
+    for record in attrs:
+        raw = with_attrs(raw, record)
+    return as_ptmcmc_run(raw)

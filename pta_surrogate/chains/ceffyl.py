@@ -5,8 +5,10 @@ marginals, and no correlation between its bins.
 """
 
 import io
+import json
 import re
 import tempfile
+import zipfile
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,6 +17,7 @@ import numpy as np
 from ..errors import ChainError, FileError
 from ..files import PathLike, copy_folder_atomically
 from ..units import is_plausible_tspan
+from .columns import is_noise
 from .rho_prior import RhoPrior
 
 FILES = ("density.npy", "log10rhogrid.npy", "freqs.npy", "log10rholabels.txt", "pulsar_list.txt")
@@ -24,6 +27,9 @@ FLOOR = 2.0
 _EMPTY = -25.0  # Ceffyl writes about -36, or NaN
 _WIDEST_KERNEL = 0.06  # dex; taken for a folder that does not give its bandwidths
 _NEGLIGIBLE = 1e-9
+_PULSAR_NAME = re.compile(r"[JB]\d{4}(?:[+-]\d{2,4})?|\d{4}[+-]\d{2,4}", re.IGNORECASE)
+
+Folder = Path | zipfile.Path
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +74,7 @@ def is_folder(path: Path) -> bool:
     return any((path / name).exists() for name in FILES[:2])
 
 
-def read_folder(folder: Path) -> Densities:
+def read_folder(folder: Folder) -> Densities:
     if missing := [name for name in FILES[:3] if not (folder / name).is_file()]:
         raise FileError(f"The Ceffyl folder {folder} lacks {missing[0]}. Copy all of it again.")
     ln_density, grid, frequencies = (_numbers(folder / name) for name in FILES[:3])
@@ -77,6 +83,7 @@ def read_folder(folder: Path) -> Densities:
             f"{folder} holds the free spectra of {len(ln_density)} single pulsars, each with its "
             "own red noise in it. Give the folder of the whole array's common free spectrum."
         )
+    _check_is_common(folder)
     grid, frequencies = grid.ravel(), frequencies.ravel()
     if ln_density.shape not in ((shape := (len(frequencies), len(grid))), (1, *shape)):
         raise ChainError(
@@ -120,7 +127,7 @@ def write_folder(path: PathLike, densities: Densities) -> None:
         copy_folder_atomically(folder, path)
 
 
-def _numbers(path: Path) -> np.ndarray:
+def _numbers(path: Folder) -> np.ndarray:
     try:
         return np.asarray(np.load(io.BytesIO(path.read_bytes()), allow_pickle=False), float)
     except (ValueError, EOFError, TypeError, MemoryError) as error:
@@ -130,9 +137,33 @@ def _numbers(path: Path) -> np.ndarray:
         ) from error
 
 
-def _labels(folder: Path, bins: int) -> tuple[str, ...]:
+def _words(file: Folder) -> list[str]:
+    """Return the words of a text file that a folder need not have."""
+    if not file.is_file():
+        return []
+    content = file.read_bytes()
+    return content.decode(json.detect_encoding(content), "replace").split()
+
+
+def _check_is_common(folder: Folder) -> None:
+    """Refuse the folder of one pulsar's spectrum, which has the shape of a whole array's."""
+    noise_labels = [label for label in _words(folder / FILES[3]) if is_noise(label)]
+    pulsars = [word for word in _words(folder / FILES[4]) if _PULSAR_NAME.match(word)]
+    if noise_labels:
+        sign = f"its first label is {noise_labels[0]}"
+    elif len(pulsars) == 1:
+        sign = f"its {FILES[4]} names only {pulsars[0]}"
+    else:
+        return
+    raise ChainError(
+        f"{folder} holds the spectrum of a single pulsar, with its own red noise in it: {sign}. "
+        "Give the folder of the whole array's common free spectrum."
+    )
+
+
+def _labels(folder: Folder, bins: int) -> tuple[str, ...]:
     file = folder / FILES[3]
-    labels = file.read_text("utf-8-sig", "replace").split() if file.is_file() else []
+    labels = _words(file)
     numbers = [
         match and int(match[1]) for match in map(re.compile(r".*?(\d+)\]?").fullmatch, labels)
     ]
@@ -146,10 +177,10 @@ def _labels(folder: Path, bins: int) -> tuple[str, ...]:
     return tuple(labels)
 
 
-def _bandwidths(folder: Path, bins: int) -> np.ndarray:
+def _bandwidths(folder: Folder, bins: int) -> np.ndarray:
     try:
         found = _numbers(folder / "bandwidths.npy").ravel()
-    except (OSError, FileError):  # Ceffyl itself does not need it
+    except (OSError, KeyError, FileError):  # Ceffyl itself does not need it
         found = np.empty(0)
     usable = found.shape == (bins,) and ((found >= 0) & (found < 1)).all()
     return found if usable else np.full(bins, _WIDEST_KERNEL)

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import ChainError, ModelError
 from . import diagnostics
 from .faults import check_samples, dropped_noise_warning, find_warnings
-from .orf import ORFS
+from .orf import ORFS, OTHER, PATTERNS
 from .rho_prior import RhoPrior
 from .run import Run
 
@@ -20,8 +20,8 @@ ASSUMED_PULSARS = 40
 FAR_TAILS = f"The far tails assume {ASSUMED_PULSARS} pulsars; --n-pulsars sets that."
 DROPPED_BINS = "Bins above {} are integrated over their prior, not set to zero."
 NO_CORRELATIONS = (
-    "A Ceffyl folder holds each bin alone, so the correlations between bins are missing. Each "
-    "error allows for that, in its part 'correlations'; the posteriors' widths do not."
+    "This input holds each bin alone, so the correlations between bins are missing. The Bayes "
+    "factors' errors include the effect, as 'correlations'; the parameter intervals do not."
 )
 _BEHIND_A_FOLDER = 1000  # effective samples
 _LOW_RANKS = {"monopole": 1, "dipole": 3}
@@ -40,12 +40,15 @@ class FreeSpectrumChain:
         burn: the number of rows that were dropped from the runs' starts.
         provenance: where the samples and each of these facts came from.
         orf: ``curn``, ``hd``, ``monopole`` or ``dipole``; ``correlated`` if no more than that is
-            on record; None if unknown.
+            on record; ``other`` if it is none of the four; None if unknown.
         run: what is on record of the rest of the analysis.
-        marginals_only: it stands for a Ceffyl folder. Its columns are drawn independently.
+        marginals_only: its columns are independent, and hold each bin's marginal alone, as a Ceffyl
+            folder does.
         harmonics: each bin's frequency times T, if those are not 1, 2, 3, ...
         run_rows: the samples of each run, which follow one another. Empty for one run whose rows
             are the source's own.
+        marginal_draws: those marginals are random draws that were read from a table, and not the
+            evenly spaced quantiles that stand for a Ceffyl folder.
     """
 
     log10_rho: np.ndarray = field(repr=False)
@@ -60,6 +63,7 @@ class FreeSpectrumChain:
     marginals_only: bool = False
     harmonics: tuple[float, ...] | None = field(default=None, repr=False)
     run_rows: tuple[int, ...] = ()
+    marginal_draws: bool = False
 
     def __post_init__(self) -> None:
         check_samples(self.log10_rho, self.columns, self.burn)
@@ -77,7 +81,7 @@ class FreeSpectrumChain:
         prior = self.rho_prior
         digest = hashlib.sha256(np.vstack([self.log10_rho, prior.low, prior.high]).tobytes())
         facts = (self.columns, prior.linear, self.tspan, self.n_pulsars, self.burn, self.orf)
-        kind = (self.run, self.marginals_only, self.harmonics, self.run_rows)
+        kind = (self.run, self.marginals_only, self.marginal_draws, self.harmonics, self.run_rows)
         return digest.digest(), *facts, *kind, *self.provenance.items()
 
     @property
@@ -119,11 +123,22 @@ class FreeSpectrumChain:
         return self.tspan
 
     def require_joint_samples(self) -> None:
-        """Pulsars are checked against a chain's rows, and a folder has none."""
+        """Refuse a chain that pulsars cannot be checked against, row by row and under its ORF."""
+        if self.marginal_draws:
+            raise ChainError(
+                "The samples are taken as draws from each bin's marginal, so pulsars cannot be "
+                "checked against them. Leave --pulsars out; or, if each row is one sample of all "
+                "the bins, read them with --draws joint."
+            )
         if self.marginals_only:
             raise ChainError(
                 "A Ceffyl folder holds marginals only, so pulsars cannot be checked against it. "
                 "Leave --pulsars out, or make a chain from them with: pta-surrogate sample."
+            )
+        if self.orf == OTHER:
+            raise ChainError(
+                f"The chain's ORF is none of {', '.join(PATTERNS)}, so pulsars cannot be checked "
+                "against it. Leave --pulsars out; or, if it is one of those, give --orf."
             )
 
     def require_harmonics(self) -> None:

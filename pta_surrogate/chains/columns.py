@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from ..errors import ChainError
+from .quantity import CHOICES, NAMES, WORDS
 
 # enterprise ends a name in _3; discovery in [3], or in (14)[3].
 _BIN = re.compile(
@@ -14,6 +15,11 @@ _BIN = re.compile(
 _OF_ARVIZ = re.compile(r"\((?:'posterior', )?'([^']+)'(?:, [^)]+)?\)")  # from its to_dataframe
 _PULSAR = re.compile(r"(?:^|_)([JB]\d{4}(?:[+-]\d{2,4}[A-Za-z]{0,2})?)_", re.I)
 _NOISE = re.compile(r"(?:^|_)(?:red_noise|dm|dmgp|chrom|chromatic|sw|band|group)_", re.I)
+RED_NOISE_PARAMETER = r"(?:red_?noise|rn)_(?:log10_A|gamma)"
+# With vector=True, discovery numbers the pulsars in place of naming them.
+_NUMBERED_PULSAR = re.compile(rf"{RED_NOISE_PARAMETER}(?:\(\d+\))?\[(\d+)\]", re.I)
+OTHER_QUANTITIES = re.compile("|".join(WORDS[name].pattern for name in NAMES[1:]), re.I)
+"""Words in a name which show that it holds a spectrum, but not as ρ."""
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,12 @@ class Spectrum:
 
 
 def process_name(stem: str) -> str:
-    return stem[: -len("log10_rho")].rstrip("_") or stem
+    return re.sub(r"_*log10_rho$", "", stem, flags=re.IGNORECASE) or stem
+
+
+def has_rho_columns(names: Sequence[str]) -> bool:
+    """Say whether any column is named as a bin of a common spectrum's log10 ρ."""
+    return any(_BIN.fullmatch(name) and not is_noise(name) for name in names)
 
 
 def find_spectrum(names: Sequence[str], process: str | None) -> Spectrum:
@@ -36,7 +47,7 @@ def find_spectrum(names: Sequence[str], process: str | None) -> Spectrum:
         if match := _BIN.fullmatch(name):
             found[match["stem"]].append((int(match["a"] or match["b"]), position))
             declared[match["stem"]] = int(match["size"] or 0)
-    common = [stem for stem in found if not (_PULSAR.search(stem) or _NOISE.search(stem))]
+    common = [stem for stem in found if not is_noise(stem)]
     if not common:
         raise ChainError(_why_none(names, bool(found)))
     choices = ", ".join(map(process_name, common))
@@ -88,13 +99,20 @@ def is_of_a_pulsar(name: str) -> bool:
     return bool(_PULSAR.search(name))
 
 
+def is_noise(name: str) -> bool:
+    """Say whether a name holds a pulsar's name or a noise term, and so is no common process."""
+    return bool(_PULSAR.search(name) or _NOISE.search(name))
+
+
 def pulsar_of(name: str) -> str | None:
     return match[1].upper() if (match := _PULSAR.search(name)) else None
 
 
 def count_pulsars(names: Sequence[str]) -> int | None:
     """How many pulsars have parameters of their own; None if none has."""
-    return len(set(map(pulsar_of, names)) - {None}) or None
+    named = set(map(pulsar_of, names)) - {None}
+    numbered = {match[1] for match in map(_NUMBERED_PULSAR.fullmatch, names) if match}
+    return max(len(named), len(numbered)) or None
 
 
 def _why_none(names: Sequence[str], per_pulsar: bool) -> str:
@@ -104,8 +122,19 @@ def _why_none(names: Sequence[str], per_pulsar: bool) -> str:
                 f"The column {name} is one number, where a free spectrum has one for each bin: "
                 "the run sampled it as a scalar. Sample it again as a vector."
             )
+    other = next((name for name in names if _may_be_a_bin(name)), None)
+    if other is not None and not per_pulsar:
+        return (
+            f"The chain has no free spectrum in log10 rho, but has the column {other}. If such "
+            f"columns hold its bins, say what they are with --quantity: {CHOICES}."
+        )
     has = "only the noise spectra of single pulsars" if per_pulsar else "no free spectrum"
     return (
         f"The chain has {has}: no columns like gw_log10_rho_0 or crn_log10_rho[0]. "
-        "Give the chain of a run with a common free spectrum."
+        "Give the chain of a run with a common free spectrum; or, if its bins have other names, "
+        "say what they hold with --quantity."
     )
+
+
+def _may_be_a_bin(name: str) -> bool:
+    return any(words.search(name) for words in WORDS.values()) and not is_noise(name)

@@ -5,6 +5,7 @@ unpickles any file that is not HDF5.
 """
 
 import io
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ import numpy as np
 from .. import limits
 from ..errors import ChainError
 from ..files import PathLike, write_atomically
-from .raw import RawChain
-
-_PTMCMC_COLUMNS = 4
+from .ascii_text import to_ascii
+from .json_files import by_model, read_by_model
+from .ptmcmc import WEIGHTS_FILE
+from .raw import PTMCMC_COLUMNS, RawChain
 
 
 def read_core_file(path: Path, source: Path | io.BytesIO) -> RawChain:
@@ -45,8 +47,18 @@ def read_core_file(path: Path, source: Path | io.BytesIO) -> RawChain:
             limits.check_table(path, len(file["chain"]), read=len(columns))
             return np.asarray(file["chain"][:, ordered])[:, order]
 
-    facts = burn, reason, "\n".join(priors), frequencies, str(info), models
-    return RawChain(f"la-forge core {path}", names, read, *facts)
+    return RawChain(
+        origin=f"la-forge core {path}",
+        names=names,
+        read=read,
+        burn=burn,
+        burn_reason=reason,
+        priors="\n".join(priors),
+        frequencies=frequencies,
+        runtime_info=str(info),
+        models=models,
+        read_ln_weights=partial(_stored_ln_weights, path, source),
+    )
 
 
 def from_core(core: Any) -> RawChain:
@@ -61,8 +73,9 @@ def from_core(core: Any) -> RawChain:
         burn_reason="the Core's burn attribute",
         priors="" if core.priors is None else "\n".join(map(str, np.ravel(core.priors))),
         frequencies=None if core.rn_freqs is None else np.ravel(core.rn_freqs),
-        runtime_info=str(getattr(core, "runtime_info", "")),
+        runtime_info=str(getattr(core, "runtime_info", None) or ""),
         models={int(i): held for i, held in (getattr(core, "param_dict", None) or {}).items()},
+        read_ln_weights=partial(_live_ln_weights, core),
     )
 
 
@@ -75,22 +88,57 @@ def write_core(
     label: str,
     runtime_info: str,
 ) -> None:
-    """``chain`` is (rows, params), with no burn-in."""
-    buffer, text = io.BytesIO(), h5py.string_dtype()
+    """Write a core that la-forge opens. ``chain`` is (rows, params), with no burn-in.
+
+    la-forge decodes a core's text as ASCII, so all of it is written so.
+    """
+    # With both γ and gamma among the parameters, spelling γ out would give two columns one name.
+    spell_greek = len(set(map(to_ascii, params))) == len(set(params))
+    encode = partial(to_ascii, spell_greek=spell_greek)
+    buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         file.create_dataset("chain", data=chain, compression="gzip")
-        file.create_dataset("params", data=params, dtype=text)
-        file.create_dataset("priors", data=priors, dtype=text)
+        file.create_dataset("params", data=list(map(encode, params)), dtype=h5py.string_dtype())
+        file.create_dataset("priors", data=list(map(encode, priors)), dtype=h5py.string_dtype())
         if frequencies is not None:
             file["rn_freqs"] = frequencies
-        facts = {"burn": 0, "label": label, "runtime_info": runtime_info}
-        file.create_group("metadata").update(facts)
+        metadata = file.create_group("metadata")
+        metadata["burn"] = 0
+        metadata["label"] = encode(label)
+        metadata["runtime_info"] = "\n".join(map(encode, runtime_info.split("\n")))
     write_atomically(path, buffer.getvalue())
+
+
+def _stored_ln_weights(path: Path, source: Path | io.BytesIO) -> dict[int, Any]:
+    """Read a hypermodel's weights, which la-forge's versions after 1.1.0 store in the core."""
+    with h5py.File(source, "r") as file:
+        stored = file.get("log_weights")
+        if stored is None or not len(stored):
+            return {}
+        limits.check_table(path, columns=len(stored))
+        weights = by_model(stored, f"log_weights in {path}")
+        return {index: weight[()] for index, weight in weights.items()}
+
+
+def _live_ln_weights(core: Any) -> dict[int, Any]:
+    """Find the weights of a ``HyperModelCore`` in memory.
+
+    la-forge 1.1.0 does not load them, so they are then looked for where the core came from.
+    """
+    weights = getattr(core, "log_weights", None)
+    if weights is not None and len(weights):
+        return by_model(weights, "The Core's log_weights")
+    if getattr(core, "corepath", None):
+        path = Path(core.corepath)
+        return _stored_ln_weights(path, path) if h5py.is_hdf5(path) else {}
+    if getattr(core, "chaindir", None):
+        return read_by_model(Path(core.chaindir, WEIGHTS_FILE))
+    return {}
 
 
 def _check_width(what: str, names: list[str], shape: tuple[int, ...]) -> None:
     # la-forge names any surplus columns as PTMCMC's four, whatever their number.
-    if len(shape) != 2 or shape[1] not in (len(names), len(names) + _PTMCMC_COLUMNS):
+    if len(shape) != 2 or shape[1] not in (len(names), len(names) + len(PTMCMC_COLUMNS)):
         raise ChainError(
             f"{what} has {len(names)} parameter names for a chain of shape {shape}. "
             "Build the core again from a chain and the names of the same run."

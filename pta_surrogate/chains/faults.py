@@ -8,6 +8,7 @@ import numpy as np
 from .. import limits
 from ..errors import ChainError
 from . import diagnostics
+from .cuts import abrupt_ends
 from .rho_prior import RhoPrior
 
 MIN_SAMPLES = 200
@@ -18,6 +19,7 @@ FEW_EFFECTIVE_SAMPLES = 50
 _MIN_DISTINCT_VALUES = 20
 _DRIFT_LIMIT = 5.0
 _JUDGED_ROWS = 50
+_NEAR_A_BOUND = 0.05  # dex
 
 
 def name_bins(indices: Iterable[int]) -> str:
@@ -57,7 +59,8 @@ def check_samples(
         if column.min() >= 0 or np.abs(column).max() > 100:
             raise ChainError(
                 f"{name} runs from {column.min():.3g} to {column.max():.3g}, which is not log10 "
-                "of a time in seconds. If it holds rho itself, take its log10 first; if rho "
+                "of a time in seconds. If it holds h2omega, strain or psd, say which with "
+                "--quantity. If it holds rho itself, give --quantity rho or take its log10; if rho "
                 "squared, half of that."
             )
         if (distinct := np.unique(column).size) < _MIN_DISTINCT_VALUES or np.ptp(column) < 0.01:
@@ -111,19 +114,36 @@ def find_warnings(
             f"The chain's two halves disagree in {name_bins(np.flatnonzero(drifts))}, so it "
             "has not converged. Drop more of its start with --burn, or run it for longer."
         )
-    if (cut := (log10_rho > prior.high - 0.05).mean(axis=0) > 0.005).any():
+    return (*found, *_bound_warnings(log10_rho, prior, effective))
+
+
+def _bound_warnings(log10_rho: np.ndarray, prior: RhoPrior, effective: np.ndarray) -> list[str]:
+    """Warn of a bound that cuts the samples off, whether or not it is the prior's on record."""
+    found = []
+    ends_below, ends_above = abrupt_ends(log10_rho, effective)
+    at_upper_bound = (log10_rho > prior.high - _NEAR_A_BOUND).mean(axis=0) > 0.005
+    if at_upper_bound.any():
         found.append(
-            f"The prior's upper bound cuts the chain off in {name_bins(np.flatnonzero(cut))}. "
-            "A run with a higher bound would settle it."
+            "The prior's upper bound cuts the chain off in "
+            f"{name_bins(np.flatnonzero(at_upper_bound))}. A run with a higher bound would settle "
+            "it."
         )
-    short = [
-        diagnostics.stops_short(*bin_)
-        for bin_ in zip(log10_rho.T, prior.low, effective, strict=True)
-    ]
-    if any(short) and not prior.linear:
+    cut = np.flatnonzero(ends_above & ~at_upper_bound)
+    if cut.size:
+        tops = ", ".join(f"{top:.2f}" for top in log10_rho[:, cut].max(axis=0))
         found.append(
-            f"The samples stop abruptly above the prior's lower bound in "
-            f"{name_bins(np.flatnonzero(short))}, where a noise floor would be level. Give the "
-            "bounds that the run used with --rho-prior."
+            f"An upper bound that is not on record cuts the chain off in {name_bins(cut)}: the "
+            f"samples stop abruptly at log10 rho = {tops}, so the likelihood above is unknown. "
+            "Give the uncut chain, or a run with a higher bound."
         )
-    return tuple(found)
+    short = ends_below & (log10_rho.min(axis=0) > prior.low + _NEAR_A_BOUND)
+    if not prior.linear:
+        for i, column in enumerate(log10_rho.T):
+            short[i] |= diagnostics.stops_short(column, prior.low[i], effective[i])
+    if short.any():
+        found.append(
+            "The samples stop abruptly above the prior's lower bound in "
+            f"{name_bins(np.flatnonzero(short))}, so another bound cuts them off there. Give the "
+            "bounds that the run used with --rho-prior, or the uncut chain."
+        )
+    return found

@@ -14,18 +14,20 @@ from pathlib import Path
 from tokenize import TokenError
 
 import h5py
+import numpy as np
 
 from .. import limits
 from ..errors import ChainError, FileError, SurrogateError
 from ..files import expand
 from ..streams import is_text, seekable, start_of
 from ..text_tables import TextTable
-from . import arviz, ceffyl, core, frames, numpy_files, ptmcmc, text
-from .raw import RawChain
+from . import arviz, bilby, ceffyl_sources, core, fits, frames, numpy_files, ptmcmc, text
+from .columns import OTHER_QUANTITIES
+from .raw import RawChain, without_names
 
 _ACCEPTED = (
-    "Give a la-forge core, a PTMCMC output folder or chain, a Ceffyl folder, or a table in "
-    "Feather, Parquet, ArviZ's netCDF, .npz or text"
+    "Give a la-forge core, a PTMCMC output folder or chain, a Ceffyl folder, bilby's JSON result, "
+    "or a table in Feather, Parquet, ArviZ's netCDF, FITS, .npz or text"
 )
 _PICKLE = re.compile(rb"\x80[\x02-\x05]|ccopy_reg\n|\([dl]p\d+\n|[]}]q")
 _DAMAGE = (
@@ -62,13 +64,17 @@ def files_read(source: Path) -> list[Path]:
     """Every file that reading ``source`` may open."""
     path = expand(source)
     beside = ptmcmc.files_of(path) if path.is_dir() or ptmcmc.may_have_pars(path) else []
-    return list(dict.fromkeys([path, *beside, *(path / name for name in ceffyl.FILES)]))
+    return list(dict.fromkeys([path, *beside, *ceffyl_sources.files_of(path)]))
 
 
 def _open(source: object) -> RawChain:
     if isinstance(source, str | os.PathLike):
         path = expand(source)
         return _open_file(ptmcmc.cold_chain(path) if path.is_dir() else path)
+    if isinstance(source, np.ndarray) and source.ndim == 2:
+        return without_names(
+            "ndarray in memory", source.shape[1], lambda columns: source[:, columns]
+        )
     # Told by their attributes, to spare the seconds that importing la-forge and pandas takes.
     if hasattr(posterior := getattr(source, "posterior", source), "data_vars"):
         return arviz.from_posterior(posterior)
@@ -97,6 +103,10 @@ def _open_file(path: Path) -> RawChain:
         return _open_array(path, numpy_files.open_npy(path, seekable(path)))
     if start.startswith(b"PK\x03\x04"):
         return _open_arrays(path, numpy_files.open_npz(path, seekable(path)))
+    if start.startswith(fits.MAGIC):
+        return fits.read_fits(path, seekable(path))
+    if bilby.START.match(start):
+        return bilby.read_result(path)
     if _PICKLE.match(start):
         raise FileError(
             f"{path} is a pickle, which can run code, so it is not loaded. If you trust it, "
@@ -128,11 +138,13 @@ def _open_array(
             f"{path} holds {array.dtype} values of shape {array.shape}. Give numbers, with a row "
             "for each sample and a column for each parameter."
         )
+    if names is None and not ptmcmc.expects_names(path):
+        return without_names(f"NumPy file {path}", array.shape[1], array.columns)
     return ptmcmc.from_array(path, array, names)
 
 
 def _open_arrays(path: Path, arrays: dict[str, numpy_files.StoredArray]) -> RawChain:
-    if any(map(text.RHO.search, arrays)):
+    if any(text.RHO.search(name) or OTHER_QUANTITIES.search(name) for name in arrays):
         return frames.from_columns(arrays, f"NumPy file {path}")
     tables = [name for name, array in arrays.items() if array.ndim == 2 or array.dtype.names]
     tables = [name for name in tables if name in ("chain", "chain_1", "samples")] or tables

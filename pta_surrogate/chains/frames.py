@@ -3,16 +3,20 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..errors import ChainError
+from .columns import OTHER_QUANTITIES, RED_NOISE_PARAMETER
+from .discovery import as_ptmcmc_run, with_attrs
 from .raw import STARTS, RawChain, with_starts
 
-_VECTOR = re.compile(r".*(?:rho|\))", re.IGNORECASE)
+_VECTOR = re.compile(
+    rf".*(?:rho|\)|{RED_NOISE_PARAMETER})|.*(?:{OTHER_QUANTITIES.pattern}).*", re.IGNORECASE
+)
+"""The names of arrays whose last axis counts bins or pulsars."""
 
 
 def from_columns(table: Any, origin: str | None = None) -> RawChain:
@@ -20,7 +24,7 @@ def from_columns(table: Any, origin: str | None = None) -> RawChain:
     arrays = [(str(k), v if hasattr(v, "shape") else np.asarray(v)) for k, v in table.items()]
     grouped = any(_VECTOR.fullmatch(name) and len(array.shape) == 3 for name, array in arrays)
     raw = from_variables(origin or f"{type(table).__name__} in memory", arrays, 1 + grouped, {})
-    return replace(raw, priors=priors_in(getattr(table, "attrs", {})))
+    return as_ptmcmc_run(with_attrs(raw, getattr(table, "attrs", None)))
 
 
 def from_variables(
@@ -40,7 +44,7 @@ def from_variables(
     held, names = list(arrays), []
     places: list[tuple[int, Any]] = []
     for i, (name, array) in enumerate(held):
-        if len(array.shape) == sample_axes + 1 and _VECTOR.fullmatch(name):
+        if len(array.shape) == sample_axes + 1 and (_VECTOR.fullmatch(name) or len(held) == 1):
             limits.check_table(origin, columns=array.shape[-1])
             elements = numbers.get(name, range(array.shape[-1]))
             names += [f"{name}[{element}]" for element in elements]
@@ -65,10 +69,3 @@ def from_variables(
         return values, range(0, len(values), max(found[0].shape[-1], 1))
 
     return RawChain(origin, [*names, STARTS], lambda c: with_starts(c, len(names), read))
-
-
-def priors_in(attrs: object) -> str:
-    entries = attrs.get("priors") if isinstance(attrs, Mapping) else None
-    if isinstance(entries, list | tuple):
-        return "\n".join(map(str, entries))
-    return entries if isinstance(entries, str) else ""

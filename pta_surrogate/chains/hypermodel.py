@@ -1,17 +1,16 @@
 """A finished hypermodel run: which model each row was in, and what is on record of each model."""
 
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from ..errors import ChainError, SettingsError
-from ..files import PathLike, expand
 from .diagnostics import effective_samples
 from .formats import open_source, reading
-from .ptmcmc import WEIGHTS_FILE, by_index
 from .raw import RawChain
 from .rows import replayed, rows_to_burn
 from .summary import models_in, settings_in
@@ -58,7 +57,7 @@ class HypermodelRun:
 
 
 def read_hypermodel(
-    source: PathLike,
+    source: object,
     *,
     burn: float | None = None,
     ln_weights: Sequence[float] | None = None,
@@ -67,45 +66,48 @@ def read_hypermodel(
     """Read a hypermodel run, for ``compare(..., against=run)``.
 
     Args:
-        source: PTMCMC's output folder, or the file of a la-forge ``HyperModelCore``.
+        source: PTMCMC's output folder; a la-forge ``HyperModelCore``, or its file; or the table
+            that discovery made of the folder.
         burn: the fraction (below 1) or the number of rows to drop; by default a quarter, or what
             the core stores.
         ln_weights: the ``log_weights`` that ``HyperModel`` was given. enterprise_extensions 3.0.3
-            does not record them; later versions write model_log_weights.json, which is read.
+            does not record them. Later versions write model_log_weights.json, which la-forge's
+            later versions keep in the core; both are read.
         indices: the run's index for each model given to ``compare``, in order, or None for a model
             that it lacks. By default the models are matched by their parameters.
     """
     with reading(source):
         raw = open_source(source)
+        origin = str(source) if isinstance(source, str | os.PathLike) else f"the {raw.origin}"
         if "nmodel" not in raw.names:
             raise ChainError(
-                f"{source} has no column nmodel, so it is not a hypermodel run. Give --against the "
-                "output folder of HyperModel.setup_sampler."
+                f"There is no column nmodel in {origin}, so it is not a hypermodel run. Give "
+                "--against the output folder of HyperModel.setup_sampler."
             )
         wanted = [list(raw.names).index(name) for name in ("nmodel", "lnlike") if name in raw.names]
         rows = raw.read(wanted)
-        rows, models, recorded = rows[~replayed(rows)], _models(raw), {}
-        if raw.origin.startswith("PTMCMC"):
-            path = expand(source)
-            recorded = by_index((path if path.is_dir() else path.parent) / WEIGHTS_FILE)
+        rows = rows[~replayed(rows)]
+        models = _models(raw)
+        recorded = raw.read_ln_weights()
 
     dropped = rows_to_burn(raw.burn if burn is None else burn, len(rows), "--against-burn")
     if len(rows) - dropped < _MIN_ROWS:
         raise ChainError(
-            f"{source} has {max(len(rows) - dropped, 0)} rows after a burn-in of {dropped}, and "
-            f"{_MIN_ROWS} are needed. Drop less with --against-burn, or let the run finish."
+            f"There are {max(len(rows) - dropped, 0)} rows in {origin} after a burn-in of "
+            f"{dropped}, and {_MIN_ROWS} are needed. Drop less with --against-burn, or let the "
+            "run finish."
         )
     if not ((rows[:, 0] >= -0.5) & (rows[:, 0] < _MAX_MODELS)).all():
         raise ChainError(
-            f"The column nmodel of {source} holds values that are no model's index. Check that "
+            f"The column nmodel of {origin} holds values that are no model's index. Check that "
             "pars.txt is this run's own."
         )
     index = np.rint(rows[:, 0]).astype(int)
     seen = max(index.max() + 1, len(models), 2)
-    weights = _weights(source, recorded, ln_weights, seen, exact=bool(models))
+    weights = _weights(origin, recorded, ln_weights, seen, exact=bool(models))
     moves = rows[dropped:, -1:] if np.ptp(np.nan_to_num(rows[dropped:, -1])) > 0 else None
     return HypermodelRun(
-        origin=str(source),
+        origin=origin,
         index=index[dropped:],
         ln_weights=np.zeros(seen) if weights is None else weights,
         weights_known=weights is not None,
@@ -135,15 +137,19 @@ def _models(raw: RawChain) -> dict[int, RunModel]:
 
 
 def _weights(
-    source: object,
-    recorded: dict[int, Any],
+    source: str,
+    recorded: Mapping[int, Any],
     given: Sequence[float] | None,
     models: int,
     exact: bool,
 ) -> np.ndarray | None:
     """``exact`` is false if the run may have more models than it has visited."""
     found = []
-    for what, values in ((WEIGHTS_FILE, recorded.values() or None), ("--against-weights", given)):
+    candidates = {
+        "The record of log_weights (model_log_weights.json)": recorded.values() or None,
+        "--against-weights": given,
+    }
+    for what, values in candidates.items():
         if values is None:
             continue
         try:
@@ -164,7 +170,7 @@ def _weights(
         len(found[0]) == len(found[1]) and np.ptp(found[0] - found[1]) < 0.01
     ):
         raise SettingsError(
-            f"--against-weights contradicts the {WEIGHTS_FILE} of {source}, which holds "
-            f"{found[0].tolist()}. Leave the option out, or correct the file."
+            f"--against-weights contradicts the log_weights that {source} records, which are "
+            f"{found[0].tolist()}. Leave the option out, or correct the record."
         )
     return found[0] if found else None

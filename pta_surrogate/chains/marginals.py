@@ -1,28 +1,31 @@
 """A Ceffyl folder as a chain whose bins are independent."""
 
-from pathlib import Path
-
 import numpy as np
 
 from ..checks import whole_number
 from ..errors import ChainError
 from ..units import YEAR, parse_tspan
 from . import ceffyl
+from .ceffyl_sources import CeffylSource
 from .chain import DROPPED_BINS, FAR_TAILS, NO_CORRELATIONS, FreeSpectrumChain
 from .facts import TSPAN_ROUNDING, find_pulsars
-from .orf import find_orf
 from .rho_prior import given_prior
+
+_SEVERAL_PROCESSES = (
+    "The folder's run had other common processes too, so each model is scored together with their "
+    "free spectra."
+)
 
 
 def from_folder(
-    folder: Path,
+    source: CeffylSource,
     tspan: str | float | None,
     bins: int | None,
     rho_prior: tuple[float, float] | None,
     n_pulsars: int | None,
     orf: str | None,
 ) -> FreeSpectrumChain:
-    densities = ceffyl.read_folder(folder)
+    densities = ceffyl.read_folder(source.folder)
     held, seconds = len(densities.labels), float(1 / densities.frequencies[0])
     kept = held if bins is None else whole_number("--bins", bins, 1, held)
     if tspan is not None and abs(parse_tspan(tspan) / seconds - 1) > TSPAN_ROUNDING:
@@ -34,14 +37,15 @@ def from_folder(
     log10_rho, prior = densities.draws(kept, lowest)
     log10_rho.flags.writeable = False
     pulsars, pulsars_reason = find_pulsars("", (), n_pulsars)
-    pattern, pattern_reason = find_orf(densities.labels[0], "", orf)
+    pattern, pattern_reason = source.find_orf(densities.labels[0], orf)
     assumptions = {
         NO_CORRELATIONS: True,
+        _SEVERAL_PROCESSES: len(source.processes) > 1,
         DROPPED_BINS.format(kept): kept < held,
         FAR_TAILS: not pulsars,
     }
     provenance = {
-        "source": f"Ceffyl folder {folder}",
+        "source": f"Ceffyl folder {source.folder}",
         "columns": "from the folder's labels",
         "burn": "each bin's quantiles stand for its samples",
         "tspan": "from the folder's first frequency",

@@ -26,6 +26,8 @@ _DENSITIES = {
 _BOOKKEEPING = re.compile(r".*accept.*|chain|draw|index|step|iteration|unnamed.*|")
 _UNIFORM = re.compile(r"Uniform\(pmin=([-+.\de]+), ?pmax=([-+.\de]+)\)(?:\[\d+\])?")
 _ROUNDING = 0.05  # nats
+_COARSEST_STEP = 1.0
+"""In nats. Rounding ln L to steps of s biases ln Z by about s²/24, which is then 0.04."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,11 +137,17 @@ def _posterior(
     else:
         ln_posterior = ln_l + ln_prior
     faults = []
+    step = _float32_step(densities.get("likelihood", ln_posterior))
+    if step > _COARSEST_STEP:
+        faults.append(
+            f"Its ln L was saved as 32-bit floats, in steps of {step:g}, which is too "
+            "coarse for an evidence. Give PTMCMC's own output folder."
+        )
     if any(priors.values()) and (unknown := [name for name, text in priors.items() if not text]):
         faults.append(f"{unknown[0]} has no prior on record. If it is no parameter, drop it.")
     if ln_l is not None:
         used = np.median(ln_posterior - ln_l)
-        if uniform is not None and abs(used - uniform) > _ROUNDING:
+        if uniform is not None and abs(used - uniform) > _ROUNDING + step:
             faults.append(
                 f"Its ln prior is {used:.2f}, where the priors on record give {uniform:.2f}. Give "
                 "the cold chain, sampled with a prior that integrates to 1."
@@ -147,3 +155,11 @@ def _posterior(
         elif uniform is None and abs(used) < 1e-6:
             faults.append("Its ln prior is 0, so that prior may not integrate to 1.")
     return ln_posterior, tuple(faults)
+
+
+def _float32_step(values: np.ndarray) -> float:
+    """Return the rounding step of values that were 32-bit floats, as discovery's are; else 0."""
+    single = values.astype(np.float32)
+    if not np.array_equal(single, values):
+        return 0.0
+    return float(np.spacing(np.abs(single).max()))

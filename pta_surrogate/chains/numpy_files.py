@@ -103,7 +103,8 @@ def open_npz(path: Path, source: Path | io.BytesIO) -> dict[str, StoredArray]:
 
     archive = zipfile.ZipFile(source)
     members = [info for info in archive.infolist() if info.filename.endswith(".npy")]
-    if not members:
+    is_a_run_folder = any(name.endswith(".txt") for name in archive.namelist())
+    if not members or is_a_run_folder:
         is_workbook = any(name.startswith(("xl/", "content.xml")) for name in archive.namelist())
         kind, fix = ("spreadsheet", "Save it as CSV") if is_workbook else ("zip file", "Unpack it")
         raise FileError(f"{path} is a {kind}. {fix}, and give that.")

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 STARTS = "(starts)"
 """A column that a reader may add: 1 in each row where another run starts, and otherwise 0."""
 TAKEN_WHOLE = "a table is taken as it is"
+PTMCMC_COLUMNS = ("lnpost", "lnlike", "chain_accept", "pt_chain_accept")
+"""The four columns that PTMCMC writes after the parameters, under la-forge's names."""
+PTMCMC_BURN = 0.25
+PTMCMC_BURN_REASON = "PTMCMC records none, so la-forge's default of 25%"
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,9 @@ class RawChain:
         runtime_info: enterprise's summary of the run.
         models: for a hypermodel run, each model's parameters, under its index.
         notes: what ``read`` had to leave out, in sentences.
+        read_ln_weights: returns a hypermodel's ``log_weights`` under each model's index, or
+            nothing if they are not on record. Only a reader that needs them pays for their faults.
+        has_names: false for bare numbers, whose ``names`` only count the columns.
     """
 
     origin: str
@@ -37,6 +45,14 @@ class RawChain:
     runtime_info: str = ""
     models: Mapping[int, Sequence[str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    read_ln_weights: Callable[[], Mapping[int, Any]] = dict
+    has_names: bool = True
+
+
+def without_names(origin: str, width: int, read: Callable[[list[int]], np.ndarray]) -> RawChain:
+    """Describe a table of bare numbers, which is read only if the user says what they are."""
+    names = [f"column {number}" for number in range(1, width + 1)]
+    return RawChain(origin, names, read, has_names=False)
 
 
 def with_starts(

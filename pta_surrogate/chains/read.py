@@ -1,24 +1,28 @@
 """``read_chain``: the same interpretation and checks for every format."""
 
 import os
+import warnings
 
 import numpy as np
 
 from .. import limits
 from ..checks import whole_number
-from ..errors import ChainError, SettingsError
+from ..errors import ChainError, Notice, SettingsError
 from ..files import expand
 from ..units import TSPAN_TOLERANCE, YEAR, parse_tspan
-from . import ceffyl
-from .chain import DROPPED_BINS, FAR_TAILS, FreeSpectrumChain
-from .columns import Spectrum, find_spectrum
-from .facts import INFERRED, find_prior, find_pulsars, find_tspan
+from .ceffyl_sources import find_source
+from .chain import DROPPED_BINS, FAR_TAILS, NO_CORRELATIONS, FreeSpectrumChain
+from .choose_prior import Samples, choose_prior
+from .columns import Spectrum
+from .draws import Draws, judge_draws
+from .facts import INFERRED, find_pulsars, find_tspan
 from .faults import check_bins, check_samples
 from .formats import open_source, reading
 from .marginals import from_folder
 from .orf import CORRELATED, find_orf
 from .pooling import agreed, check_are_separate, fullest_record
-from .rho_prior import RhoPrior, recorded_kind, recorded_prior
+from .quantity import LOG10_RHO, SampledQuantity
+from .quantity_columns import find_bins
 from .rows import Rows, posterior_rows
 from .run import Run
 
@@ -38,6 +42,8 @@ def read_chain(
     orf: str | None = None,
     nmodel: int | None = None,
     weights: str | None = None,
+    quantity: str | None = None,
+    draws: str | None = None,
 ) -> FreeSpectrumChain:
     """Read the common free spectrum from a chain.
 
@@ -55,28 +61,41 @@ def read_chain(
         rho_prior_kind: ``"uniform"`` or ``"linearexp"``, if that is not on record.
         n_pulsars: the number of pulsars, if the chain does not name them all.
         orf: the run's correlation pattern, if the chain does not show it: ``"curn"``, ``"hd"``,
-            ``"monopole"`` or ``"dipole"``. An enterprise model must have the same.
+            ``"monopole"``, ``"dipole"`` or ``"other"``. An enterprise model must have the same.
         nmodel: in a hypermodel run, the index of the model whose rows to take.
         weights: the column of sample weights, or ``"none"``, if the names leave a doubt.
+        quantity: what the samples are, if their columns are not named ``log10_rho``: ``"rho"``
+            (in s), ``"h2omega"``, ``"strain"`` or ``"psd"`` (in s³), with ``log10_`` in front for
+            logarithms. All but ρ need T. ``rho_prior`` stays in log10 ρ.
+        draws: ``"joint"`` if each row is one sample of all the bins, or ``"marginal"`` if each bin
+            was drawn alone, as from a Ceffyl folder. By default the samples decide.
     """
     given = sources_in(source)
     if tspan is not None:
         parse_tspan(tspan)  # before a long read
+    named_quantity = None if quantity is None else SampledQuantity.named(quantity)
+    named_draws = Draws.named(draws)
     sources, spectra = [], []
     for one in given:
         with reading(one):
-            if isinstance(one, str | os.PathLike) and ceffyl.is_folder(folder := expand(one)):
+            folder = find_source(expand(one)) if isinstance(one, str | os.PathLike) else None
+            if folder is not None:
                 if (
                     len(given) > 1
                     or (burn, process, nmodel, weights, rho_prior_kind) != (None,) * 5
                 ):
                     raise SettingsError(
-                        f"{folder} is a Ceffyl folder, with no rows and one spectrum. Give it "
+                        f"{one} is a Ceffyl folder, with no rows and one spectrum. Give it "
                         "alone, with no --burn, --process, --nmodel, --weights or --rho-prior-kind."
+                    )
+                if named_quantity not in (None, LOG10_RHO) or named_draws is Draws.JOINT:
+                    raise SettingsError(
+                        f"{one} is a Ceffyl folder, which holds the marginals of log10 rho. Leave "
+                        "--quantity and --draws out."
                     )
                 return from_folder(folder, tspan, bins, rho_prior, n_pulsars, orf)
             raw = open_source(one)
-            spectra.append(spectrum := find_spectrum(raw.names, process))
+            spectra.append(spectrum := find_bins(raw, process, named_quantity))
             held = len(spectrum.positions)
             check_bins(kept := held if bins is None else whole_number("--bins", bins, 1, held))
             sources.append(posterior_rows(raw, spectrum, kept, burn, nmodel, weights))
@@ -91,7 +110,9 @@ def read_chain(
             raise ChainError(
                 f"The {rows.raw.origin} has no rows left. Leave it out, or lower --burn."
             )
-    log10_rho = np.concatenate(runs or [np.empty((0, kept))])
+    seconds, tspan_reason = _tspan(sources, tspan, kept)
+    samples = _converted(np.concatenate(runs or [np.empty((0, kept))]), named_quantity, seconds)
+    log10_rho = samples.log10_rho
     log10_rho.flags.writeable = False
     columns = tuple(first.names[position] for position in spectra[0].positions[:kept])
     dropped = sum(rows.burn for rows in sources)
@@ -99,13 +120,29 @@ def read_chain(
     check_samples(log10_rho, columns, dropped, numbered=len(runs) == 1 and not notes)
     check_are_separate(sources, log10_rho)
 
-    seconds, tspan_reason = _tspan(sources, tspan, kept)
-    prior, prior_reason = _prior(sources, spectra, log10_rho, rho_prior, rho_prior_kind)
+    record = fullest_record(sources, [*map(Run.of, (rows.raw for rows in sources), spectra)])
+    verdict = judge_draws(
+        samples.logarithms, named_draws, held_bins=held, has_other_parameters=bool(record.sampled)
+    )
+    are_marginals = verdict.draws is Draws.MARGINAL
+    prior, prior_reason = choose_prior(
+        sources,
+        spectra,
+        samples,
+        bounds=rho_prior,
+        kind=rho_prior_kind,
+        are_marginals=are_marginals,
+    )
     counts = [find_pulsars(rows.raw.runtime_info, rows.raw.names, n_pulsars) for rows in sources]
     pulsars, pulsars_reason = counts[agreed(sources, "their pulsars", [n for n, _ in counts])]
     pattern, pattern_reason = _orf(sources, spectra, orf)
     assumptions = {
         **dict.fromkeys(notes, True),
+        f"The samples are converted from {samples.quantity}, with bin i at the frequency i/T.": (
+            samples.quantity != LOG10_RHO
+        ),
+        verdict.notice: bool(verdict.notice),
+        NO_CORRELATIONS: are_marginals,
         DROPPED_BINS.format(kept): kept < held,
         _UNRECORDED: prior_reason == INFERRED and rho_prior_kind is None,
         FAR_TAILS: not pulsars,
@@ -120,12 +157,26 @@ def read_chain(
         "rho_prior": prior_reason,
         "n_pulsars": pulsars_reason,
         "orf": pattern_reason,
+        "draws": verdict.reason,
         "assumptions": " ".join(text for text, applies in assumptions.items() if applies),
     }
-    record = fullest_record(sources, [*map(Run.of, (rows.raw for rows in sources), spectra)])
-    facts = (seconds, pulsars, dropped, provenance, pattern, record)
-    sizes = tuple(map(len, runs)) if len(runs) > 1 or notes else ()
-    return FreeSpectrumChain(log10_rho, columns, prior, *facts, run_rows=sizes)
+    chain = FreeSpectrumChain(
+        log10_rho,
+        columns,
+        prior,
+        tspan=seconds,
+        n_pulsars=pulsars,
+        burn=dropped,
+        provenance=provenance,
+        orf=pattern,
+        run=record,
+        marginals_only=are_marginals,
+        run_rows=tuple(map(len, runs)) if len(runs) > 1 or notes else (),
+        marginal_draws=are_marginals,
+    )
+    if are_marginals and verdict.notice:
+        warnings.warn(verdict.notice, Notice, stacklevel=2)
+    return chain
 
 
 def sources_in(source: object) -> list[object]:
@@ -147,34 +198,24 @@ def _tspan(sources: list[Rows], given: str | float | None, bins: int) -> tuple[f
     return found[place]
 
 
-def _prior(
-    sources: list[Rows],
-    spectra: list[Spectrum],
-    log10_rho: np.ndarray,
-    bounds: tuple[float, float] | None,
-    kind: str | None,
-) -> tuple[RhoPrior, str]:
-    kinds, priors = [], []
-    for rows, spectrum in zip(sources, spectra, strict=True):
-        text, stem = rows.raw.priors, spectrum.stem
-        text = text if recorded_kind(text, stem) is not None else rows.raw.runtime_info
-        kinds.append(recorded_kind(text, stem))
-        try:
-            prior = recorded_prior(text, stem, len(spectrum.positions))
-        except ChainError:
-            if bounds is None:
-                raise
-            prior = None
-        priors.append(prior and prior.first(log10_rho.shape[1]))
-    recorded = priors[agreed(sources, "the rho prior", priors, RhoPrior.is_like)]
-    linear = kinds[agreed(sources, "whether the rho prior is LinearExp", kinds)]
-    return find_prior(log10_rho, recorded, linear, bounds, kind)
+def _converted(values: np.ndarray, named: SampledQuantity | None, tspan: float | None) -> Samples:
+    """Turn the source's (rows, bins) values into log10 ρ."""
+    quantity = named or LOG10_RHO
+    logarithms = quantity.logarithms(values)
+    return Samples(
+        logarithms=logarithms,
+        log10_rho=quantity.to_log10_rho(logarithms, tspan),
+        quantity=quantity,
+        is_named=named is not None,
+        tspan=tspan,
+    )
 
 
 def _orf(sources: list[Rows], spectra: list[Spectrum], given: str | None) -> tuple[str | None, str]:
     stems = [spectrum.stem for spectrum in spectra]
     found = [
-        find_orf(s, rows.raw.runtime_info, given) for s, rows in zip(stems, sources, strict=True)
+        find_orf(stem, rows.raw.runtime_info, given, rows.raw.names)
+        for stem, rows in zip(stems, sources, strict=True)
     ]
     orfs = [orf for orf, _ in found]
     agreed(sources, "whether they are correlated", [orf and orf != "curn" for orf in orfs])

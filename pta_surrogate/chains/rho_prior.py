@@ -9,6 +9,9 @@ from ..errors import ChainError, SettingsError
 
 _ROUNDING = 1e-5  # cores often hold 32-bit floats
 _KINDS = {"Uniform": False, "LinearExp": True}
+_KINDS_ON_THE_VALUE = {"LogUniform": False, "Uniform": True}
+"""The same two priors, as they are named on a quantity itself and not on its log10."""
+_LOWEST = -100.0  # stands for log10 of a bound of zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,27 +73,33 @@ def given_prior(bounds: tuple[float, float], bins: int, linear: bool) -> RhoPrio
     return RhoPrior(np.full(bins, low), np.full(bins, high), linear)
 
 
-def recorded_kind(priors: str, stem: str) -> bool | None:
+def recorded_kind(priors: str, stem: str, is_log10: bool = True) -> bool | None:
     """Whether it is LinearExp; None with no record. Raises for one that cannot be divided out."""
     kinds = {entry["kind"] for entry in _entries(priors, stem)}
-    if len(kinds) > 1 or not kinds <= _KINDS.keys():
+    known = _KINDS if is_log10 else _KINDS_ON_THE_VALUE
+    if len(kinds) > 1 or not kinds <= known.keys():
         raise ChainError(
             f"The prior on {stem} is {' and '.join(sorted(kinds))}, which cannot be divided out. "
-            "Use a run whose prior is Uniform or LinearExp."
+            f"Use a run whose prior is {' or '.join(known)}."
         )
-    return _KINDS[kinds.pop()] if kinds else None
+    return known[kinds.pop()] if kinds else None
 
 
-def recorded_prior(priors: str, stem: str, bins: int) -> RhoPrior | None:
-    """From enterprise's entries, such as ``gw_log10_rho:Uniform(pmin=-10, pmax=-4)[14]``."""
+def recorded_prior(priors: str, stem: str, bins: int, is_log10: bool = True) -> RhoPrior | None:
+    """From enterprise's entries, such as ``gw_log10_rho:Uniform(pmin=-10, pmax=-4)[14]``.
+
+    If ``stem`` is not itself a logarithm, the bounds that are returned are log10 of the entries'.
+    """
     entries = sorted(_entries(priors, stem), key=lambda entry: int(entry["bin"] or 0))
     if not entries:
         return None
-    linear = bool(recorded_kind(priors, stem))
+    linear = bool(recorded_kind(priors, stem, is_log10))
     try:
         unique = {entry["bin"]: entry["arguments"] for entry in entries}
         pairs = [_bounds(arguments) for arguments in unique.values()]
         low, high = (np.broadcast_to(np.hstack(side), bins) for side in zip(*pairs, strict=True))
+        if not is_log10:
+            low, high = np.log10(np.maximum([low, high], 10**_LOWEST))
         if not ((low >= -100) & (low < high) & (high <= 100)).all():
             raise ValueError(low, high)
     except ValueError:
@@ -114,7 +123,8 @@ def inferred_prior(log10_rho: np.ndarray, linear: bool) -> RhoPrior:
 
 def _entries(priors: str, stem: str) -> list[re.Match[str]]:
     pattern = (
-        rf"^[ \t\"']*{re.escape(stem)}(?:_(?P<bin>\d+))?[\"']?: ?(?P<kind>\w+)"
+        rf"^[ \t\"']*{re.escape(stem)}(?:\(\d+\))?(?:[_\[]?(?P<bin>\d+)\]?)?"
+        r"[\"']?: ?(?P<kind>\w+)"
         r"(?P<arguments>\((?:[^()]|\([^()]*\))*\))?"
     )
     return list(re.finditer(pattern, priors, re.MULTILINE | re.IGNORECASE))

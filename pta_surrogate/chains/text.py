@@ -9,7 +9,8 @@ from ..errors import ChainError
 from ..text_layout import filled_cells
 from ..text_tables import TextTable
 from .columns import usual_case
-from .raw import STARTS, RawChain, with_starts
+from .discovery import as_ptmcmc_run
+from .raw import STARTS, RawChain, with_starts, without_names
 
 RHO = re.compile("log10_rho", re.IGNORECASE)
 
@@ -30,16 +31,19 @@ def names_of(table: TextTable) -> list[str] | None:
 
 
 def read_text(path: Path, table: TextTable) -> RawChain:
-    if (names := names_of(table) or table.names) is None:
-        raise ChainError(
-            f"{path} has no header, and no pars.txt is beside it, so its columns have no names. "
-            "Write the run's parameter names in pars.txt, one a line."
+    names = names_of(table) or table.names
+    if names is None:
+        return without_names(
+            f"Text table {path}",
+            width=table.layout.filled,
+            read=lambda columns: table.read(columns, live=True).values,
         )
 
     def parsed(columns: list[int]) -> tuple[np.ndarray, list[int]]:
         found = table.read(columns, live=True)
         return found.values, found.headers
 
-    return RawChain(
+    raw = RawChain(
         f"Text table {path}", [*names, STARTS], lambda c: with_starts(c, len(names), parsed)
     )
+    return as_ptmcmc_run(raw)

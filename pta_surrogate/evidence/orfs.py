@@ -111,8 +111,8 @@ def check_alike(chain: FreeSpectrumChain, other: FreeSpectrumChain) -> None:
         )
     if chain.marginals_only or other.marginals_only:
         raise SettingsError(
-            "A Ceffyl folder's marginals do not give its run's normalised density, which joining "
-            "two ORFs needs. Compare the models on each folder apart, or give the two chains."
+            "Marginals alone, as in a Ceffyl folder, do not give a run's normalised density, which "
+            "joining two ORFs needs. Compare the models on each apart, or give two joint chains."
         )
     if INFERRED in (chain.provenance.get("rho_prior"), other.provenance.get("rho_prior")):
         raise SettingsError(

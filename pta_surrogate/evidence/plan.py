@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ..bridges import compress, full_likelihood
 from ..chains import FreeSpectrumChain, HypermodelRun, read_hypermodel
-from ..chains.orf import ORFS, assumed
+from ..chains.orf import CORRELATED, ORFS, OTHER, assumed
 from ..cluster import connected
 from ..errors import ModelError, SettingsError
 from ..files import PathLike
@@ -155,7 +155,24 @@ def _check_orfs(
     if lacking and not with_pulsars:
         taken = "is" if chain.orf in ORFS else "is not on record, and is taken as"
         raise ModelError(
-            f"A model's ORF is {ORFS[lacking[0]]}, and the chain's {taken} {ORFS[own]}. Give "
-            "--pulsars; or a surrogate of that ORF with --other, and --orf-factor."
+            f"A model's ORF is {ORFS[lacking[0]]}, and the chain's {taken} {ORFS[own]}. "
+            f"{_how_to_score(lacking[0], chain)}"
         )
     return lacking
+
+
+def _how_to_score(orf: str, chain: FreeSpectrumChain) -> str:
+    """Say what would let a model of another ORF be scored, naming only what this chain allows."""
+    if chain.marginals_only:
+        advice = "Score that model on a free spectrum of its own ORF, in a command of its own."
+    elif chain.orf == OTHER:
+        advice = f"Leave @{orf} out, to score the model under the chain's own pattern."
+    else:
+        advice = "Give --pulsars; or a surrogate of that ORF with --other, and --orf-factor."
+    could_be_the_chains = chain.orf is None or (chain.orf == CORRELATED and orf != "curn")
+    if could_be_the_chains:
+        return (
+            f"If the run had the model's ORF, read the chain with --orf {orf}; a saved surrogate "
+            f"must be fitted again. If not: {advice[0].lower()}{advice[1:]}"
+        )
+    return advice

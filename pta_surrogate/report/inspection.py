@@ -19,6 +19,8 @@ def describe_chain(chain: FreeSpectrumChain) -> str:
         ("pulsars", "n_pulsars", str(chain.n_pulsars or "unknown")),
         ("ORF", "orf", chain.orf or "unknown"),
     ]
+    if "draws" in chain.provenance:
+        facts.append(("draws", "draws", "marginal" if chain.marginals_only else "joint"))
     overview = Table(
         chain.provenance.get("source", "Free-spectrum chain"),
         ["", "value", "where it came from"],

@@ -5,6 +5,7 @@ from threadpoolctl import threadpool_limits
 
 from ..chains import FreeSpectrumChain
 from ..chains.faults import MIN_EFFECTIVE_SAMPLES, name_bins
+from ..chains.grids import spread_over_cells
 from ..errors import ChainError
 from ..progress import stage
 from .analytic import fit_analytic
@@ -26,14 +27,18 @@ def from_chain(
     rng: np.random.Generator,
     progress: bool,
 ) -> tuple[Blend, Ensemble]:
-    samples, prior = thinned(chain.log10_rho, settings.max_rows), chain.rho_prior
+    prior = chain.rho_prior
+    samples = thinned(chain.log10_rho, settings.max_rows)
+    if chain.marginal_draws:  # on a grid, their quantiles would be steps
+        samples = spread_over_cells(samples, rng).clip(prior.low, prior.high)
     train, held = hold_out(samples, settings.held_out)
     # BLAS's own threads gain nothing on such small matrices, and would change the rounding.
     with stage("Fitting the analytic tails", progress) as advance, threadpool_limits(1):
         analytic = fit_analytic(chain, advance=advance)
         ensemble = build_ensemble(analytic, samples, rng)
     with stage("Fitting the flow", progress) as advance, threadpool_limits(1):
-        quantiles = "density" if chain.marginals_only else settings.quantiles
+        is_a_folder = chain.marginals_only and not chain.marginal_draws
+        quantiles = "density" if is_a_folder else settings.quantiles
         marginals = fit_marginals(train, held, prior.low, prior.high, quantiles)
         start = gaussian_copula(marginals, None if chain.marginals_only else train)
         rest = analytic.model, samples, held, prior, settings, tails, rng

@@ -85,7 +85,9 @@ class SurrogateLikelihood(eqx.Module):
         chain.require_tspan()
         tails = tails or "analytic"
         if chain.marginals_only:  # there is no copula to learn, or to weigh the analytic one by
-            settings = replace(settings, max_rows=chain.samples, weight=1.0)
+            settings = replace(settings, weight=1.0)
+        if chain.marginals_only and not chain.marginal_draws:  # each quantile of a folder counts
+            settings = replace(settings, max_rows=chain.samples)
         blend, ensemble = from_chain(chain, settings, tails, rng, progress)
         return cls(blend, ensemble, Record(chain, str(tails), settings, int(seed)))
 

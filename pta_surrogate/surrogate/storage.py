@@ -15,7 +15,8 @@ import numpy as np
 
 from .. import __version__
 from ..chains import FreeSpectrumChain, RhoPrior
-from ..chains.orf import named_orf
+from ..chains.chain import NO_CORRELATIONS
+from ..chains.orf import CORRELATED, FROM_NAMES, OTHER, named_orf
 from ..chains.run import Run
 from ..container import Format
 from ..files import PathLike
@@ -29,6 +30,11 @@ VERSION = 4
 _FORMAT = Format(SURROGATE_FORMAT, VERSION, "surrogate", "pta-surrogate fit")
 _CHAIN_FACTS = ("columns", "tspan", "n_pulsars", "burn", "provenance", "orf")
 _SINCE_3 = ("marginals_only", "harmonics", "run_rows")
+_SINCE_4 = ("marginal_draws",)
+_NO_CORRELATIONS_IN_3 = (
+    "A Ceffyl folder holds each bin alone, so the correlations between bins are missing. Each "
+    "error allows for that, in its part 'correlations'; the posteriors' widths do not."
+)
 
 
 def pack(blend: Blend, ensemble: Ensemble, record: Record) -> bytes:
@@ -40,7 +46,7 @@ def pack(blend: Blend, ensemble: Ensemble, record: Record) -> bytes:
         **dict(_flatten("blend", blend)),
         **dict(_flatten("ensemble", ensemble)),
     }
-    facts = {name: getattr(chain, name) for name in _CHAIN_FACTS + _SINCE_3}
+    facts = {name: getattr(chain, name) for name in _CHAIN_FACTS + _SINCE_3 + _SINCE_4}
     fit = {"tails": record.tails, "flow": dataclasses.asdict(record.flow), "seed": record.seed}
     fit |= {"notes": record.notes, "run": chain.run and dataclasses.asdict(chain.run)}
     about = {"written_by": __version__, "chain": facts, "linear_prior": chain.rho_prior.linear}
@@ -59,6 +65,13 @@ def unpack(source: Path | io.BytesIO) -> tuple[Blend, Ensemble, Record]:
     )
     facts = {**metadata["chain"], "columns": tuple(metadata["chain"]["columns"])}
     facts.setdefault("orf", named_orf(facts["columns"][0]))  # version 1 stored none
+    was_guessed = facts["orf"] == CORRELATED or facts["provenance"].get("orf") == FROM_NAMES
+    if was_guessed and named_orf(facts["columns"][0]) == OTHER:
+        facts["orf"] = OTHER  # before version 4, a name such as gw_param_hd was taken as hd
+    facts["provenance"] = {
+        fact: text.replace(_NO_CORRELATIONS_IN_3, NO_CORRELATIONS)
+        for fact, text in facts["provenance"].items()
+    }
     facts["harmonics"] = tuple(facts.get("harmonics") or ()) or None
     facts["run_rows"] = tuple(facts.get("run_rows", ()))
     run = Run.from_json(**metadata["run"]) if metadata.get("run") else None

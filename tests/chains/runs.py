@@ -1,9 +1,14 @@
 """The toy's samples, as PTMCMC's files."""
 
+from pathlib import Path
+
 import numpy as np
 
 from tests import toy
 
+INPUTS = Path(__file__).parents[1] / "data/inputs/chains"
+MEDIANS = [-6.5, -6.8, -7.1, -7.4]
+"""Of the four-bin inputs, whose T is 16 yr."""
 NAMES = ["J0030+0451_red_noise_gamma", *(f"gw_log10_rho_{i}" for i in range(toy.BINS))]
 PRIORS = ["J0030+0451_red_noise_gamma:Uniform(pmin=0, pmax=7)"]
 PRIORS += ["gw_log10_rho:Uniform(pmin=-10, pmax=-4)[5]"]

@@ -4,6 +4,7 @@ from enterprise_extensions import models, sampler
 
 import pta_surrogate as ps
 from pta_surrogate.bridges import stand_in_pulsars
+from pta_surrogate.evidence.plan import Plan
 from tests import toy
 
 
@@ -16,6 +17,13 @@ from tests import toy
         ("gw_freespec_nocorr", "curn"),
         ("monopole", "monopole"),
         ("gw_dipole", "dipole"),
+        ("gw_hdorf", "hd"),
+        ("gw_uncorrelatedorf", "curn"),
+        *[
+            (f"gw_{name}", "other")
+            for name in ("param_hd", "freq_hd", "zero_diag_hd", "gw_monopole", "param_monopole")
+        ],
+        *[(f"gw_{name}", "other") for name in ("st", "legendre_orf", "bin_orf", "spline_orf")],
     ],
 )
 def test_from_the_names(samples, stem, orf):
@@ -40,3 +48,17 @@ def test_from_enterprises_summary(samples, tmp_path, build, orf, wrong):
     assert ps.read_chain(tmp_path).orf == orf
     with pytest.raises(ps.ChainError, match="runtime_info shows"):
         ps.read_chain(tmp_path, orf=wrong)
+
+
+def test_a_sampled_orf_is_no_known_pattern(samples):
+    chain = ps.read_chain(toy.columns(samples) | {"gw_orf_legendre_0": samples[:, 0]})
+    assert chain.orf == "other"
+
+
+def test_another_pattern_is_not_scored_as_hd(samples):
+    chain = ps.read_chain(toy.columns(samples, "gw_param_hd_log10_rho_{}"), tspan=toy.TSPAN)
+    assert len(Plan.of(chain, ["powerlaw", "lognormal"]).models) == 2
+    with pytest.raises(ps.ModelError, match=r"custom pattern\. Leave @hd out"):
+        Plan.of(chain, ["powerlaw", "powerlaw@hd"])
+    with pytest.raises(ps.ChainError, match="pulsars cannot be checked"):
+        Plan.of(chain, ["powerlaw"], pulsars="array.npz")

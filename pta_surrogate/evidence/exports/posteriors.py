@@ -9,6 +9,7 @@ from ... import __version__
 from ...chains.core import write_core
 from ...errors import ModelError
 from ...files import PathLike, write_atomically
+from ...terminal import printable
 
 if TYPE_CHECKING:
     from ..results import ModelResult
@@ -40,7 +41,7 @@ def write_netcdf_of(path: PathLike, result: "ModelResult") -> None:
             group.create_variable(name, (name,), data=np.arange(size))
         for name, column in samples.items():
             # A slash would start a group, and a dimension's name is taken.
-            safe = name.replace("/", "_") + "_" * (name in sizes)
+            safe = printable(name).replace("/", "_") + "_" * (name in sizes)
             group.create_variable(safe, tuple(sizes), data=column[None])
         group.attrs.update(_facts(result))
     write_atomically(path, buffer.getvalue())
@@ -54,7 +55,7 @@ def _samples(result: "ModelResult") -> dict[str, np.ndarray]:
 
 def _facts(result: "ModelResult") -> dict[str, str | float]:
     return {
-        "model": result.name,
+        "model": printable(result.name),
         "ln_z": result.ln_z,
         "ln_z_error": result.ln_z_error,
         "inference_library": "pta-surrogate",

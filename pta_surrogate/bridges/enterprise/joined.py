@@ -85,8 +85,8 @@ class OrderGuard:
         self._last_prior_values: list[float] | None = None
         self._was_permuted = False
 
-    def note_prior_call(self, x: np.ndarray) -> None:
-        self._last_prior_values = x.tolist()
+    def note_prior_call(self, values: list[float]) -> None:
+        self._last_prior_values = values
 
     def in_own_order(self, x: np.ndarray) -> np.ndarray:
         call = _LIKELIHOOD_CALL.get()

@@ -1,6 +1,7 @@
 """A real enterprise ``PTA`` whose likelihood is the surrogate."""
 
 import math
+import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -64,19 +65,22 @@ class SurrogatePTA(signal_base.PTA):
             self._keys[p.name]: slice(start, start + p.size) if (p.size or 1) > 1 else start
             for p, start in zip(self._params, starts, strict=False)
         }
-        self._low, self._high = np.full((2, len(self._names)), [[-np.inf], [np.inf]])
+        low = np.full(len(self._names), -np.inf)
+        high = np.full(len(self._names), np.inf)
         self.not_uniform = []
         for key, original in self._originals.items():
             if bounds := uniform_bounds(original):
                 place = self._places[key]
-                self._low[place], self._high[place] = map(np.squeeze, bounds)
+                low[place], high[place] = map(np.squeeze, bounds)
             else:
                 self.not_uniform.append(key)
         self._public_names = {key: name for name, key in self._keys.items()}
         correlations = source.correlations if isinstance(source, Model) else ()
         self._copula_label = (prefix, *correlations)
         self.order_guard = OrderGuard(self._names)
-        width = self._high - self._low
+        self._low = low.tolist()  # for so few numbers, lists compare faster than arrays
+        self._high = high.tolist()
+        width = high - low
         self._ln_level = -float(np.log(width[np.isfinite(width)]).sum())
         self._score = _scalar_likelihood(likelihood)
         signal = signal_base.SignalCollection([_signal(self)])
@@ -92,8 +96,10 @@ class SurrogatePTA(signal_base.PTA):
 
     def get_lnprior(self, params: Any) -> float:
         x = self._vector(params)
-        self.order_guard.note_prior_call(x)
-        if not ((x >= self._low) & (x <= self._high)).all():
+        numbers = x.tolist()
+        self.order_guard.note_prior_call(numbers)
+        above_low = all(map(operator.ge, numbers, self._low))
+        if not (above_low and all(map(operator.le, numbers, self._high))):
             return -np.inf
         if not self.not_uniform:
             return self._ln_level

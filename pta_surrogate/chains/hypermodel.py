@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import ChainError, SettingsError
+from ..files import expand
 from .diagnostics import effective_samples
 from .formats import open_source, reading
+from .parameter_order import order_doubts
 from .raw import RawChain
 from .rows import replayed, rows_to_burn
 from .summary import models_in, settings_in
@@ -43,6 +45,8 @@ class HypermodelRun:
         models: what is on record of each model; empty if nothing is.
         indices: the user's word on the index of each compared model; None for one not in the run.
         runtime_info: enterprise's summary of the run.
+        order_doubts: the value of an ``OrderDoubt`` for each model that may have been passed its
+            parameters in the wrong order; None if the run's files were not searched for that.
     """
 
     origin: str
@@ -54,6 +58,7 @@ class HypermodelRun:
     models: dict[int, RunModel] = field(repr=False)
     indices: tuple[int | None, ...] | None = None
     runtime_info: str = field(default="", repr=False)
+    order_doubts: dict[int, str] | None = None
 
 
 def read_hypermodel(
@@ -106,10 +111,19 @@ def read_hypermodel(
     seen = max(index.max() + 1, len(models), 2)
     weights = _weights(origin, recorded, ln_weights, seen, exact=bool(models))
     moves = rows[dropped:, -1:] if np.ptp(np.nan_to_num(rows[dropped:, -1])) > 0 else None
+    assumed_weights = np.zeros(seen) if weights is None else weights
+    with reading(source):
+        doubts = order_doubts(
+            raw,
+            rows=len(rows) - dropped,
+            ln_weights=assumed_weights,
+            weights_recorded=bool(recorded),
+            is_folder=isinstance(source, str | os.PathLike) and expand(source).is_dir(),
+        )
     return HypermodelRun(
         origin=origin,
         index=index[dropped:],
-        ln_weights=np.zeros(seen) if weights is None else weights,
+        ln_weights=assumed_weights,
         weights_known=weights is not None,
         burn=dropped,
         independent_rows=len(rows) - dropped
@@ -118,6 +132,7 @@ def read_hypermodel(
         models=models,
         indices=None if indices is None else tuple(indices),
         runtime_info=raw.runtime_info,
+        order_doubts=doubts,
     )
 
 

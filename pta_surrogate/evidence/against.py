@@ -8,6 +8,7 @@ from ..chains import FreeSpectrumChain, HypermodelRun
 from ..chains.columns import count_pulsars, is_of_a_pulsar
 from ..chains.orf import CORRELATED, ORFS
 from ..spectra import Model
+from .order_warning import order_warning
 from .pairing import Pairing, pair
 from .results import AGREEMENT, BayesFactor, tension
 from .visits import odds
@@ -33,10 +34,14 @@ class FullRun:
         names = nested.numerator, nested.denominator
         if not set(names) <= set(self.names):
             return None
-        found = odds(self.run, *(self.pairing.indices[name] for name in names))
+        indices = [self.pairing.indices[name] for name in names]
+        found = odds(self.run, *indices)
         if found is None:
             return None
         faults, remarks, apart = self._faults(names), [], tension(found, nested)
+        wrong_order = order_warning(self.run, indices)
+        if wrong_order:
+            faults.insert(0, wrong_order)
         if found.bound:
             faults.append(str(found))
         if apart > AGREEMENT and not self.run.weights_known:
@@ -44,6 +49,8 @@ class FullRun:
                 f"The run is {apart:.1f} errors from the surrogate, and its weights are not on "
                 "record. Give --against-weights, with zeros if it had none."
             )
+        elif apart > AGREEMENT and wrong_order:
+            remarks.append(f"The run is {apart:.1f} errors from the surrogate.")
         elif apart > AGREEMENT:
             remarks.append(
                 f"The run is {apart:.1f} errors from the surrogate. If its data, noise model and "

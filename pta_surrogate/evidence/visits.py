@@ -1,7 +1,8 @@
 """A Bayes factor from the time that a hypermodel run spent in each model."""
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -10,7 +11,8 @@ from scipy.special import polygamma
 from ..chains import HypermodelRun
 from ..chains.diagnostics import autocorrelation_time
 from ..checks import whole_number
-from ..errors import SettingsError
+from ..errors import Notice, SettingsError
+from .order_warning import order_warning
 
 MIN_JUMPS = 30
 """With fewer, the run cannot measure its own error, and gives only a bound."""
@@ -25,6 +27,7 @@ class Odds:
     Attributes:
         jumps: passages from one of the two models to the other, by way of a third or not.
         bound, limit: as in ``BayesFactor``; None if there are enough jumps.
+        warnings: why the run itself may be wrong, in sentences.
     """
 
     log10_bf: float
@@ -32,8 +35,14 @@ class Odds:
     jumps: int
     bound: str | None = None
     limit: float | None = None
+    warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
+        if self.warnings:
+            return f"{self._value()}\nNot trusted: {' '.join(self.warnings)}"
+        return self._value()
+
+    def _value(self) -> str:
         if self.bound:
             return few_jumps(self, "Run it again with log_weights that even the odds.")
         decimals = max(2, -math.floor(math.log10(self.error)))
@@ -45,7 +54,8 @@ def hypermodel_odds(run: HypermodelRun, numerator: int = 1, denominator: int = 0
     """The Bayes factor between two indices of a run that ``read_hypermodel`` read.
 
     Unlike enterprise_extensions' ``odds_ratio``, it allows for the burn-in and the weights, and
-    gives a bound where the run hardly jumped.
+    gives a bound where the run hardly jumped. It warns if either model may have been passed its
+    parameters in the wrong order.
     """
     if not isinstance(run, HypermodelRun):
         raise SettingsError("hypermodel_odds takes the result of read_hypermodel(folder).")
@@ -57,7 +67,11 @@ def hypermodel_odds(run: HypermodelRun, numerator: int = 1, denominator: int = 0
             f"The run has no odds of model {numerator} against {denominator}. Give two different "
             "indices, of which it visited one at least."
         )
-    return found
+    wrong_order = order_warning(run, pair)
+    if wrong_order is None:
+        return found
+    warnings.warn(wrong_order, Notice, stacklevel=2)
+    return replace(found, warnings=(wrong_order,))
 
 
 def odds(run: HypermodelRun, numerator: int, denominator: int) -> Odds | None:

@@ -86,6 +86,21 @@ def test_the_indices_are_found_from_the_parameters(likelihood, write, exact):
     assert row(likelihood, ps.read_hypermodel(folder, indices=[1, 0]))[0].agrees
 
 
+def test_a_run_that_may_have_the_wrong_order_is_not_trusted(likelihood, write, exact, tmp_path):
+    factor, comparison = row(likelihood, write(gammas=(13 / 3, None), ln_odds=-exact))
+    assert (factor.agrees, factor.trusted) == (True, False)
+    comparison.save(tmp_path / "saved.h5")
+    for shown in (comparison, ps.Comparison.load(tmp_path / "saved.h5")):
+        text = " ".join(str(shown).split())
+        for words in ("gw_gamma gets the value of gw_log10_A", "cannot be told", "from PyPI"):
+            assert words in text
+
+    folder = write(gammas=(13 / 3, None), ln_odds=-exact - 3)
+    far, _ = row(likelihood, ps.read_hypermodel(folder, ln_weights=[0, 0]))
+    assert far.agrees is False
+    assert "believe the run" not in " ".join(far.warnings)
+
+
 def test_fixed_values_tell_two_models_apart(likelihood, write):
     _, comparison = row(likelihood, write(gammas=(13 / 3, 3.0)), [FLAT, "powerlaw", FIXED])
     assert comparison.to_dict()["against"]["indices"] == {FLAT: 1, FIXED: 0}

@@ -13,8 +13,10 @@ from .frames import from_columns
 from .json_files import read_json
 from .raw import RawChain
 
-START = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?[\s\0]*\{[\s\0]*[^\s\0\d]")
-"""How a JSON object begins, in UTF-8 or UTF-16."""
+START = re.compile(
+    rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?(?:(?://|#|```).*\n)*[\s\0]*\{[\s\0]*[^\s\0\d]"
+)
+"""How a JSON object begins, in UTF-8 or UTF-16, even below remarks that the parser will refuse."""
 _ARGUMENT = re.compile(r"(\w+)=(?:np\.float64\()?([^,()]+)")
 
 
@@ -27,7 +29,7 @@ def read_result(path: Path) -> RawChain:
             f"{path} holds no posterior samples. Give the result of a finished bilby run, or a "
             "JSON object with a list of samples under each parameter's name."
         )
-    arrays = {name: _numbers(column) for name, column in columns.items()}
+    arrays = {name: _numbers(path, name, column) for name, column in columns.items()}
     samples = {name: array for name, array in arrays.items() if array is not None}
     if "posterior" not in result:
         return from_columns(samples, f"JSON file {path}")
@@ -45,11 +47,17 @@ def _unwrapped(value: Any) -> Any:
     return value
 
 
-def _numbers(column: Any) -> np.ndarray | None:
-    """Return a column as floats, or None if it holds anything else."""
+def _numbers(path: Path, name: str, column: Any) -> np.ndarray | None:
+    """Return a column as floats, or None if it is no column of samples."""
+    values = _unwrapped(column)
     try:
-        array = np.array(_unwrapped(column), float)
-    except (TypeError, ValueError):
+        array = np.array(values, float)
+    except (TypeError, ValueError) as error:
+        # Passing over a damaged column could drop the highest bin unnoticed.
+        if isinstance(values, list) and any(isinstance(value, float) for value in values):
+            raise ChainError(
+                f"{name} in {path} holds an entry that is not a number ({error}). Mend it."
+            ) from error
         return None
     return array if array.ndim else None
 

@@ -185,6 +185,17 @@ def test_bilbys_result():
     np.testing.assert_allclose(np.median(chain.log10_rho, axis=0), MEDIANS, atol=0.02)
 
 
+def test_a_damaged_bin_of_a_json_result_is_not_passed_over(tmp_path):
+    result = json.loads((INPUTS / "bilby_result.json").read_text())
+    result["posterior"]["content"]["gw_log10_rho_3"][7] = "n/a"
+    (tmp_path / "result.json").write_text(json.dumps(result))
+    with pytest.raises(ps.ChainError, match=r"gw_log10_rho_3.*n/a"):
+        ps.read_chain(tmp_path / "result.json")
+    (tmp_path / "result.json").write_text("// my run\n" + json.dumps(result))
+    with pytest.raises(ps.ChainError, match="line 1"):
+        ps.read_chain(tmp_path / "result.json")
+
+
 @pytest.mark.parametrize(
     "prior",
     [

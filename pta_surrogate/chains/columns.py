@@ -17,7 +17,9 @@ _PULSAR = re.compile(r"(?:^|_)([JB]\d{4}(?:[+-]\d{2,4}[A-Za-z]{0,2})?)_", re.I)
 _NOISE = re.compile(r"(?:^|_)(?:red_noise|dm|dmgp|chrom|chromatic|sw|band|group)_", re.I)
 RED_NOISE_PARAMETER = r"(?:red_?noise|rn)_(?:log10_A|gamma)"
 # With vector=True, discovery numbers the pulsars in place of naming them.
-_NUMBERED_PULSAR = re.compile(rf"{RED_NOISE_PARAMETER}(?:\(\d+\))?\[(\d+)\]", re.I)
+_NUMBERED_PULSAR = re.compile(
+    rf"{RED_NOISE_PARAMETER}(?:\((?P<size>\d{{1,9}})\))?\[(?P<index>\d+)\]", re.I
+)
 OTHER_QUANTITIES = re.compile("|".join(WORDS[name].pattern for name in NAMES[1:]), re.I)
 """Words in a name which show that it holds a spectrum, but not as ρ."""
 
@@ -111,8 +113,10 @@ def pulsar_of(name: str) -> str | None:
 def count_pulsars(names: Sequence[str]) -> int | None:
     """How many pulsars have parameters of their own; None if none has."""
     named = set(map(pulsar_of, names)) - {None}
-    numbered = {match[1] for match in map(_NUMBERED_PULSAR.fullmatch, names) if match}
-    return max(len(named), len(numbered)) or None
+    numbered = [match for match in map(_NUMBERED_PULSAR.fullmatch, names) if match]
+    indices = {match["index"] for match in numbered}
+    declared_sizes = [int(match["size"] or 0) for match in numbered]
+    return max(len(named), len(indices), *declared_sizes) or None
 
 
 def _why_none(names: Sequence[str], per_pulsar: bool) -> str:

@@ -109,7 +109,7 @@ def posterior_ours(surrogate: str) -> dict:
 
     likelihood = ps.SurrogateLikelihood.load(surrogate)
     ps.compare(likelihood, "none")
-    sampler = ps.SamplerSettings(live_points=750, max_runs=1)  # the default gives nearly 6,000
+    sampler = ps.SamplerSettings(live_points=750, max_runs=1)
     seconds, comparison = timed(lambda: ps.compare(likelihood, "powerlaw", sampler=sampler))
     effective = len(comparison.models["powerlaw"].samples["gamma"])
     return {"seconds": seconds * max(EFFECTIVE_SAMPLES / effective, 1), "effective": effective}

@@ -16,9 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 
 import pta_surrogate as ps
-from pta_surrogate.evidence.nested import integrate
+from pta_surrogate.evidence.integration import integrate
 from pta_surrogate.evidence.target import Target
-from pta_surrogate.spectra.spectrum import Spectrum, checked
+from pta_surrogate.spectra.spectrum import Spectrum
+from pta_surrogate.spectra.verification import checked
 from pta_surrogate.tables import Table
 
 PRIORS = {"log10_A": ps.Uniform(-12, -5), "slope": ps.Uniform(-1, 4), "log10_f": ps.Uniform(-9, -7)}

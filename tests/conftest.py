@@ -1,4 +1,4 @@
-import importlib
+import importlib.util
 import os
 import sys
 from dataclasses import replace
@@ -120,6 +120,9 @@ def stored():
 def models_utils():
     """PTArcade's, without its takeover of logging."""
     from pta_surrogate.spectra.model_file import _logging_kept
+
+    if importlib.util.find_spec("ptarcade") is None:
+        pytest.skip("PTArcade is not installed; it needs a Python below 3.13")
 
     with _logging_kept():
         return importlib.import_module("ptarcade.models_utils")

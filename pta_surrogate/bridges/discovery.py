@@ -22,13 +22,16 @@ from ..checks import valid_name, whole_number
 from ..errors import ModelError, SettingsError
 from ..spectra import Model, Uniform, as_model
 from ..spectra.model import log10_root
-from ..spectra.spectrum import checked, host_functions
+from ..spectra.plain_call import agree, exceptions_in_users_code
+from ..spectra.spectrum import host_functions
+from ..spectra.verification import checked
 from .conventions import bins_note, check_own_orf, give_notice, in_bins, own_prefix
 from .extras import from_ptarcade
 
 if TYPE_CHECKING:
     from ..surrogate import SurrogateLikelihood
 
+_PROBES = 16
 _STANDARD = {"log10_A": Uniform(-18, -11), "gamma": Uniform(0, 7)}
 """discovery's priors for names that start with gw_. They take precedence over a ``priordict``
 that names the same parameter by another pattern."""
@@ -113,8 +116,8 @@ def _from_model(
 ) -> tuple[DiscoveryLikelihood, list[str]]:
     if host_functions(model):
         raise ModelError(
-            f"JAX cannot trace {model.name}, so it has no gradient for NUTS. Write it with "
-            "jax.numpy, or sample it with compare or to_enterprise."
+            f"JAX cannot trace {model.name}, or tracing changes its values, so it has no gradient "
+            "for NUTS. Write it with jax.numpy, or sample it with compare or to_enterprise."
         )
     standard = all(_STANDARD.get(key) == prior for key, prior in model.priors.items())
     if not prefix:
@@ -179,7 +182,10 @@ def _from_psd(
 
     try:
         trial = {name: jax.ShapeDtypeStruct(shape, float) for name, shape in shapes.items()}
-        returned = jax.eval_shape(phi, trial).shape
+        with exceptions_in_users_code() as caught:
+            returned = jax.eval_shape(phi, trial).shape
+        if caught:  # it would be compiled with its except branch
+            raise caught[0]
     except Exception as error:  # the user's own code
         reason = f"{type(error).__name__}: {str(error).partition(chr(10))[0].rstrip('.')}"
         raise ModelError(f"{label} fails under JAX: {reason}. Write it with jax.numpy.") from error
@@ -188,5 +194,37 @@ def _from_psd(
             f"{label} returns the shape {returned} for {len(twice)} frequencies, which a free "
             "spectrum cannot score. Return S(f)·df at each of them."
         )
+    _check_compiles_faithfully(label, phi, shapes)
     ln_likelihood = jax.jit(lambda values: score(phi(values)[::2]))
     return DiscoveryLikelihood(sorted(shapes), {}, ln_likelihood)
+
+
+def _check_compiles_faithfully(
+    label: str, phi: Callable[[dict[str, Array]], Array], shapes: Mapping[str, tuple[int, ...]]
+) -> None:
+    """Refuse a PSD whose compiled form is not its plain calls. It has no priors to be tried on, so
+    its parameters get values that their names make likely."""
+    rng = np.random.default_rng(0)
+    compiled = jax.jit(lambda values: phi(values))
+    for _ in range(_PROBES):
+        values = {
+            name: jnp.asarray(rng.uniform(*_likely_range(name), size=shape))
+            for name, shape in shapes.items()
+        }
+        plain = np.asarray(phi(values))
+        if not agree(plain, np.asarray(phi(values))):
+            raise ModelError(
+                f"{label} is not deterministic: two calls with the same values gave different "
+                "spectra. Make each random quantity a parameter."
+            )
+        if not agree(plain, np.asarray(compiled(values))):
+            raise ModelError(
+                f"{label} gives other values when JAX compiles it than in a plain call. Write it "
+                "with jax.numpy, and with no test of its arguments' types."
+            )
+
+
+def _likely_range(name: str) -> tuple[float, float]:
+    if "log10_A" in name:
+        return -18.0, -11.0
+    return (-9.0, -6.0) if "log10" in name else (0.1, 7.0)

@@ -55,8 +55,6 @@ def assumed(orf: str | None) -> str:
 
 def pattern(orf: str, cosines: np.ndarray) -> np.ndarray:
     """The correlation between two different pulsars, from the cosine of their angle."""
-    if orf == OTHER:  # it is not known, and so equals no pattern
-        return np.full(np.shape(cosines), np.nan)
     half = np.clip((1 - cosines) / 2, 1e-300, None)
     hellings_downs = 1.5 * half * np.log(half) - half / 4 + 0.5
     return {"curn": 0 * half, "hd": hellings_downs, "monopole": 0 * half + 1, "dipole": cosines}[

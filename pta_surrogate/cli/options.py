@@ -103,7 +103,7 @@ Orf = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="The run's ORF, if the chain does not show it: curn, hd, monopole or dipole.",
+        help="The run's ORF, if the chain does not show it: curn, hd, monopole, dipole or other.",
     ),
 ]
 Tails = Annotated[

@@ -24,6 +24,7 @@ _UNSEEN_FLOOR = 1 / 3
 """The doubt of what a model loses below the chain's lowest samples, as a share of it. The members
 alone gave half of the scatter that simulated bounds showed."""
 _SETTLE = "The full likelihood would settle it: give --pulsars and --verify."
+_ONLY_WITH_ALL_NOISE = "Only an analysis with all of the pulsars' noise would settle it."
 _ONLY_FULL = "Only an analysis of the pulsars themselves would settle it."
 
 
@@ -57,6 +58,8 @@ def bayes_factor(numerator: ModelResult, denominator: ModelResult) -> BayesFacto
     faults += [fault for record in records for fault in _chain_faults(record)]
     faults += noise_fault(numerator, denominator)
     settle = _ONLY_FULL if "correlations" in parts else _SETTLE
+    if any(record.dropped_noise for record in records):
+        settle = _ONLY_WITH_ALL_NOISE
     bound = limit = None
     extrapolated = _unshared_extrapolation(top, bottom)
     if (

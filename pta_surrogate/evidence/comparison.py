@@ -163,7 +163,11 @@ def _distrust_dropped_noise(comparison: Comparison) -> Comparison:
         else:
             warnings = (*faults, *factor.warnings)
             bayes_factors.append(replace(factor, trusted=False, warnings=warnings))
-    return replace(comparison, models=models, bayes_factors=bayes_factors)
+    orf_factors = tuple(
+        factor if factor.effective_samples is None else replace(factor, faults=faults)
+        for factor in comparison.orf_factors
+    )
+    return replace(comparison, models=models, bayes_factors=bayes_factors, orf_factors=orf_factors)
 
 
 def _written(text: str, path: PathLike | None) -> str:

@@ -19,8 +19,8 @@ from ..surrogate.batches import in_batches
 from ..surrogate.blend import Blend
 from ..surrogate.measured import fit_correction
 from ..timing.reweighting import MIN_EFFECTIVE, mean_weight
-from .importance import adapted, effective_samples
-from .nested import Integral, resample
+from .importance import adapted
+from .nested import Integral, effective_samples, resample
 from .prior_effects import occam_penalty
 from .results import ExactEvidence
 

@@ -16,8 +16,8 @@ from ..chains import FreeSpectrumChain
 from ..chains.orf import named
 from ..errors import ModelError, ModelFileError, Notice, OrfError, SurrogateError
 from ..spectra import Model, as_model
-from ..spectra.model_file import summary_of
 from ..spectra.text import Located
+from ..spectra.tracebacks import summary_of
 
 
 @dataclass

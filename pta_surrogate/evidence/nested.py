@@ -4,26 +4,27 @@ It is computed from their birth and death contours, not taken from the sampler's
 is off by nats when points tie, as they do on the noise floor.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
 import numpy as np
-from jax import Array
 from scipy.special import logsumexp, softmax
 
-from ..progress import Advance, ignore
-from . import sampler
-from .sampler import Points, SamplerSettings
+from .sampler import Points
 
 
 @dataclass(frozen=True, eq=False)
 class Integral:
-    """Z as a sum over points: ``z`` is (points, dimensions), and Z = Σ exp(ln_volume + ln_l)."""
+    """Z as a sum over points: ``z`` is (points, dimensions), and Z = Σ exp(ln_volume + ln_l).
+
+    If it has not ``converged``, neither its value nor its error can be relied on.
+    """
 
     z: np.ndarray
     ln_l: np.ndarray
     ln_volume: np.ndarray
     ln_z_error: float
+    converged: bool = True
 
     @property
     def ln_z(self) -> float:
@@ -49,20 +50,23 @@ def resample(chance: np.ndarray, count: int, rng: np.random.Generator) -> np.nda
     return np.asarray(np.searchsorted(np.cumsum(chance), positions).clip(max=len(chance) - 1))
 
 
-def integrate(
-    ln_likelihood: Callable[[Array], Array],
-    dimensions: int,
-    settings: SamplerSettings,
-    rng: np.random.Generator,
-    advance: Advance = ignore,
+def effective_samples(weights: np.ndarray) -> float:
+    """Return Kish's effective sample size, for weights that sum to 1."""
+    return float(1 / np.sum(weights**2))
+
+
+def from_draws(
+    z: np.ndarray, ln_l: np.ndarray, ln_volume: np.ndarray, draws: int | None = None
 ) -> Integral:
-    """The evidence of a callable pytree, under a standard normal prior."""
-    runs = []
-    while True:
-        runs.append(sampler.run(ln_likelihood, dimensions, settings, rng, advance))
-        integral = from_points(Points(*map(np.concatenate, zip(*runs, strict=True))))
-        if integral.ln_z_error <= settings.target_error or len(runs) == settings.max_runs:
-            return integral
+    """Return the integral over independent draws, with the error that their scatter gives.
+
+    ``draws`` is their number, if some that have no weight were left out. The error is never less
+    than one draw's share: a region smaller than that may have been missed.
+    """
+    count = draws or len(z)
+    integral = Integral(z, ln_l, ln_volume, 0.0)
+    variance = max(np.sum(integral.weights**2) - 1 / count, 1 / count**2)
+    return replace(integral, ln_z_error=float(np.sqrt(variance)))
 
 
 def from_points(points: Points) -> Integral:

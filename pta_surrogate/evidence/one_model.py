@@ -7,14 +7,20 @@ from typing import Any
 
 import numpy as np
 
+from ..bridges import give_notice
+from ..errors import ModelError
 from ..progress import Advance
+from ..spectra import Model
+from ..spectra.plain_call import RELATIVE_TOLERANCE
 from ..spectra.spectrum import Spectrum
+from ..spectra.verification import plain_spectra
 from ..surrogate import SurrogateLikelihood
+from ..surrogate.batches import in_batches
 from .budget import outside_chain
 from .exact import Verified
 from .goodness import Summit
-from .importance import effective_samples
-from .nested import Integral, integrate, resample
+from .integration import integrate
+from .nested import Integral, effective_samples, resample
 from .prior_effects import occam_penalty, prior_edges
 from .results import ModelResult
 from .sampler import NotFiniteError, SamplerSettings
@@ -23,6 +29,9 @@ from .target import Target
 
 _QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 _SPECTRA = 1000
+_COMPARED_POWERS = {1.0: 0.8, 0.3: 0.2}
+"""Powers of the likelihood, and their shares of the points that are checked by plain calls."""
+_LN_L_TOLERANCE = 1e-3  # nats
 
 
 def sampled(
@@ -32,6 +41,50 @@ def sampled(
     rng = np.random.default_rng([seed, zlib.crc32(spectrum.model.name.encode(errors="replace"))])
     integral = integral_of(summit.likelihood, spectrum, settings, rng, advance)
     return result_of(summit, spectrum, integral, rng), integral, rng
+
+
+def confirmed(
+    summit: Summit,
+    run: tuple[ModelResult, Integral, np.random.Generator],
+    settings: SamplerSettings,
+    seed: int,
+    advance: Advance,
+) -> tuple[ModelResult, Integral, np.random.Generator]:
+    """Return what ``sampled`` gave, once plain calls of the model agree with it on the posterior.
+
+    If they do not, the model is sampled again by plain calls, and the result holds it in that form.
+    """
+    result, integral, _ = run
+    model = result.model
+    if not model.has_users_code or _agrees_with_plain_calls(summit.likelihood, model, integral):
+        return run
+    give_notice(
+        [
+            f"On its posterior, {model.name} gives other values when it is compiled, or called on "
+            "many points at once, than in single calls. It is being sampled again by single calls."
+        ]
+    )
+    plain = Spectrum(model.with_plain_calls(), summit.likelihood.frequencies)
+    result, integral, rng = sampled(summit, plain, settings, seed, advance)
+    if not _agrees_with_plain_calls(summit.likelihood, plain.model, integral):
+        raise ModelError(
+            f"The function of {model.name} is not deterministic: it gave other spectra after the "
+            "run than during it. Let it depend on nothing but its arguments."
+        )
+    return result, integral, rng
+
+
+def _agrees_with_plain_calls(
+    likelihood: SurrogateLikelihood, model: Model, integral: Integral
+) -> bool:
+    """Return whether the run's own values of ln L are those of plain calls, on its posterior."""
+    rng = np.random.default_rng(0)
+    rows = rng.permutation(np.unique(resample(integral.mixed(_COMPARED_POWERS), _SPECTRA, rng)))
+    spectrum = Spectrum(model, likelihood.frequencies)
+    log10_rho = plain_spectra(spectrum, integral.z[rows])
+    rows = rows[: len(log10_rho)]
+    ln_l = in_batches(likelihood.blend, log10_rho)
+    return np.allclose(ln_l, integral.ln_l[rows], rtol=RELATIVE_TOLERANCE, atol=_LN_L_TOLERANCE)
 
 
 def integral_of(
@@ -65,7 +118,16 @@ def result_of(
         surrogate=likelihood.record,
         occam=occam_penalty(weights, integral.ln_volume),
         fit=summit.fit(integral.ln_l, weights, posterior["spectra"], len(model.priors)),
+        faults=() if integral.converged else (_not_converged(model),),
         **posterior,
+    )
+
+
+def _not_converged(model: Model) -> str:
+    return (
+        f"The evidence of {model.name} has not converged: importance sampling could not cover its "
+        "posterior, so the sampler's error may be too small. Narrow its priors, fix some "
+        "parameters, or raise live_points and max_runs in ps.SamplerSettings."
     )
 
 
@@ -92,12 +154,12 @@ def _posterior(
     spectrum: Spectrum, z: np.ndarray, weights: np.ndarray, rng: np.random.Generator
 ) -> dict[str, Any]:
     """The fields of a ``ModelResult`` that describe its posterior."""
-    log10_rho, values = spectrum.evaluate(z)
+    values = spectrum.parameters(z)
     drawn = rng.permutation(resample(weights, round(effective_samples(weights)), rng))
     return {
         "parameters": {name: _summary(column, weights) for name, column in values.items()},
         "samples": {name: column[drawn] for name, column in values.items()},
-        "spectra": log10_rho[drawn[:_SPECTRA]],
+        "spectra": spectrum.evaluate(z[drawn[:_SPECTRA]])[0],
         "prior_edges": prior_edges(spectrum.model, z, weights),
     }
 

@@ -19,9 +19,10 @@ from ..errors import SettingsError
 from ..progress import stage
 from ..surrogate import SurrogateLikelihood
 from ..surrogate.blend import over_the_prior
+from ..timing.dropped_noise import dropped_noise_faults
 from ..timing.reweighting import MIN_EFFECTIVE
 from ..units import TSPAN_TOLERANCE
-from .importance import from_draws
+from .nested import from_draws
 from .results import ModelResult
 from .sensitivity import Sensitivity, sensitivity
 
@@ -36,6 +37,7 @@ class OrfFactor:
     """The Bayes factor between the free spectra under two ORFs, with the chain's bins and prior.
 
     ``effective_samples`` are those of the reweighting from CURN; None for a value that was given.
+    ``faults`` say why it is not trusted, however many those are.
     """
 
     numerator: str
@@ -43,22 +45,30 @@ class OrfFactor:
     log10_bf: float
     error: float
     effective_samples: float | None = None
+    faults: tuple[str, ...] = ()
 
     @property
     def trusted(self) -> bool:
+        return self.converged and not self.faults
+
+    @property
+    def converged(self) -> bool:
         return self.effective_samples is None or self.effective_samples >= MIN_EFFECTIVE
 
     def to_dict(self) -> dict[str, Any]:
-        return {**asdict(self), "trusted": self.trusted}
+        return {**asdict(self), "faults": list(self.faults), "trusted": self.trusted}
 
     def __str__(self) -> str:
         how = "as given."
         if self.effective_samples is not None:
             how = f"by reweighting from CURN, with {self.effective_samples:.0f} effective samples."
+        if not self.converged:
+            how += f" That is under {MIN_EFFECTIVE}, so it is not trusted."
+        if self.faults:
+            how += f" It is not trusted. {' '.join(self.faults)}"
         return (
             f"Free spectrum, {ORFS[self.numerator]} over {ORFS[self.denominator]}: log10 BF = "
             f"{self.log10_bf:+.2f} ± {self.error:.2f}, {how}"
-            f"{'' if self.trusted else f' That is under {MIN_EFFECTIVE}, so it is not trusted.'}"
         )
 
 
@@ -87,7 +97,14 @@ def reweighted_factor(
 ) -> OrfFactor:
     with stage("Reweighting the free spectrum", progress):
         ln_bf, error, effective = full.orf_factor(numerator, denominator)
-    return OrfFactor(numerator, denominator, ln_bf / _LN_10, error / _LN_10, effective)
+    return OrfFactor(
+        numerator=numerator,
+        denominator=denominator,
+        log10_bf=ln_bf / _LN_10,
+        error=error / _LN_10,
+        effective_samples=effective,
+        faults=dropped_noise_faults(full.array.dropped_noise),
+    )
 
 
 def given_factor(value: object, numerator: str, denominator: str) -> OrfFactor:
@@ -143,6 +160,7 @@ class Link:
     error: float
     own: Sensitivity
     other: Sensitivity
+    faults: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -156,7 +174,13 @@ class Link:
             moves.append(sensitivity(likelihood, np.asarray, free, rng))
             ln_z.append(free.ln_z)
             errors += [free.ln_z_error, moves[-1].measured]
-        return cls(ln_z[0] + factor.log10_bf * _LN_10 - ln_z[1], math.hypot(*errors), *moves)
+        return cls(
+            shift=ln_z[0] + factor.log10_bf * _LN_10 - ln_z[1],
+            error=math.hypot(*errors),
+            own=moves[0],
+            other=moves[1],
+            faults=factor.faults,
+        )
 
     def moved(self, result: ModelResult) -> ModelResult:
         moves, own, other = result.sensitivity, self.own, self.other
@@ -167,5 +191,10 @@ class Link:
             resampled=np.roll(moves.resampled - other.resampled, 1) + own.resampled,
             reshaped=np.roll(moves.reshaped - other.reshaped, 1) + own.reshaped,
         )
-        ln_z = result.ln_z + self.shift
-        return replace(result, ln_z=ln_z, sensitivity=moves, orf_errors={"": self.error})
+        return replace(
+            result,
+            ln_z=result.ln_z + self.shift,
+            sensitivity=moves,
+            orf_errors={"": self.error},
+            faults=tuple(dict.fromkeys([*result.faults, *self.faults])),
+        )

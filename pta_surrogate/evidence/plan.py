@@ -10,7 +10,7 @@ from ..cluster import connected
 from ..errors import ModelError, SettingsError
 from ..files import PathLike
 from ..spectra import Model
-from ..spectra.spectrum import checked
+from ..spectra.verification import checked
 from ..surrogate import SurrogateLikelihood
 from ..timing.records import completed
 from .against import FullRun
@@ -124,7 +124,7 @@ class Plan:
                 factors = factors or [reweighted_factor(theirs, str(second), own, progress)]
             full = full_likelihood(array, chain, progress)
             factors += [reweighted_factor(full, orf, own, progress) for orf in reweighted]
-        if other is not None and not factors[0].trusted:
+        if other is not None and not factors[0].converged:
             raise SettingsError(f"{factors[0]} Give one from a hypermodel run with --orf-factor.")
         verify = bool(verify or reweighted)
         last = tuple(factors), failures, names[0], runs, scheduler

@@ -19,20 +19,20 @@ _MAX_DEPTH = 200.0  # nats of prior volume; a posterior narrower than this is a 
 
 @dataclass(frozen=True)
 class SamplerSettings:
-    """Settings of nested sampling. Half of the live points are replaced at each step.
+    """Settings of nested sampling, and of the importance sampling that refines its evidence.
 
     Attributes:
-        live_points: the error of ln Z falls as the square root of this.
-        inner_steps: slice steps for each new point; by default 2, and 2 for each parameter.
-        target_error: independent runs are merged, up to ``max_runs`` of them, until the error of
-            ln Z is below this, in nats.
+        live_points: half of them are replaced at each step. More of them find smaller modes.
+        inner_steps: slice steps for each new point; by default 1, and 1 for each parameter.
+        target_error: importance sampling aims for this error of ln Z, in nats.
+        max_runs: the most runs of nested sampling. It runs again if importance sampling fails.
         engine: ``"batched"`` is ours, which compiles nothing for a new model but its spectrum.
             ``"blackjax"`` is that library's ``nss``.
     """
 
     live_points: int = 2000
     inner_steps: int | None = None
-    target_error: float = 0.09
+    target_error: float = 0.01
     max_runs: int = 4
     engine: str = "batched"
 
@@ -78,21 +78,22 @@ def run(
     settings: SamplerSettings,
     rng: np.random.Generator,
     advance: Advance = ignore,
+    batched: slices.Batched | None = None,
 ) -> Points:
     """One run, under a standard normal prior.
 
     ``ln_likelihood`` must be a callable pytree, such as an equinox module or a
-    ``jax.tree_util.Partial``. If it has a method ``batched``, that is called on many points.
+    ``jax.tree_util.Partial``. ``batched`` is the same function of many points, if there is one.
     """
-    batched = getattr(ln_likelihood, "batched", partial(in_batches, ln_likelihood))
+    batched = batched or partial(in_batches, ln_likelihood)
     start = rng.normal(size=(settings.live_points, dimensions))
-    job = start, settings.inner_steps or 2 + 2 * dimensions, rng
+    job = start, settings.inner_steps or 1 + dimensions, rng
     if settings.engine == "blackjax":
         from . import blackjax_nss
 
         steps = blackjax_nss.steps(ln_likelihood, *job)
     else:
-        steps = slices.steps(lambda z: _finite(z, np.array(batched(z))), *job)
+        steps = slices.steps(partial(finite_values, batched), *job)
     batches = []
     for count, (z, ln_l, ln_birth, remaining) in enumerate(steps, 1):
         if count * np.log(2) > _MAX_DEPTH:
@@ -103,6 +104,11 @@ def run(
         batches.append((z, _finite(z, ln_l), ln_birth))
         advance(count / (count + 1 + np.clip(remaining, 0, 12) / np.log(2)))
     return Points(*map(np.concatenate, zip(*batches, strict=True)))
+
+
+def finite_values(ln_likelihood: slices.Batched, z: np.ndarray) -> np.ndarray:
+    """Return ln L at these points, or raise ``NotFiniteError`` if one is NaN or +inf."""
+    return _finite(z, np.array(ln_likelihood(z)))
 
 
 def _finite(z: np.ndarray, ln_l: np.ndarray) -> np.ndarray:

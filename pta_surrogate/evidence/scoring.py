@@ -25,7 +25,7 @@ from .exact import verify
 from .gathering import Failures
 from .goodness import Summit
 from .hypermodel import HypermodelSettings, run_hypermodel
-from .one_model import corrected, sampled
+from .one_model import confirmed, corrected, sampled
 from .orfs import Link, OrfFactor
 from .plan import Plan
 from .provenance import Provenance
@@ -124,7 +124,9 @@ def carry_out(
         for own, spectrum, wait in zip(owners, spectra, awaited, strict=True):
             with failures.of(name := spectrum.model.name):
                 with stage(f"Sampling {name}", progress) as advance:
-                    result, integral, rng = wait(advance)
+                    run = confirmed(summits[id(own)], wait(advance), settings, seed, advance)
+                result, integral, rng = run
+                spectrum = Spectrum(result.model, own.frequencies)
                 noise_faults = dropped_noise_faults(_dropped_noise(plan, likelihood, own))
                 result = replace(result, faults=(*noise_faults, *result.faults))
                 result = unverified = link.moved(result) if link and own is plan.other else result
@@ -149,9 +151,10 @@ def carry_out(
 
     rows = against_first(results, factors.nested)
     harmonic = plan.harmonic and plan.harmonic.among(list(results))
-    for run in (hypermodel, against, harmonic):
-        if run is not None:
-            rows += filter(None, map(run.bayes_factor, against_first(run.names, factors.nested)))
+    for method in (hypermodel, against, harmonic):
+        if method is not None:
+            nested = against_first(method.names, factors.nested)
+            rows += filter(None, map(method.bayes_factor, nested))
     rows += filter(None, against_first(results, factors.exact))
     notes = [note for surrogate in surrogates.values() for note in surrogate.record.notes]
     notes += [plan.full.description, *plan.full.notes] if plan.full else []

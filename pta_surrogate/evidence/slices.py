@@ -34,7 +34,8 @@ def steps(
         dead, above = (z[dying], ln_l[dying], ln_birth[dying]), np.flatnonzero(ln_l > contour)
         starts = rng.choice(above, half)
         spread = np.linalg.cholesky(np.atleast_2d(np.cov(z.T)) + 1e-300 * np.eye(z.shape[1]))
-        moved = _chains(ln_likelihood, z[starts], ln_l[starts], contour, spread, inner_steps, rng)
+        contours = np.full(half, contour)
+        moved = _chains(ln_likelihood, z[starts], ln_l[starts], contours, spread, inner_steps, rng)
         (z[dying], ln_l[dying]), ln_birth[dying] = moved, contour
         # The highest live point, not the mean, keeps a run going that has just touched a peak.
         remaining = ln_l.max() + ln_volume - ln_z + 3
@@ -44,16 +45,36 @@ def steps(
     yield z, ln_l, ln_birth, 0.0
 
 
+def explore(ln_likelihood: Batched, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return points from the posterior's modes that lie round the starting points ``z``.
+
+    Each starts a chain of slice steps. The chains need not pass between modes, so the points show
+    each mode's shape, but not its share of the evidence.
+    """
+    dimensions = z.shape[1]
+    ln_l = ln_likelihood(z)
+    z = z.copy()
+    visited = []
+    for step in range(8 + 4 * dimensions):
+        # The added width lets chains that start from one point leave it.
+        added = 0.1 * np.eye(dimensions) / (1 + step) ** 2
+        spread = np.linalg.cholesky(np.atleast_2d(np.cov(z.T)) + added)
+        contours = ln_l - rng.exponential(size=len(z))
+        z, ln_l = _chains(ln_likelihood, z, ln_l, contours, spread, 1, rng)
+        visited.append(z.copy())
+    return np.vstack(visited[len(visited) // 2 :: 1 + dimensions // 2])
+
+
 def _chains(
     ln_likelihood: Batched,
     z: np.ndarray,
     ln_l: np.ndarray,
-    contour: float,
+    contours: np.ndarray,
     spread: np.ndarray,
     moves: int,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each point after that many hit-and-run slice steps within the contour."""
+    """Each point after that many hit-and-run slice steps within its contour."""
     direction, ends = np.empty_like(z), np.empty((2, len(z)))
     left, tries = np.full(len(z), moves), np.zeros(len(z), int)
     while (going := np.flatnonzero(left)).size:
@@ -61,7 +82,7 @@ def _chains(
         direction[fresh], ends[:, fresh] = _brackets(z[fresh], spread, rng)
         t = ends[0, going] + rng.random(len(going)) * (ends[1, going] - ends[0, going])
         trial = z[going] + t[:, None] * direction[going]
-        found = (values := ln_likelihood(trial)) > contour
+        found = (values := ln_likelihood(trial)) > contours[going]
         z[going[found]], ln_l[going[found]] = trial[found], values[found]
         ends[(t > 0).astype(int), going] = t
         tries[going] = np.where(found, 0, (tries[going] + 1) % _MOST_TRIES)
@@ -79,6 +100,11 @@ def _brackets(
     """
     unit = rng.normal(size=z.shape)
     direction = unit / np.linalg.norm(unit, axis=1, keepdims=True) @ spread.T
+    # Half of the steps are along one parameter. Only those can move freely in a region that is
+    # thin in another parameter, when the other points do not share its shape.
+    along_axis = np.flatnonzero(rng.random(len(z)) < 0.5)
+    axes = np.diag(np.linalg.norm(spread, axis=1))
+    direction[along_axis] = axes[rng.integers(len(axes), size=len(along_axis))]
     squared = np.sum(direction**2, axis=1)
     middle = -np.sum(z * direction, axis=1) / squared
     reach = np.sqrt(middle**2 + 2 * rng.exponential(size=len(z)) / squared)

@@ -5,17 +5,26 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from ..errors import ModelError
+from .host import HostFunction
 from .joint import Correlation, Member, correlations_in
+from .plain_call import raw_plain_call
 from .priors import Prior
 from .quantities import QUANTITIES
 
 Setting = Prior | float
 """What a parameter is given: a prior, or a fixed value."""
+
+_BUILT_IN_MODULES = {
+    f"{__package__}.{module}"
+    for module in ("astrophysical", "cosmological", "tabulated", "component")
+}
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,11 @@ class Component:
     correlations: tuple[Correlation, ...] = ()
     quantity: str = "psd"
     per_bin: str | None = None
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether its function is ours: the catalogue's, or the interpolation of a table."""
+        return getattr(self.psd, "__module__", None) in _BUILT_IN_MODULES
 
     def changed(self, changes: Mapping[str, Setting]) -> "Component":
         """A parameter that is changed leaves its joint normal; the others keep their marginals."""
@@ -52,6 +66,15 @@ class Component:
         settings |= {f"{self.per_bin}_{i}": shared for i in range(bins)}
         return replace(self, settings=tuple(settings.items()))
 
+    def columns(
+        self, prefix: str, values: Mapping[str, np.ndarray], rows: int
+    ) -> dict[str, np.ndarray]:
+        """Return a column for each argument, given the free parameters' under their full names."""
+        return {
+            key: values[prefix + key] if isinstance(setting, Prior) else np.full(rows, setting)
+            for key, setting in self.settings
+        }
+
     def power(self, f: Array, values: dict[str, Array]) -> Array:
         """S(f) in s³; NaN where the function is negative."""
         if self.per_bin and self.per_bin not in values:
@@ -62,7 +85,7 @@ class Component:
                     "from the catalogue again."
                 )
             values[self.per_bin] = jnp.stack([values.pop(key) for key in elements])
-        value = jnp.asarray(self.psd(f, **values))
+        value = jnp.asarray(self._returned(f, values))
         if value.shape not in ((), f.shape) or jnp.iscomplexobj(value):
             raise ModelError(
                 f"{self.label} returns {value.dtype} values of shape {value.shape} for "
@@ -71,6 +94,19 @@ class Component:
         if self.quantity != "psd":
             value = QUANTITIES[self.quantity].to_psd(f, value)
         return jnp.where(value < 0, jnp.nan, value)
+
+    def _returned(self, f: Array, values: dict[str, Array]) -> ArrayLike:
+        """Call the function; a user's by a plain call, unless JAX is tracing its arguments."""
+        is_traced = any(isinstance(value, jax.core.Tracer) for value in (f, *values.values()))
+        if is_traced or self.is_built_in or isinstance(self.psd, HostFunction):
+            return self.psd(f, **values)
+        returned: ArrayLike = raw_plain_call(self.psd, np.asarray(f), values)
+        return returned
+
+
+def no_power(f: Array, /, **parameters: Array) -> Array:
+    """Return zero at every frequency, in place of a term that is evaluated apart."""
+    return jnp.zeros_like(f)
 
 
 def describe(setting: Setting) -> str:

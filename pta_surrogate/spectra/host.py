@@ -1,6 +1,6 @@
-"""A NumPy function that JAX code can call, under ``jit`` and ``vmap``. It has no gradient."""
+"""A user's function, called with NumPy values and never traced. It has no gradient."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -8,25 +8,31 @@ import jax
 import numpy as np
 from jax import Array
 
-_FIRST_CHECK, _LATER_CHECKS = 200, 3  # rows that a broadcast call is held to single calls on
+from .plain_call import agree, exceptions_in_users_code, numpy_warnings_hidden, plain_call
+
+_FEWEST_ROWS = 16  # for fewer, a call with columns and its check would save nothing
+_CHECKED_ROWS = 3
 
 
 class HostFunction:
-    """Wraps ``function(f, **parameters)``, which takes one number for each parameter.
+    """A wrapper of ``function(f, **parameters)``, which takes one number for each parameter.
 
     Attributes:
-        failure: the last exception that it raised. JAX gets NaN in its place, since an exception
-            would surface from compiled code as a page of unrelated text.
+        tries_columns: whether to pass whole columns of values, which is some twenty times as fast.
+            Each such call is checked against plain ones, and the first to differ turns this off.
+        failure: the last exception of a plain call, whose values are then NaN. An exception would
+            surface from compiled code as a page of unrelated text.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
+        self.tries_columns = True
         self.failure: Exception | None = None
-        self._broadcasts: bool | None = None
 
     def __call__(self, f: Array, /, **parameters: Array) -> Array:
+        """Call the function from JAX code, under ``jit`` and ``vmap`` too."""
         power: Array = jax.pure_callback(
-            partial(self._evaluate, tuple(parameters)),
+            partial(self._from_compiled_code, tuple(parameters)),
             jax.ShapeDtypeStruct(f.shape, f.dtype),
             f,
             *parameters.values(),
@@ -34,50 +40,48 @@ class HostFunction:
         )
         return power
 
-    def _evaluate(self, names: tuple[str, ...], frequencies: Array, *values: Array) -> np.ndarray:
+    def evaluate(self, f: np.ndarray, columns: Mapping[str, np.ndarray], rows: int) -> np.ndarray:
+        """Return the values (rows, bins), given each parameter's column of shape (rows,)."""
+        with numpy_warnings_hidden():
+            if self.tries_columns and rows >= _FEWEST_ROWS:
+                values = self._with_columns(f, columns, rows)
+                if values is not None:
+                    return values
+                self.tries_columns = False
+            return np.array([self._plain(f, columns, row) for row in range(rows)])
+
+    def _from_compiled_code(
+        self, names: tuple[str, ...], frequencies: Array, *values: Array
+    ) -> np.ndarray:
         f = np.asarray(frequencies).reshape(frequencies.shape[-1])
-        columns = np.broadcast_arrays(*map(np.asarray, values), np.zeros(frequencies.shape[:-1]))
-        rows = np.column_stack([column.ravel() for column in columns])[:, :-1]
-        with np.errstate(all="ignore"):
-            power = self._together(f, names, rows)
-            if power is None:
-                power = self._in_turn(f, names, rows)
-        return power.reshape(*columns[0].shape, len(f))
+        shape = np.broadcast_shapes(frequencies.shape[:-1], *(value.shape for value in values))
+        columns = {
+            name: np.broadcast_to(np.asarray(value), shape).ravel()
+            for name, value in zip(names, values, strict=True)
+        }
+        return self.evaluate(f, columns, int(np.prod(shape))).reshape(*shape, len(f))
 
-    def _together(
-        self, f: np.ndarray, names: tuple[str, ...], rows: np.ndarray
+    def _with_columns(
+        self, f: np.ndarray, columns: Mapping[str, np.ndarray], rows: int
     ) -> np.ndarray | None:
-        """All rows in one call, some twenty times as fast; None unless that is seen to be right."""
-        if self._broadcasts is False or len(rows) < _FIRST_CHECK:
-            return None
-        count = _LATER_CHECKS if self._broadcasts else _FIRST_CHECK
-        checked = np.linspace(0, len(rows) - 1, count, dtype=int)
+        """Return all the rows from one call, or None unless that is seen to be right."""
+        arguments = {name: np.array(column)[:, None] for name, column in columns.items()}
         try:
-            columns = dict(zip(names, rows.T[..., None].copy(), strict=True))
-            power = np.broadcast_to(self.function(f.copy(), **columns), (len(rows), len(f)))
-            alone = [self._one(f, names, row) for row in rows[checked]]
-            self._broadcasts = np.allclose(power[checked], alone, 1e-11, 0, equal_nan=True)
+            with exceptions_in_users_code() as caught:
+                result = self.function(np.array(f), **arguments)
+            if caught or np.asarray(result).dtype.kind not in "fiu":
+                return None
+            values = np.array(np.broadcast_to(result, (rows, len(f))), float)
         except Exception:  # it was written for single values, and is free to fail on columns
-            self._broadcasts = False
-        return power.astype(float) if self._broadcasts else None
+            return None
+        checked = np.linspace(0, rows - 1, _CHECKED_ROWS, dtype=int).tolist()
+        checked += np.flatnonzero(~(values >= 0).all(axis=1))[:1].tolist()
+        plain = np.array([self._plain(f, columns, row) for row in checked])
+        return values if agree(values[checked], plain) else None
 
-    def _in_turn(self, f: np.ndarray, names: tuple[str, ...], rows: np.ndarray) -> np.ndarray:
-        power = np.empty((len(rows), len(f)))
-        for i, is_repeat in enumerate(
-            [False, *(rows[1:] == rows[:-1]).all(axis=1)]
-        ):  # as padding is
-            power[i] = power[i - 1] if is_repeat else self._one(f, names, rows[i])
-        return power
-
-    def _one(self, f: np.ndarray, names: tuple[str, ...], row: np.ndarray) -> np.ndarray:
+    def _plain(self, f: np.ndarray, columns: Mapping[str, np.ndarray], row: int) -> np.ndarray:
         try:
-            power = np.asarray(self.function(f.copy(), **dict(zip(names, row, strict=True))))
-            if power.shape not in ((), f.shape) or power.dtype.kind not in "fiu":
-                raise ValueError(
-                    f"it returns {power.dtype} values of shape {power.shape}, not one real value "
-                    "for each frequency"
-                )
+            return plain_call(self.function, f, {key: held[row] for key, held in columns.items()})
         except Exception as error:  # the user's own code
             self.failure = error
             return np.full(len(f), np.nan)
-        return power if power.shape else np.full(len(f), power)

@@ -4,7 +4,6 @@ import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import numpy.typing as npt
@@ -13,9 +12,12 @@ from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
 from ..errors import ModelError
+from .plain_call import agree, exceptions_in_users_code
 from .priors import Normal, Prior
 
 Correlation = tuple[str, str, float]
+
+_PROBES = 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,13 +90,23 @@ def joint_prior(names: Sequence[str], transform: Callable[[Array], ArrayLike]) -
         transform: from one uniform number for each name to their values, written for JAX.
     """
     group = Group(keys := _names(names), transform=transform)
+    z = np.random.default_rng(0).normal(size=(_PROBES, len(keys)))
     try:
-        jax.eval_shape(group.from_normal, jnp.zeros(len(keys)))
+        with exceptions_in_users_code() as caught:
+            traced = np.asarray(group.from_normal(jnp.asarray(z)))
+        if caught:  # it would be compiled with its except branch
+            raise caught[0]
+        plain = np.array([transform(ndtr(point)) for point in z], float)
     except Exception as error:  # the user's own code
         raise ModelError(
             f"The transform of {', '.join(keys)} fails with {type(error).__name__}. Write it with "
             f"jax.numpy, to take {len(keys)} numbers and return as many."
         ) from error
+    if not agree(traced, plain):
+        raise ModelError(
+            f"The transform of {', '.join(keys)} gives other values when JAX compiles it than in a "
+            "plain call. Let it depend on nothing but its argument, with no random draw."
+        )
     return {key: Member(group, i) for i, key in enumerate(keys)}
 
 

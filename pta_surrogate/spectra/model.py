@@ -130,7 +130,7 @@ class Model:
             part.changed(
                 {k: changes[prefix + k] for k, _ in part.settings if prefix + k in changes}
             )
-            for prefix, part in self._prefixed()
+            for prefix, part in self.prefixed_components()
         )
         text = ", ".join(f"{key}={describe(value)}" for key, value in changes.items())
         return Model(f"{self.name}({text})" if changes else self.name, components, orf=self.orf)
@@ -170,10 +170,25 @@ class Model:
         """A copy whose user-written functions are called with NumPy values, and never traced."""
         return self._wrapping(HostFunction)
 
+    def with_plain_calls(self) -> "Model":
+        """Return a copy whose user-written functions are called once for each point."""
+        model = self.on_host()
+        for part in model.components:
+            if isinstance(part.psd, HostFunction):
+                part.psd.tries_columns = False
+        return model
+
+    @property
+    def has_users_code(self) -> bool:
+        """Whether any of its terms is a function that the user wrote."""
+        return not all(part.is_built_in for part in self.components)
+
     @property
     def settings(self) -> dict[str, Setting]:
         """Every parameter, with its prior or its fixed value."""
-        return {prefix + k: v for prefix, part in self._prefixed() for k, v in part.settings}
+        return {
+            prefix + k: v for prefix, part in self.prefixed_components() for k, v in part.settings
+        }
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -185,7 +200,7 @@ class Model:
         joint: dict[str, Array] = {}
         z = self.scores(z)
         scores = {key: z[..., i] for i, key in enumerate(self.priors)}
-        for prefix, part in self._prefixed():
+        for prefix, part in self.prefixed_components():
             for group, keys in groups_in(part.settings).items():
                 values = group.from_normal(jnp.stack([scores[prefix + key] for key in keys], -1))
                 joint |= {prefix + key: values[..., i] for i, key in enumerate(keys)}
@@ -208,7 +223,7 @@ class Model:
         """Two parameters' names, and their priors' correlation."""
         return [
             (prefix + first, prefix + second, value)
-            for prefix, part in self._prefixed()
+            for prefix, part in self.prefixed_components()
             for first, second, value in part.correlations
         ]
 
@@ -225,7 +240,7 @@ class Model:
             raise ModelError(f"{self.name} needs a value for: {', '.join(missing)}.")
         f = jnp.asarray(f, dtype=float)
         total = jnp.zeros_like(f)
-        for prefix, part in self._prefixed():
+        for prefix, part in self.prefixed_components():
             values = {
                 key: jnp.asarray(parameters[prefix + key] if isinstance(v, Prior) else v, float)
                 for key, v in part.settings
@@ -240,15 +255,17 @@ class Model:
         return log10_root(self.psd(f, parameters) / tspan)
 
     def _wrapping(self, wrap: Callable[..., Callable[..., ArrayLike]]) -> "Model":
-        def renewed(psd: Callable[..., ArrayLike]) -> Callable[..., ArrayLike]:
-            if isinstance(psd, HostFunction):
-                return HostFunction(psd.function)
-            return psd if _is_built_in(psd) else wrap(psd)
+        """Return a copy with each of the user's functions wrapped. One on the host stays there."""
 
-        components = tuple(replace(part, psd=renewed(part.psd)) for part in self.components)
-        return replace(self, components=components)
+        def renewed(part: Component) -> Component:
+            if isinstance(part.psd, HostFunction):
+                return replace(part, psd=HostFunction(part.psd.function))
+            return part if part.is_built_in else replace(part, psd=wrap(part.psd))
 
-    def _prefixed(self) -> list[tuple[str, Component]]:
+        return replace(self, components=tuple(map(renewed, self.components)))
+
+    def prefixed_components(self) -> list[tuple[str, Component]]:
+        """Return each term, with the text that its parameters' names start with."""
         if len(self.components) == 1:
             return [("", self.components[0])]
         labels = [part.label for part in self.components]
@@ -263,7 +280,3 @@ def log10_root(variance: Array) -> Array:
     """ρ² -> log10 ρ; -inf at zero, with a gradient of zero there."""
     zero = variance == 0
     return jnp.where(zero, -jnp.inf, jnp.log10(jnp.where(zero, 1.0, variance)) / 2)
-
-
-def _is_built_in(psd: Callable[..., ArrayLike]) -> bool:
-    return str(getattr(psd, "__module__", "")).startswith(f"{__package__}.")

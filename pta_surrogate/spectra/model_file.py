@@ -1,19 +1,23 @@
 """A Python file that defines ``model``, or a PTArcade model file. It is code, and it runs."""
 
+import importlib
 import logging
 import runpy
 import sys
-import sysconfig
-import traceback
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import ModelError, ModelFileError
 from ..files import PathLike, expand
+from .component import Component
+from .host import HostFunction
+from .imports import OwnImports, WithOwnImports
+from .model import Model
+from .ptarcade_call import PtarcadeCall
+from .tracebacks import place_of, summary_of
 
 _EXTRAS = {"ptarcade": "ptarcade", "natpy": "ptarcade", "enterprise": "enterprise"}
 
@@ -31,58 +35,44 @@ def run_model_file(path: PathLike) -> object:
     file = expand(path)
     if not file.is_file():
         raise ModelError(f"The model file {path} does not exist. Check the path.")
+    importlib.invalidate_caches()  # a helper may have been written since the last import
+    imports = OwnImports(file.resolve().parent)
     try:
-        with redirect_stdout(sys.stderr), _neighbours(file.resolve().parent), _logging_kept():
+        with redirect_stdout(sys.stderr), imports.visible(), _logging_kept():
             names = runpy.run_path(str(file))
     except (Exception, SystemExit) as error:  # PTArcade exits on a prior that it does not know
-        if isinstance(error, ModuleNotFoundError) and (extra := _EXTRAS.get(str(error.name))):
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        extra = _EXTRAS.get(str(missing))
+        if extra == "ptarcade" and sys.version_info >= (3, 13):
             raise ModelFileError(
-                f"The model file {path} imports {error.name}, which is not installed. Install "
+                f"The model file {path} needs PTArcade, which cannot be installed on Python 3.13 "
+                "or later. Install pta-surrogate on Python 3.11 or 3.12, with pip install "
+                "'.[ptarcade]'; or write the model with ps.Model.from_h2omega."
+            ) from error
+        if extra:
+            raise ModelFileError(
+                f"The model file {path} imports {missing}, which is not installed. Install "
                 "SuiteSparse (Debian: apt-get install libsuitesparse-dev), then in a clone of "
                 f"pta-surrogate: pip install '.[{extra}]'."
             ) from error
         where = place_of(error) or path
         raise ModelFileError(f"Mend the model file {where}: {summary_of(error)}") from error
     if "model" not in names and not names.keys().isdisjoint(("spectrum", "signal")):
+        if callable(names.get("spectrum")):
+            names["spectrum"] = WithOwnImports(names["spectrum"], imports)
         return PtarcadeFile(str(path), names)
-    return names.get("model")
+    model = names.get("model")
+    if isinstance(model, Model):
+        components = tuple(_with_own_imports(part, imports) for part in model.components)
+        return replace(model, components=components)
+    return model
 
 
-def place_of(error: BaseException) -> str | None:
-    """The last file and line of the user's own code that an exception passed through."""
-    if isinstance(error, SyntaxError) and error.filename:
-        return f"{error.filename}, line {error.lineno}"
-    libraries = [sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")]
-    ours = (*libraries, str(Path(__file__).parents[1]) + "/", "<")
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith(ours) and "site-packages" not in frame.filename
-    ]
-    return f"{frames[-1].filename}, line {frames[-1].lineno}" if frames else None
-
-
-def summary_of(error: BaseException) -> str:
-    text = error.msg if isinstance(error, SyntaxError) else str(error)
-    first_line = text.strip().partition("\n")[0].rstrip(".")
-    return f"{type(error).__name__}: {first_line}".removesuffix(": ")
-
-
-@contextmanager
-def _neighbours(folder: Path) -> Iterator[None]:
-    """Lets a file import the modules beside it, and keeps those from another file's namesakes."""
-    before = set(sys.modules)
-    sys.path.append(str(folder))
-    try:
-        yield
-    finally:
-        sys.path.reverse()
-        sys.path.remove(str(folder))
-        sys.path.reverse()
-        for name in set(sys.modules) - before:
-            source = Path(getattr(sys.modules[name], "__file__", None) or "")
-            if source == folder / f"{name}.py":
-                del sys.modules[name]
+def _with_own_imports(part: Component, imports: OwnImports) -> Component:
+    is_wrapped = isinstance(part.psd, HostFunction | PtarcadeCall | WithOwnImports)
+    if part.is_built_in or is_wrapped:
+        return part
+    return replace(part, psd=WithOwnImports(part.psd, imports))
 
 
 @contextmanager

@@ -1,4 +1,6 @@
-"""A model at an array's frequencies, and the check that it gives valid power there."""
+"""A model at an array's frequencies, evaluated at many points of its prior at once."""
+
+from dataclasses import replace
 
 import equinox as eqx
 import jax
@@ -6,17 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import limits
-from ..errors import ModelError, SurrogateError
+from ..errors import ModelError
+from .component import Component, no_power
 from .host import HostFunction
 from .model import Model
-from .model_file import place_of, summary_of
-from .tabulated import Interpolated
+from .quantities import QUANTITIES
+from .tracebacks import place_of, summary_of
 
 BATCH = 250
 """Spectra are computed and scored this many at a time, so that each function compiles once, and its
 temporaries stay in the processor's cache."""
-_PRIOR_DRAWS = 4000
 
 
 class Spectrum(eqx.Module):
@@ -31,68 +32,79 @@ class Spectrum(eqx.Module):
         return jnp.where(jnp.isposinf(log10_rho), jnp.nan, log10_rho)
 
     def evaluate(self, z: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """log10 ρ (points, bins), and each parameter's values (points,)."""
+        """Return log10 ρ (points, bins), and each parameter's values (points,)."""
+        log10_rho, values = self._compiled_part(z)
+        if not host_functions(self.model):
+            return log10_rho, values
+
+        f = np.asarray(self.frequencies)
+        psds = [
+            _psd_on_host(part, prefix, f, values, len(z))
+            for prefix, part in self.model.prefixed_components()
+            if isinstance(part.psd, HostFunction)
+        ]
+        with np.errstate(all="ignore"):
+            log10_rho = np.log10(100**log10_rho + np.sum(psds, axis=0) * f[0]) / 2
+        return np.where(np.isposinf(log10_rho), np.nan, log10_rho), values
+
+    def parameters(self, z: np.ndarray) -> dict[str, np.ndarray]:
+        """Return each parameter's values (points,), with no call of a function on the host."""
+        _, values = self._compiled_part(z)
+        return values
+
+    def describe(self, z: np.ndarray) -> str:
+        """Return the parameters' values at one point, for a message."""
+        values = self.parameters(z[None])
+        text = ", ".join(f"{name}={value[0]:.6g}" for name, value in values.items())
+        return text or "its fixed parameters"
+
+    def invalid_at(self, z: np.ndarray) -> ModelError:
+        """Return the error that says why the model has no valid power at this point."""
+        for function in host_functions(self.model):
+            function.failure = None
+        self.evaluate(z[None])
+        for function in host_functions(self.model):
+            if function.failure is not None:
+                place = place_of(function.failure)
+                error = ModelError(
+                    f"The function of {self.model.name} fails at {self.describe(z)}: "
+                    f"{summary_of(function.failure)}. Mend {place or 'it'}."
+                )
+                error.__cause__ = function.failure
+                return error
+        return ModelError(
+            f"{self.model.name} returns NaN, infinite or negative power at {self.describe(z)}. "
+            "Mend its function, or keep its parameters to where the power is valid."
+        )
+
+    def _compiled_part(self, z: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """As ``evaluate``, without the power of the terms that are called on the host."""
+        spectrum = self
+        if host_functions(self.model):
+            terms = tuple(
+                replace(part, psd=no_power) if isinstance(part.psd, HostFunction) else part
+                for part in self.model.components
+            )
+            spectrum = Spectrum(Model(name="", components=terms), self.frequencies)
         padded = z[np.arange(-(-len(z) // BATCH) * BATCH).clip(max=len(z) - 1)]
-        parts = [_evaluate(self, batch) for batch in np.split(padded, len(padded) // BATCH)]
+        parts = [_evaluate(spectrum, batch) for batch in np.split(padded, len(padded) // BATCH)]
         log10_rho, values = np.split(np.concatenate(parts)[: len(z)], [len(self.frequencies)], 1)
         return log10_rho, dict(zip(self.model.priors, values.T, strict=True))
 
-    def invalid_at(self, z: np.ndarray) -> ModelError:
-        _, values = self.evaluate(z[None])
-        at = ", ".join(f"{name}={value[0]:.6g}" for name, value in values.items())
-        at = at or "its fixed parameters"
-        for function in host_functions(self.model):
-            if function.failure is not None:
-                return _failure(self.model, function.failure, f" at {at}")
-        return ModelError(
-            f"{self.model.name} returns NaN, infinite or negative power at {at}. Mend its "
-            "function, or keep its parameters to where the power is valid."
-        )
-
-
-def checked(model: Model, frequencies: np.ndarray) -> Model:
-    """``model``, ready for compiled code and tried across its priors, before any long work.
-
-    If JAX cannot trace a function, the copy that is returned calls it with NumPy values.
-    """
-    model = model.in_bins(len(frequencies))
-    if len(model.components) > limits.MODEL_TERMS or len(model.priors) > limits.PARAMETERS:
-        raise ModelError(
-            f"{model.name[:80]} has {len(model.components)} terms and {len(model.priors)} free "
-            f"parameters; the limits are {limits.MODEL_TERMS} and {limits.PARAMETERS}. Fix some "
-            "parameters, or write the sum as one function."
-        )
-    for part in model.components:
-        if isinstance(part.psd, Interpolated):
-            part.psd.check(frequencies, dict(part.settings))
-    z = np.random.default_rng(0).normal(size=(_PRIOR_DRAWS, len(model.priors)))
-    spectrum, traced_error = Spectrum(model.untraced(), frequencies), None
-    try:
-        log10_rho, _ = spectrum.evaluate(z)
-    except SurrogateError:
-        raise
-    except Exception as error:  # the user's own code
-        spectrum, traced_error = Spectrum(model.on_host(), frequencies), error
-        log10_rho, _ = spectrum.evaluate(z)
-    invalid = np.isnan(log10_rho).any(axis=1)
-    of_tracing = isinstance(traced_error, jax.errors.JAXTypeError | jax.errors.JAXIndexError)
-    if traced_error is not None and not of_tracing and invalid.all():
-        raise _failure(model, traced_error) from traced_error
-    if invalid.any():
-        raise spectrum.invalid_at(z[np.argmax(invalid)])
-    return spectrum.model
-
 
 def host_functions(model: Model) -> list[HostFunction]:
-    """The functions of a ``checked`` model that JAX cannot trace."""
+    """Return the functions of a model that are called with NumPy values, and not traced."""
     return [part.psd for part in model.components if isinstance(part.psd, HostFunction)]
 
 
-def _failure(model: Model, error: Exception, where: str = "") -> ModelError:
-    fix = f"Mend {place}." if (place := place_of(error)) else "Mend it."
-    failure = ModelError(f"The function of {model.name} fails{where}: {summary_of(error)}. {fix}")
-    failure.__cause__ = error
-    return failure
+def _psd_on_host(
+    part: Component, prefix: str, f: np.ndarray, values: dict[str, np.ndarray], rows: int
+) -> np.ndarray:
+    """Return one term's S(f) in s³, of shape (rows, bins); NaN where it is negative."""
+    assert isinstance(part.psd, HostFunction)
+    returned = part.psd.evaluate(f, part.columns(prefix, values, rows), rows)
+    with np.errstate(all="ignore"):
+        return np.where(returned < 0, np.nan, QUANTITIES[part.quantity].to_psd(f, returned))
 
 
 @jax.jit

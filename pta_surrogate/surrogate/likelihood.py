@@ -243,9 +243,12 @@ class SurrogateLikelihood(eqx.Module):
         return id(self)
 
     def __repr__(self) -> str:
+        left_out = ""
+        if self.record.dropped_noise:
+            left_out = f"; noise left out: {', '.join(self.record.dropped_noise)}"
         return (
             f"SurrogateLikelihood({self.bins} bins, {self.chain.samples} samples, "
-            f"{self.record.tails} tails)"
+            f"{self.record.tails} tails{left_out})"
         )
 
 

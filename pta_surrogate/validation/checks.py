@@ -84,8 +84,9 @@ def _tested(own: FreeSpectrumChain, other: object) -> FreeSpectrumChain:
         )
     if chain.marginals_only:
         raise ChainError(
-            "A Ceffyl folder has no joint samples to test against. Give a chain of the same "
-            "analysis with --chain; or look at each bin's fit in the report of compare."
+            "Marginals alone, as in a Ceffyl folder, have no joint samples to test against. Give a "
+            "chain of the same analysis with --chain; or look at each bin's fit in the report of "
+            "compare."
         )
     if chain.bins != own.bins:
         raise ChainError(

@@ -15,8 +15,8 @@ from ..evidence.provenance import checksums
 from ..progress import stage
 from ..spectra import Model, as_model
 from ..spectra.component import describe
-from ..spectra.spectrum import checked
 from ..spectra.text import Located
+from ..spectra.verification import checked
 from ..timing import PulsarArray
 
 MODELS = ("powerlaw", "lognormal")

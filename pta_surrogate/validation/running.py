@@ -15,6 +15,7 @@ from ..cluster import Packed, cancel, check_is_alive, connected
 from ..errors import FileError, SurrogateError
 from ..files import PathLike, check_output_folder, made_folder
 from ..spectra.model_file import summary_of
+from ..terminal import GuardedStream, printable
 from . import store
 from .design import MODELS, Design
 from .study import SimulationStudy
@@ -56,7 +57,7 @@ def run_study(
 
     def say(text: str) -> None:
         if progress:
-            print(text, file=sys.stderr, flush=True)
+            print(printable(text), file=GuardedStream(sys.stderr), flush=True)
 
     with store.held(folder := made_folder(path)), ExitStack() as stack:
         design, study = _resumed(design, folder), SimulationStudy.load(folder)

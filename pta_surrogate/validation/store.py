@@ -40,6 +40,11 @@ def read_design(folder: Path) -> dict[str, Any]:
             raise KeyError
     except (FileNotFoundError, NotADirectoryError):
         raise FileError(f"{folder} holds no {DESIGN}. Give the folder that study wrote.") from None
+    except json.JSONDecodeError as error:
+        raise FileError(
+            f"{path} is damaged at line {error.lineno}: {error.msg}. Restore it, or start in a new "
+            "folder."
+        ) from error
     except (OSError, ValueError, KeyError, TypeError, RecursionError) as error:
         raise FileError(f"{path} is damaged. Restore it, or start in a new folder.") from error
     if version > VERSION:

@@ -1,12 +1,17 @@
 """Model files that import the real PTArcade."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.spectra.spectrum import checked, host_functions
+from pta_surrogate.spectra.spectrum import Spectrum, host_functions
+from pta_surrogate.spectra.verification import checked
 from tests import toy
 
+MODELS = Path(__file__).parents[1] / "data/inputs/models"
 HEAD = """\
 import numpy as np
 import ptarcade.models_utils as aux
@@ -31,10 +36,19 @@ parameters = {"level": prior("Uniform", -12, -6)}
 def spectrum(f, level):
     return 10**level * np.ones(len(f))
 """
+CATCHES_THE_SHAPE = """
+parameters = {"level": prior("Uniform", -12, -6)}
+
+def spectrum(f, level):
+    try:
+        return 10 ** np.array([level, 1.0]).min() + 0 * f
+    except ValueError:
+        return 0 * f
+"""
 
 
 @pytest.fixture
-def write(tmp_path):
+def write(tmp_path, models_utils):
     def write(text):
         (path := tmp_path / "my_model.py").write_text(HEAD + text)
         return path
@@ -90,9 +104,62 @@ def spectrum(f, a, b, c, d, e):
         (FLAT.replace("f, level", "f, height"), "do not match the arguments"),
         (FLAT.replace("-6)", "-6, common=False)"), "Each pulsar has its own level"),
         (FLAT + "def orf(f, pos1, pos2): return 1", "orf of its own"),
+        (FLAT.replace('prior("Uniform", ', "aux.parameter.Uniform("), "each pulsar its own level"),
+        (CATCHES_THE_SHAPE, r"my_model.py, line 9. PTArcade's default mode passes"),
         ("parameters = {}\ndef signal(toas): return toas", "deterministic"),
     ],
 )
 def test_a_fault_is_placed(write, text, message):
     with pytest.raises(ps.ModelError, match=message):
         checked(ps.read_model(write(text)), toy.FREQUENCIES)
+
+
+def as_scored(path):
+    """Points of the prior, and the variances ρ² that a comparison would score there."""
+    model = checked(ps.read_model(path), toy.FREQUENCIES)
+    z = np.random.default_rng(1).normal(size=(20, len(model.priors)))
+    log10_rho, values = Spectrum(model, toy.FREQUENCIES).evaluate(z)
+    return np.column_stack(list(values.values())), 100**log10_rho
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *((MODELS / name).read_text() for name in ("first_row.py", "catches_errors.py")),
+        FLAT.replace("np.ones(len(f))", "f / f[:, 0].sum()"),
+        FLAT.replace("10**level * np.ones(len(f))", "10 ** level[0] * f / 1e-8"),
+        'parameters = {"e": prior("Uniform", 1, 2, size=2), "g": prior("Uniform", 1, 2)}\n'
+        "def spectrum(f, e, g): return 1e-9 * e[0] * (f / 1e-8) ** (e[1] * g)",
+    ],
+    ids=["first row", "catches errors", "f as a column", "an indexed parameter", "a vector"],
+)
+def test_a_file_gives_what_ceffyl_computes_from_it(write, models_utils, text):
+    from ceffyl import Ceffyl
+
+    points, variances = as_scored(path := write(text))
+    names = runpy.run_path(str(path))
+    parameters = list(models_utils.ParamDict(names["parameters"]).values())
+    psd = models_utils.omega2cross(names["spectrum"], ceffyl=True)
+    signal = Ceffyl.signal(N_freqs=toy.BINS, psd=psd, params=parameters, name="")
+    ends = np.cumsum([p.size or 1 for p in parameters])[:-1]
+    for point, variance in zip(points, variances, strict=True):
+        values = dict(zip(names["parameters"], np.split(point, ends), strict=True))
+        expected = signal.get_rho(toy.FREQUENCIES[:, None], values, toy.TSPAN)
+        np.testing.assert_allclose(variance[None], expected, rtol=1e-5)
+
+
+def test_a_file_that_works_only_in_the_enterprise_mode(write, models_utils):
+    text = FLAT.replace("np.ones(len(f))", "np.repeat(np.diff(np.r_[0, f[::2]]), 2) / f")
+    points, variances = as_scored(path := write(text))
+    phi = models_utils.omega2cross(runpy.run_path(str(path))["spectrum"])
+    expected = [phi(np.repeat(toy.FREQUENCIES, 2), level=level)[::2] for level in points[:, 0]]
+    np.testing.assert_allclose(variances, expected, rtol=1e-5)
+
+
+def test_a_prior_in_a_dict():
+    assert ps.read_model(MODELS / "prior_in_a_dict.py").settings == {"level": ps.Uniform(-10, -6)}
+
+
+def test_a_fault_inside_a_compiled_library_is_placed_in_the_file(models_utils):
+    with pytest.raises(ps.ModelError, match=r"missing_table.py, line 5: FileNotFoundError"):
+        ps.read_model(MODELS / "missing_table.py")

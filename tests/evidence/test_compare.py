@@ -40,7 +40,7 @@ def quadrature(ln_likelihood, model):
 def test_evidence_and_posterior_against_quadrature(comparison, likelihood, name):
     result = comparison.models[name]
     ln_z, values, weights = quadrature(likelihood, result.model)
-    assert result.ln_z_error <= 0.1
+    assert result.ln_z_error <= 0.01
     assert abs(result.ln_z - ln_z) <= 3 * result.ln_z_error + 1e-9
     for key, column in values.items():
         mean = weights @ column
@@ -53,7 +53,7 @@ def test_evidence_and_posterior_against_quadrature(comparison, likelihood, name)
 def test_a_model_that_lies_mostly_on_the_noise_floor(likelihood):
     model = ps.powerlaw(log10_A=ps.Uniform(-60, -14.5))
     result = ps.compare(likelihood, model).models[model.name]
-    assert result.ln_z_error <= 0.1
+    assert result.ln_z_error <= 0.01
     assert abs(result.ln_z - quadrature(likelihood, model)[0]) <= 3 * result.ln_z_error
 
 

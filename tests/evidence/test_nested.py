@@ -11,7 +11,8 @@ from scipy import stats
 
 import pta_surrogate as ps
 from pta_surrogate.evidence import sampler
-from pta_surrogate.evidence.nested import from_points, integrate
+from pta_surrogate.evidence.integration import integrate
+from pta_surrogate.evidence.nested import from_points
 
 GAUSSIAN_LN_Z = 10 * np.log((stats.norm.cdf(5) - stats.norm.cdf(-5)) / 10)
 QUICK = ps.SamplerSettings(live_points=400, max_runs=1)
@@ -29,9 +30,14 @@ def evidence(function, dimensions, settings=QUICK, seed=0):
     return integrate(Partial(function), dimensions, settings, np.random.default_rng(seed))
 
 
+def nested_alone(function, dimensions, settings=QUICK, seed=0):
+    rng = np.random.default_rng(seed)
+    return from_points(sampler.run(Partial(function), dimensions, settings, rng))
+
+
 def test_the_10d_gaussian_with_its_true_density():
     result = evidence(lambda z: norm.logpdf(box(z)).sum(), 10, ps.SamplerSettings())
-    assert abs(result.ln_z - GAUSSIAN_LN_Z) < min(3 * result.ln_z_error, 0.2)
+    assert abs(result.ln_z - GAUSSIAN_LN_Z) < 3 * result.ln_z_error < 0.04
 
 
 @pytest.mark.parametrize(
@@ -44,7 +50,13 @@ def test_the_10d_gaussian_with_a_fitted_surrogate(weight):
     target = Partial(fitted_density, likelihood.blend)
     settings = ps.SamplerSettings(max_runs=1)
     result = integrate(target, 10, settings, np.random.default_rng(0))
-    assert abs(result.ln_z - GAUSSIAN_LN_Z) < min(3 * result.ln_z_error, 0.2)
+    # The sampler is more precise than the fit, so each is held to its own reference.
+    wider = stats.multivariate_normal(np.zeros(10), 1.2, seed=0)
+    x = wider.rvs(200_000)
+    ln_ratios = likelihood(x) - 20 * np.log(10) - wider.logpdf(x)
+    of_the_surrogate = np.log(np.mean(np.exp(ln_ratios) * (np.abs(x).max(axis=1) < 5)))
+    assert abs(result.ln_z - of_the_surrogate) < 3 * result.ln_z_error < 0.04
+    assert abs(result.ln_z - GAUSSIAN_LN_Z) < 0.1
 
 
 def plateau(z):
@@ -73,8 +85,9 @@ KNOWN = [
 
 
 @pytest.mark.parametrize(("function", "dimensions", "ln_z"), KNOWN)
-def test_the_stated_error_is_true_to_the_scatter(function, dimensions, ln_z):
-    runs = [evidence(function, dimensions, seed=seed) for seed in range(60)]
+@pytest.mark.parametrize("method", [nested_alone, pytest.param(evidence, marks=pytest.mark.long)])
+def test_the_stated_error_is_true_to_the_scatter(method, function, dimensions, ln_z):
+    runs = [method(function, dimensions, seed=seed) for seed in range(60)]
     misses = np.array([run.ln_z - ln_z for run in runs])
     stated = np.sqrt(np.mean([run.ln_z_error**2 for run in runs]))
     assert 0.75 < np.sqrt(np.mean(misses**2)) / stated < 1.3
@@ -84,14 +97,16 @@ def test_the_stated_error_is_true_to_the_scatter(function, dimensions, ln_z):
 def test_blackjax_as_the_engine():
     settings = replace(ps.SamplerSettings.paper(), live_points=400, inner_steps=8)
     for function, dimensions, ln_z in KNOWN[0], KNOWN[-1]:
-        result = evidence(function, dimensions, settings)
+        result = nested_alone(function, dimensions, settings)
         assert abs(result.ln_z - ln_z) < 3 * result.ln_z_error < 0.75
+    result = evidence(function, dimensions, settings)
+    assert abs(result.ln_z - ln_z) < 3 * result.ln_z_error < 0.04
 
 
 def test_a_constant_likelihood():
     result = evidence(lambda z: 3.0 + 0 * z[0], 2)
-    assert result.ln_z == pytest.approx(3.0, abs=1e-9)
-    assert result.ln_z_error < 1e-9
+    assert 0 < result.ln_z_error < 0.005
+    assert result.ln_z == pytest.approx(3.0, abs=3 * result.ln_z_error)
 
 
 def test_the_sum_and_its_error_agree_with_anesthetic():
@@ -103,10 +118,11 @@ def test_the_sum_and_its_error_agree_with_anesthetic():
     assert ours.ln_z_error == pytest.approx(theirs.logZ(1000).std(), rel=0.1)
 
 
-def test_runs_are_merged_to_reach_the_target_error():
-    one = evidence(peak, 3)
-    more = evidence(peak, 3, ps.SamplerSettings(400, target_error=0.6 * one.ln_z_error))
-    assert 0.5 < more.ln_z_error / one.ln_z_error <= 0.6
+def test_more_is_drawn_to_reach_the_target_error():
+    usual = evidence(peak, 3)
+    precise = evidence(peak, 3, replace(QUICK, target_error=0.5 * usual.ln_z_error))
+    assert 0.4 < precise.ln_z_error / usual.ln_z_error <= 0.5
+    assert abs(precise.ln_z - KNOWN[-1][-1]) < 3 * precise.ln_z_error
 
 
 def test_a_nan_that_only_the_sampler_finds_ends_the_run():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.spectra.spectrum import checked
+from pta_surrogate.spectra.verification import checked
 from tests import toy
 
 F = np.geomspace(1e-9, 1e-7, 7)

@@ -75,7 +75,9 @@ def test_exact_values_are_not_trusted(verified, tmp_path):
     assert_nothing_is_trusted(verified)
     assert not verified.bayes_factor(*FIXED, method="exact").trusted
     assert SAID in verified.to_dict()["models"][FIXED[0]]["faults"][0]
-    assert SAID in verified.to_csv()
+    assert verified.to_csv().count(SAID) == 2
+    assert ",True," not in verified.to_csv()
+    assert SAID.replace("_", r"\_") in verified.to_latex()
     verified.save(tmp_path / "comparison.h5")
     assert_nothing_is_trusted(ps.Comparison.load(tmp_path / "comparison.h5"))
 
@@ -94,7 +96,7 @@ def test_the_same_data_with_no_dropped_noise_are_trusted(verified, unmeasured, a
 def test_a_surrogate_measured_on_them_says_so_from_its_file(unmeasured, dropped, tmp_path):
     unmeasured.measure_tails(dropped).save(tmp_path / "surrogate.h5")
     loaded = ps.SurrogateLikelihood.load(tmp_path / "surrogate.h5")
-    assert loaded.record.dropped_noise == NAMES
+    assert "noise left out: chrom_gp, dm_gp" in repr(loaded)
     assert_nothing_is_trusted(ps.compare(loaded, FIXED))
     alone = " ".join(repr(ps.compare(loaded, FIXED[0])).split())
     assert f"Warning: The pulsars have noise that was {SAID}" in alone
@@ -110,6 +112,13 @@ def test_measured_tails_do_not_clear_a_chain_that_dropped_noise(measured):
     chain = replace(measured.chain, run=replace(measured.chain.run, dropped_noise=NAMES))
     surrogate = replace(measured, record=replace(measured.record, chain=chain))
     assert_nothing_is_trusted(ps.compare(surrogate, FIXED))
+
+
+def test_a_factor_between_orfs_is_not_trusted(unmeasured, dropped):
+    factor = ps.orf_bayes_factor(dropped, unmeasured.chain)
+    assert factor.converged
+    assert not factor.to_dict()["trusted"]
+    assert SAID in str(factor)
 
 
 def test_a_study_says_so(dropped, tmp_path):

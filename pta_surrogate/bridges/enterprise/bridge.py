@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ...checks import valid_name
 from ...spectra import Model, as_model
-from ...spectra.spectrum import checked
+from ...spectra.verification import checked
 from .. import from_enterprise
 from ..conventions import check_own_orf, give_notice, own_prefix
 from .models import source_of

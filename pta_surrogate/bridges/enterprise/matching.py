@@ -6,13 +6,13 @@ import numpy as np
 from enterprise.signals.parameter import ConstantParameter
 
 from ...chains import FreeSpectrumChain
-from ...chains.orf import ORFS, assumed, pattern
+from ...chains.orf import ORFS, PATTERNS, assumed, pattern
 from ...errors import ModelError, OrfError
 from ...units import TSPAN_TOLERANCE, YEAR
 from .signals import label, refusal
 
 _ANGLES = np.array([0.0, 0.3, 0.9, 1.4, 2.1, 2.9])
-_PATTERNS = {orf: pattern(orf, np.cos(_ANGLES[1:])) for orf in ORFS}
+_PATTERNS = {orf: pattern(orf, np.cos(_ANGLES[1:])) for orf in PATTERNS}
 
 
 def harmonic_frequencies(signal: Any) -> np.ndarray:
@@ -101,7 +101,8 @@ def orf_of(signal: Any) -> str:
     for name, expected in _PATTERNS.items():
         if all(np.allclose(v, x, atol=1e-4) for v, x in zip(values, [1, *expected], strict=True)):
             return name
-    raise refusal(signal, f"has an ORF that is none of {', '.join(ORFS.values())}")
+    known = ", ".join(ORFS[orf] for orf in PATTERNS)
+    raise refusal(signal, f"has an ORF that is none of {known}")
 
 
 def _only(held: Any) -> Any:

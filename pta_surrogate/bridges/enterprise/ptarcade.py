@@ -13,6 +13,7 @@ from ...errors import ModelError, ModelFileError
 from ...spectra import Model, smbhb
 from ...spectra.component import Component, Setting
 from ...spectra.model_file import PtarcadeFile
+from ...spectra.ptarcade_call import PtarcadeCall
 from .priors import element_names, to_priors
 
 
@@ -36,7 +37,7 @@ def from_ptarcade(file: PtarcadeFile) -> Model:
     except ModelError as error:
         raise ModelFileError(f"Cannot use the model file {file.path}. {error}") from error
     label = str(file.names.get("name") or Path(file.path).stem)
-    function = _with_vectors(spectrum, vectors) if vectors else spectrum
+    function = PtarcadeCall(spectrum=spectrum, vectors=vectors)
     part = Component(label, function, tuple(settings.items()), tuple(correlations), "h2omega")
     return Model(label, (part,)) + smbhb if file.names.get("smbhb") else Model(label, (part,))
 
@@ -68,7 +69,18 @@ def _checked(names: dict[str, Any]) -> tuple[Callable[..., Any], Mapping[str, An
 
 
 def _instance(key: str, given: Any) -> Any:
-    """An enterprise parameter, or a fixed value."""
+    """Return the enterprise parameter that an entry stands for, or its fixed value."""
+    is_from_prior = hasattr(given, "common")
+    if isinstance(given, Mapping) and "enterprise_prior_obj" in given:
+        # This is what prior() returns on PTArcade's development branch.
+        is_from_prior = True
+        given = given["enterprise_prior_obj"]
+    if isinstance(given, type) and issubclass(given, parameter.Parameter) and not is_from_prior:
+        raise ModelError(
+            f"Its {key} is an enterprise prior with no name, so PTArcade gives each pulsar its own "
+            f"{key}, which a common spectrum cannot hold. If all pulsars share it, write it as in "
+            'prior("Uniform", -3, 1).'
+        )
     if getattr(given, "common", True) is False:
         raise ModelError(
             f"Each pulsar has its own {key} (common=False), which a common spectrum cannot hold. "
@@ -81,14 +93,3 @@ def _instance(key: str, given: Any) -> Any:
     if isinstance(value := getattr(p, "value", p), Real):
         return float(value)
     raise ModelError(f'Its {key} is no prior. Write it as in prior("Uniform", -3, 1).')
-
-
-def _with_vectors(
-    spectrum: Callable[..., Any], vectors: dict[str, list[str]]
-) -> Callable[..., Any]:
-    def gathered(f: Any, /, **values: Any) -> Any:
-        for key, elements in vectors.items():  # NumPy's stack keeps JAX from tracing the rest
-            values[key] = np.stack([np.asarray(values.pop(element)) for element in elements])
-        return spectrum(f, **values)
-
-    return gathered

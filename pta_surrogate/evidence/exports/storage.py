@@ -41,7 +41,7 @@ from ..sensitivity import Sensitivity
 if TYPE_CHECKING:
     from ..comparison import Comparison
 
-FORMAT = Format(COMPARISON_FORMAT, 1, "comparison", "pta-surrogate compare --save")
+FORMAT = Format(COMPARISON_FORMAT, 2, "comparison", "pta-surrogate compare --save")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ...terminal import printable
 from ..display_ranking import edges_text, probability_text
 from ..ranking import Rank, p_text
+from ..results import faults_of
 
 if TYPE_CHECKING:
     from ..comparison import Comparison
@@ -29,7 +30,7 @@ _LATEX = {
 _GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
 _GREEK_CAPITALS = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
 _MARKS = {
-    r"\dagger": "Not trusted: a bound, or mostly extrapolation.",
+    r"\dagger": "Not trusted: a bound, mostly extrapolation, or from faulty input.",
     r"\ddagger": "A posterior is pressed against its prior.",
 }
 
@@ -40,6 +41,7 @@ def latex(comparison: "Comparison") -> str:
     used = {mark: text for mark, text in _MARKS.items() if any(mark in c for r in rows for c in r)}
     notes = [f"Bayes factors are against {_escaped(next(iter(comparison.models)))}."]
     notes += [f"$^{{{mark}}}${text}" for mark, text in used.items()]
+    notes += [_escaped(fault) for fault in faults_of(comparison.models.values())]
     notes += [f"Failed: {_escaped(name)}." for name in comparison.failures]
     lines = [
         r"\begin{tabular}{lrrrr}",
@@ -106,7 +108,7 @@ def _csv_row(place: int, entry: Rank, reference: str) -> dict[str, object]:
         "method": factor and factor.method,
         "log10_bf": factor.log10_bf if factor else 0.0,
         "error": factor.error if factor else 0.0,
-        "trusted": factor.trusted if factor else True,
+        "trusted": factor.trusted if factor else not result.faults,
         "bound": factor and factor.bound,
         "limit": factor and factor.limit,
         "log10_occam": factor.log10_occam if factor else 0.0,
@@ -116,7 +118,7 @@ def _csv_row(place: int, entry: Rank, reference: str) -> dict[str, object]:
         "probability_trusted": entry.probability_trusted,
         "fit_p_value": result.fit and result.fit.p_value,
         "prior_edges": edges_text(result),
-        "warnings": " ".join(factor.warnings if factor else result.warnings),
+        "warnings": " ".join(factor.warnings if factor else result.faults + result.warnings),
     }
 
 

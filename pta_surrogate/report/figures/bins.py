@@ -65,6 +65,7 @@ def plot_bins(source: SurrogateLikelihood | Comparison) -> Figure:
         figure.supxlabel(r"$\log_{10}(\rho\,/\,\mathrm{s})$", size=9)
         figure.supylabel("density", size=9)
         tails = "measured tails" if likelihood.record.tails in FROM_PULSARS else "extrapolated"
-        given = "the folder's density" if chain.marginals_only else "samples"
+        is_a_folder = chain.marginals_only and not chain.marginal_draws
+        given = "the folder's density" if is_a_folder else "samples"
         style.legend(figure, [(bars, given), (line, "surrogate"), (Patch(**_SHADE), tails)])
     return figure

@@ -1,0 +1,151 @@
+"""A mixture of Gaussian or Student-t components, fitted to weighted points.
+
+scikit-learn's ``GaussianMixture`` takes no weights, and importing it takes longer than all the fits
+of a comparison do.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import gammaln
+
+_ITERATIONS = 25
+_CONVERGED = 2e-3  # nats gained by each point in one iteration
+_BLOCK = 4096  # points at a time, so that the temporaries stay in the processor's cache
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """A normalised density, which can be drawn from and evaluated.
+
+    Attributes:
+        weights: (components,) each one's share; they sum to 1.
+        means: (components, dimensions)
+        roots: (components, dimensions, dimensions) the Cholesky factor of each scale matrix.
+        degrees_of_freedom: of Student-t components; None for Gaussian ones.
+    """
+
+    weights: np.ndarray
+    means: np.ndarray
+    roots: np.ndarray
+    degrees_of_freedom: float | None = None
+
+    @classmethod
+    def standard_normal(cls, dimensions: int) -> "Mixture":
+        """Return the standard normal density, as a mixture of one component."""
+        return cls(
+            weights=np.ones(1), means=np.zeros((1, dimensions)), roots=np.eye(dimensions)[None]
+        )
+
+    def with_heavy_tails(self, degrees_of_freedom: float) -> "Mixture":
+        """Return a copy whose components are Student-t, with the same centres and scales."""
+        return replace(self, degrees_of_freedom=degrees_of_freedom)
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """Return independent draws, of shape (count, dimensions), one component after another."""
+        draws = rng.normal(size=(count, self.means.shape[1]))
+        if self.degrees_of_freedom is not None:
+            chi2 = rng.chisquare(self.degrees_of_freedom, size=(count, 1))
+            draws *= np.sqrt(self.degrees_of_freedom / chi2)
+        ends = np.cumsum(rng.multinomial(count, self.weights))
+        parts = zip(np.split(draws, ends[:-1]), self.means, self.roots, strict=True)
+        return np.vstack([mean + part @ root.T for part, mean, root in parts])
+
+    def ln_density(self, points: np.ndarray) -> np.ndarray:
+        """Return ln of the density at points of shape (count, dimensions)."""
+        return ln_sum(self.ln_terms(points))
+
+    def ln_terms(self, points: np.ndarray) -> np.ndarray:
+        """Return ln of each component's weight times its density, of shape (components, count)."""
+        components, dimensions = self.means.shape
+        whitening = np.linalg.inv(self.roots)
+        offsets = whitening @ self.means[..., None]
+        distances = np.empty((components, len(points)))
+        for start in range(0, len(points), _BLOCK):
+            block = slice(start, start + _BLOCK)
+            whitened = whitening @ points[block].T - offsets
+            distances[:, block] = np.einsum("kdn,kdn->kn", whitened, whitened)
+
+        ln_scales = np.log(self.weights) - np.log(self.roots.diagonal(0, 1, 2)).sum(axis=1)
+        degrees = self.degrees_of_freedom
+        if degrees is None:
+            return np.asarray(ln_scales[:, None] - (distances + dimensions * np.log(2 * np.pi)) / 2)
+        exponent = (degrees + dimensions) / 2
+        ln_norm = gammaln(exponent) - gammaln(degrees / 2)
+        ln_norm -= dimensions * np.log(degrees * np.pi) / 2
+        return np.asarray(ln_scales[:, None] + ln_norm - exponent * np.log(1 + distances / degrees))
+
+
+def fit_mixture(
+    points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator
+) -> Mixture:
+    """Fit a Gaussian mixture to weighted points, by expectation-maximisation.
+
+    Args:
+        points: (count, dimensions)
+        weights: (count,) they sum to 1.
+        components: the most that the mixture may have.
+        rng: chooses where the components start.
+    """
+    centre = weights @ points
+    scale = np.sqrt(weights @ (points - centre) ** 2) + 1e-9
+    standardised = (points - centre) / scale
+    responsibilities = _first_clusters(standardised, weights, components, rng)
+    previous = -np.inf
+    for _ in range(_ITERATIONS):
+        mixture = _from_responsibilities(standardised, weights, responsibilities)
+        ln_terms = mixture.ln_terms(standardised)
+        ln_density = ln_sum(ln_terms)
+        mean_ln_density = float(weights @ ln_density)
+        if abs(mean_ln_density - previous) < _CONVERGED:
+            break
+        previous = mean_ln_density
+        responsibilities = np.exp(ln_terms - ln_density)
+    return Mixture(
+        weights=mixture.weights,
+        means=centre + scale * mixture.means,
+        roots=scale[:, None] * mixture.roots,
+    )
+
+
+def ln_sum(ln_terms: np.ndarray) -> np.ndarray:
+    """Return ``logsumexp`` over the first axis, for finite terms, in a third of SciPy's time."""
+    largest = ln_terms.max(axis=0)
+    return np.asarray(largest + np.log(np.exp(ln_terms - largest).sum(axis=0)))
+
+
+def _first_clusters(
+    points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Give each point to the nearest of some centres that k-means++ spreads among them."""
+    distances: list[np.ndarray] = []
+    chance = weights
+    while len(distances) < components and chance.sum() > 0:
+        centre = points[rng.choice(len(points), p=chance / chance.sum())]
+        distances.append(np.sum((points - centre) ** 2, axis=1))
+        chance = weights * np.min(distances, axis=0)
+    nearest = np.argmin(distances, axis=0)
+    return np.asarray(nearest == np.arange(len(distances))[:, None], float)
+
+
+def _from_responsibilities(
+    points: np.ndarray, weights: np.ndarray, responsibilities: np.ndarray
+) -> Mixture:
+    """Return the maximisation step's mixture. ``responsibilities`` is (components, count)."""
+    dimensions = points.shape[1]
+    masses = responsibilities * weights
+    masses = masses[masses.sum(axis=1) > 1e-9]
+    shares = masses.sum(axis=1)
+    masses /= shares[:, None]
+    means = masses @ points
+    deviations = points.T - means[..., None]
+    covariances = (deviations * masses[:, None]) @ deviations.transpose(0, 2, 1)
+
+    # A component with few effective points would collapse onto them. So each is given one more
+    # point's worth of its own variances with no correlation, and a width that fades as it fills.
+    effective = 1 / np.sum(masses**2, axis=1)[:, None, None]
+    identity = np.eye(dimensions)
+    covariances += (covariances / effective + 1 / effective**3 + 1e-12) * identity
+    return Mixture(
+        weights=shares / shares.sum(), means=means, roots=np.linalg.cholesky(covariances)
+    )

@@ -11,14 +11,13 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/installed
 	$(BIN)/pta-surrogate demo --report demo.html
 
-test:
-	@sh scripts/suitesparse.sh
-	@$(MAKE) --no-print-directory --jobs 2 pytest wheel
+test: lint
+	@$(MAKE) --no-print-directory pytest
 
-test-long:
-	@$(MAKE) --no-print-directory pytest MARKS=long
+test-long: .venv/installed-dev
+	@$(MAKE) --no-print-directory --jobs 2 pytest wheel MARKS=long
 
-pytest: lint
+pytest: .venv/installed-dev
 	XLA_FLAGS=$$(XLA_FLAGS=$(QUICK) $(BIN)/python -c 'import jax; jax.devices()' 2>/dev/null && echo $(QUICK)) \
 		JAX_COMPILATION_CACHE_DIR="$(CURDIR)/.venv/jax-cache" OMP_NUM_THREADS=1 \
 		JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0 JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES=none \
@@ -49,4 +48,5 @@ $(BIN)/pip:
 	@sh scripts/suitesparse.sh
 	@sh scripts/chromium.sh & \
 		$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev,ptarcade]' && wait $$!
+	@$(BIN)/python -c 'import sys; sys.version_info >= (3, 13) and print("PTArcade cannot be installed on Python 3.13 or later, so the tests that need it are skipped.")'
 	@touch $@ .venv/installed

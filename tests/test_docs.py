@@ -33,6 +33,8 @@ SMALLER = {
     "-m powerlaw(gamma=4) -m powerlaw(gamma=2)",
 }
 
+pytestmark = pytest.mark.long
+
 
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):

@@ -11,6 +11,8 @@ from tests import toy
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
+pytestmark = pytest.mark.long
+
 
 def test_the_examples_run(samples, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

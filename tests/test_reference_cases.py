@@ -7,6 +7,8 @@ import pytest
 
 import pta_surrogate as ps
 
+pytestmark = pytest.mark.long
+
 
 @pytest.mark.parametrize(
     ("source", "case"),

@@ -56,6 +56,7 @@ def test_the_gradient_and_vmap(likelihood):
     assert float(jax.grad(logl)(A)["gw_gamma"]) == pytest.approx(np.diff(both)[0] / 1e-5, abs=1e-2)
 
 
+@pytest.mark.long
 def test_nuts_with_a_prior_that_is_not_uniform(likelihood):
     logl = likelihood.to_discovery("powerlaw(log10_A=normal(-14.7,0.2))", name="mine")
     sampler = MCMC(NUTS(logl.numpyro_model()), num_warmup=300, num_samples=1500, progress_bar=False)

@@ -13,6 +13,7 @@ from tests import toy
 from tests.signals import block, cutoff, fourier, linear_exp, own_psd, pta_of
 
 
+@pytest.mark.long
 def test_a_builders_pta_and_an_untraceable_psd_against_quadrature(likelihood):
     pta = models.model_2a(likelihood.stand_in_pulsars(), upper_limit=True)
     with pytest.warns(ps.Notice, match="Dropped 6 per-pulsar") as caught:

@@ -3,8 +3,11 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 MODEL = """\
-import os, pathlib, time
+import os, pathlib, timeimport pytest
+
 import pta_surrogate as ps
 
 pathlib.Path(f"started-{os.getpid()}").touch()
@@ -14,6 +17,7 @@ model = ps.powerlaw(gamma=4, log10_A=-14.3)
 """
 
 
+@pytest.mark.long
 def test_two_runs_at_once_share_the_cache(saved, tmp_path):
     def start(name):
         line = ["compare", saved, "-m", "mine.py", "-q", "--json", name]

@@ -143,6 +143,7 @@ def test_a_terminal_gets_a_progress_bar(likelihood, tmp_path):
     assert "━".encode() in shown
 
 
+@pytest.mark.long
 def test_the_demo_gives_the_exact_answers_without_enterprise_or_la_forge(tmp_path):
     absent = ["enterprise", "enterprise_extensions", "PTMCMCSampler", "la_forge", "pandas", "numba"]
     script = f"import sys; sys.modules.update(dict.fromkeys({absent})); "

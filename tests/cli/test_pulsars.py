@@ -12,6 +12,7 @@ def run(command, tmp_path, folder):
     return command
 
 
+@pytest.mark.long
 def test_from_pulsars_to_exact_bayes_factors(run, array, tmp_path):
     assert "8 pulsars, 8 bins, T = 15.00 yr" in run("compress psrs --bins 8 -o array.npz")[1]
     status, out, _ = run("sample --pulsars array.npz --bins 5 --samples 3000 -o run.core")

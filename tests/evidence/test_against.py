@@ -73,6 +73,7 @@ def test_the_row_and_its_tension(likelihood, write, exact):
     assert ps.hypermodel_odds(ps.read_hypermodel(folder, burn=0)).log10_bf < factor.log10_bf - 0.2
 
 
+@pytest.mark.long
 def test_the_indices_are_found_from_the_parameters(likelihood, write, exact):
     folder = write(gammas=(13 / 3, None), ln_odds=-exact)
     for lost in (None, "runtime_info.txt"):
@@ -107,6 +108,7 @@ def test_fixed_values_tell_two_models_apart(likelihood, write):
     assert "It lacks powerlaw" in " ".join(str(comparison).split())
 
 
+@pytest.mark.long
 def test_weights_are_read_given_or_missed(likelihood, write, exact):
     folder = write(ln_odds=exact - 3)
     missed, _ = row(likelihood, folder)

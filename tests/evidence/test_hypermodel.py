@@ -66,7 +66,7 @@ def test_a_wrong_nested_evidence_is_not_inherited_but_exposed(likelihood, compar
 def test_poor_guides_leave_no_bias(likelihood, comparison, exact):
     first, second = (comparison.models[name] for name in ("powerlaw", FIXED))
     second = replace(second, samples={"log10_A": second.samples["log10_A"] + 0.07})
-    run = rerun(likelihood, [first, second])
+    run = rerun(likelihood, [first, second], target_error=0.025)
     factor = run.bayes_factor(comparison.bayes_factor(FIXED, "powerlaw"))
     assert abs(factor.log10_bf - exact[FIXED]) < 3 * factor.error < 0.2
 

@@ -40,9 +40,8 @@ def test_the_10d_gaussian_with_its_true_density():
     assert abs(result.ln_z - GAUSSIAN_LN_Z) < 3 * result.ln_z_error < 0.04
 
 
-@pytest.mark.parametrize(
-    "weight", [None, pytest.param(1.0, marks=pytest.mark.long)], ids=["default", "flow alone"]
-)
+@pytest.mark.long
+@pytest.mark.parametrize("weight", [None, 1.0], ids=["default", "flow alone"])
 def test_the_10d_gaussian_with_a_fitted_surrogate(weight):
     table = {"log10_rho": np.random.default_rng(0).normal(size=(10000, 10))}
     chain = ps.read_chain(table, tspan="15yr", rho_prior=(-5, 5))
@@ -84,8 +83,9 @@ KNOWN = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("function", "dimensions", "ln_z"), KNOWN)
-@pytest.mark.parametrize("method", [nested_alone, pytest.param(evidence, marks=pytest.mark.long)])
+@pytest.mark.parametrize("method", [nested_alone, evidence])
 def test_the_stated_error_is_true_to_the_scatter(method, function, dimensions, ln_z):
     runs = [method(function, dimensions, seed=seed) for seed in range(60)]
     misses = np.array([run.ln_z - ln_z for run in runs])

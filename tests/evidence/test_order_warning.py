@@ -40,7 +40,9 @@ def full_likelihoods(*options):
 def sample(folder, kind, ptas, weights=None, steps=1500):
     np.random.seed(0)
     joined = kind(ptas, log_weights=weights)
-    run = joined.setup_sampler(outdir=str(folder))
+    # The default groups come from sets, whose order changes from one process to the next.
+    groups = [[i] for i in range(len(joined.param_names))]
+    run = joined.setup_sampler(outdir=str(folder), groups=groups)
     run.stream = np.random.default_rng(0)
     # The other proposals of setup_sampler crash on enterprise's own parameters under NumPy 2.4.
     run.propCycle = [draw for draw in run.propCycle if "nmodel" in draw.__name__]

@@ -3,6 +3,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import paramax
+import pytest
 from flowjax.distributions import StandardNormal
 from flowjax.flows import triangular_spline_flow
 from scipy import stats
@@ -44,6 +45,7 @@ def test_the_layers_are_flowjaxs_triangular_spline_flow():
     np.testing.assert_allclose(jax.vmap(ours.from_base)(base), z, atol=1e-7)
 
 
+@pytest.mark.long
 def test_a_correlated_density_is_learned_normalised_and_sampled():
     truth = stats.multivariate_normal([0, 1], [[1, -0.7], [-0.7, 1]], seed=0)
     flow = fitted(truth.rvs(4000))

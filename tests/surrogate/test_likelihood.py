@@ -105,6 +105,7 @@ def test_constant_tails_are_level_outside_the_chain(chain):
     assert error(likelihood, toy.draw(500, seed=1)).std() < 0.6
 
 
+@pytest.mark.long
 def test_the_papers_flow(chain):
     likelihood = ps.SurrogateLikelihood.fit(chain, flow="paper")
     flow = likelihood.blend.flow

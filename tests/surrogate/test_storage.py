@@ -93,7 +93,9 @@ def test_a_version_1_file_still_gives_its_version_1_json(monkeypatch):
     bound["error"] = np.hypot(bound["error"], unseen_floor)
     bound["error_parts"]["tails"] = np.hypot(bound["error_parts"]["tails"], unseen_floor)
     likelihood = ps.SurrogateLikelihood.load(STORED / "surrogate_v1.h5")
-    assert_still_holds(ps.compare(likelihood, list(stored["models"])).to_dict(), stored)
+    sampler = ps.SamplerSettings(**stored["sampler"])
+    comparison = ps.compare(likelihood, list(stored["models"]), sampler=sampler)
+    assert_still_holds(comparison.to_dict(), stored)
 
 
 def assert_still_holds(new, old):

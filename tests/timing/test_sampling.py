@@ -20,6 +20,7 @@ def test_the_chain_against_a_grid(array):
     assert "has converged" in str(run)
 
 
+@pytest.mark.long
 def test_the_real_pulsars_give_the_reference_chain(data):
     run = ps.sample_free_spectrum(data / "ng15/fourier_array.npz", samples=1600, chains=2)
     chain = ps.read_chain(data / "cases/ng15/chain.core")

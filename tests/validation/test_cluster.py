@@ -19,6 +19,8 @@ from pta_surrogate.validation.realisation import realise
 MODELS = ("powerlaw(gamma=4)", "powerlaw(gamma=2)")  # one parameter is quick to sample
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
+pytestmark = pytest.mark.long
+
 
 def until(condition, seconds=400):
     deadline = time.monotonic() + seconds

@@ -95,6 +95,7 @@ def test_a_model_with_no_amplitude_is_redrawn_and_none_is_noise_alone():
     assert inject(plan, 1, rng)[1:] == ({}, 0)
 
 
+@pytest.mark.long
 def test_a_signal_out_of_reach_is_named():
     plan = design(injected=["powerlaw(log10_A=-10,gamma=2)", "lognormal"])
     with pytest.raises(ps.ModelError, match="never gave an S/N from 3 to 8"):

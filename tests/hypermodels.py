@@ -38,8 +38,8 @@ class LikeRelease(HyperModel):
     def get_lnprior(self, x):
         return ln_prior_of_all_models(self, x)
 
-    def setup_sampler(self, outdir):
-        sampler = super().setup_sampler(outdir=outdir)
+    def setup_sampler(self, outdir, **options):
+        sampler = super().setup_sampler(outdir=outdir, **options)
         Path(outdir, "model_log_weights.json").unlink(missing_ok=True)
         return sampler
 
@@ -56,8 +56,8 @@ class LikeMain(HyperModel):
     def get_lnprior(self, x):
         return ln_prior_of_all_models(self, x) + ln_weight(self, x)
 
-    def setup_sampler(self, outdir):
-        sampler = super().setup_sampler(outdir=outdir)
+    def setup_sampler(self, outdir, **options):
+        sampler = super().setup_sampler(outdir=outdir, **options)
         if self.log_weights is not None:
             weights = dict(enumerate(self.log_weights))
             Path(outdir, "model_log_weights.json").write_text(json.dumps(weights))

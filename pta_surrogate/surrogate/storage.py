@@ -1,20 +1,18 @@
 """The surrogate's file: HDF5 that holds only numbers and JSON. docs/files.md gives the layout.
 
-The datasets are named after the fields of ``Blend`` and ``Ensemble``. Renaming a field, or
-changing what one means, needs a new ``VERSION`` and a migration from the old.
+The datasets and the JSON have the keys that ``stored_keys`` gives them. Changing what a key means
+needs a new ``VERSION``, and a migration from the old.
 """
 
-import dataclasses
 import io
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, get_args, get_type_hints
+from typing import Any
 
 import jax
 import numpy as np
 
 from .. import __version__
-from ..chains import FreeSpectrumChain, RhoPrior
 from ..chains.chain import NO_CORRELATIONS
 from ..chains.orf import CORRELATED, FROM_NAMES, OTHER, named_orf
 from ..chains.run import Run
@@ -24,7 +22,7 @@ from ..signature import SURROGATE_FORMAT
 from .blend import Blend
 from .ensemble import Ensemble
 from .record import Record
-from .settings import FlowSettings
+from .stored_keys import BLEND, CHAIN, ENSEMBLE, FIT, FLOW_SETTINGS, RHO_PRIOR, RUN, StoredGroup
 
 VERSION = 4
 _FORMAT = Format(SURROGATE_FORMAT, VERSION, "surrogate", "pta-surrogate fit")
@@ -38,19 +36,27 @@ _NO_CORRELATIONS_IN_3 = (
 
 
 def pack(blend: Blend, ensemble: Ensemble, record: Record) -> bytes:
-    chain = record.chain
+    fit = FIT.values(record)
+    chain = CHAIN.values(fit["chain"])
+    prior = RHO_PRIOR.values(chain["rho_prior"])
     arrays = {
-        "chain/log10_rho": chain.log10_rho,
-        "chain/prior_low": chain.rho_prior.low,
-        "chain/prior_high": chain.rho_prior.high,
-        **dict(_flatten("blend", blend)),
-        **dict(_flatten("ensemble", ensemble)),
+        "chain/log10_rho": chain["log10_rho"],
+        "chain/prior_low": prior["low"],
+        "chain/prior_high": prior["high"],
+        **dict(_flatten("blend", BLEND, blend)),
+        **dict(_flatten("ensemble", ENSEMBLE, ensemble)),
     }
-    facts = {name: getattr(chain, name) for name in _CHAIN_FACTS + _SINCE_3 + _SINCE_4}
-    fit = {"tails": record.tails, "flow": dataclasses.asdict(record.flow), "seed": record.seed}
-    fit |= {"notes": record.notes, "run": chain.run and dataclasses.asdict(chain.run)}
-    about = {"written_by": __version__, "chain": facts, "linear_prior": chain.rho_prior.linear}
-    return _FORMAT.pack(about | fit, arrays)
+    metadata = {
+        "written_by": __version__,
+        "chain": {key: chain[key] for key in _CHAIN_FACTS + _SINCE_3 + _SINCE_4},
+        "linear_prior": prior["linear"],
+        "tails": fit["tails"],
+        "flow": FLOW_SETTINGS.values(fit["flow"]),
+        "seed": fit["seed"],
+        "notes": fit["notes"],
+        "run": None if chain["run"] is None else RUN.values(chain["run"]),
+    }
+    return _FORMAT.pack(metadata, arrays)
 
 
 def read(path: PathLike) -> tuple[Blend, Ensemble, Record]:
@@ -60,9 +66,11 @@ def read(path: PathLike) -> tuple[Blend, Ensemble, Record]:
 
 def unpack(source: Path | io.BytesIO) -> tuple[Blend, Ensemble, Record]:
     metadata, arrays = _FORMAT.unpack(source)
-    prior = RhoPrior(
-        arrays["chain/prior_low"], arrays["chain/prior_high"], metadata["linear_prior"]
-    )
+    prior = {
+        "low": arrays["chain/prior_low"],
+        "high": arrays["chain/prior_high"],
+        "linear": metadata["linear_prior"],
+    }
     facts = {**metadata["chain"], "columns": tuple(metadata["chain"]["columns"])}
     facts.setdefault("orf", named_orf(facts["columns"][0]))  # version 1 stored none
     was_guessed = facts["orf"] == CORRELATED or facts["provenance"].get("orf") == FROM_NAMES
@@ -74,29 +82,38 @@ def unpack(source: Path | io.BytesIO) -> tuple[Blend, Ensemble, Record]:
     }
     facts["harmonics"] = tuple(facts.get("harmonics") or ()) or None
     facts["run_rows"] = tuple(facts.get("run_rows", ()))
-    run = Run.from_json(**metadata["run"]) if metadata.get("run") else None
-    chain = FreeSpectrumChain(arrays["chain/log10_rho"], rho_prior=prior, run=run, **facts)
-    flow, notes = FlowSettings(**metadata["flow"]), tuple(metadata.get("notes", ()))
-    record = Record(chain, metadata["tails"], flow, metadata["seed"], notes)
-    return _build("blend", Blend, arrays), _build("ensemble", Ensemble, arrays), record
+    facts["log10_rho"] = arrays["chain/log10_rho"]
+    facts["rho_prior"] = RHO_PRIOR.build(prior)
+    if metadata.get("run"):
+        facts["run"] = Run.from_json(**RUN.arguments(metadata["run"]))
+    fit = {
+        "chain": CHAIN.build(facts),
+        "tails": metadata["tails"],
+        "flow": FLOW_SETTINGS.build(metadata["flow"]),
+        "seed": metadata["seed"],
+        "notes": tuple(metadata.get("notes", ())),
+    }
+    return _build("blend", BLEND, arrays), _build("ensemble", ENSEMBLE, arrays), FIT.build(fit)
 
 
-def _flatten(prefix: str, part: Any) -> Iterator[tuple[str, np.ndarray]]:
-    if part is None:
-        return
-    if not dataclasses.is_dataclass(part):
-        yield prefix, np.asarray(part)
-        return
-    for field in dataclasses.fields(part):
-        yield from _flatten(f"{prefix}/{field.name}", getattr(part, field.name))
+def _flatten(path: str, group: StoredGroup, record: object) -> Iterator[tuple[str, np.ndarray]]:
+    """Yield each array of a record, with its path in the file."""
+    for key, value in group.values(record).items():
+        if key not in group.groups:
+            yield f"{path}/{key}", np.asarray(value)
+        elif value is not None:
+            yield from _flatten(f"{path}/{key}", group.groups[key], value)
 
 
-def _build(prefix: str, kind: Any, arrays: dict[str, np.ndarray]) -> Any:
-    if type(None) in get_args(kind):
-        held = any(name.startswith(f"{prefix}/") for name in arrays)
-        return _build(prefix, get_args(kind)[0], arrays) if held else None
-    if not isinstance(kind, type) or not dataclasses.is_dataclass(kind):
-        return jax.device_put(arrays[prefix])
-    hints = get_type_hints(kind)
-    names = [field.name for field in dataclasses.fields(kind)]
-    return kind(*(_build(f"{prefix}/{name}", hints[name], arrays) for name in names))
+def _build(path: str, group: StoredGroup, arrays: dict[str, np.ndarray]) -> Any:
+    """Return the record whose arrays lie under this path."""
+    stored = {}
+    for key in group.keys:
+        inner = f"{path}/{key}"
+        if key not in group.groups:
+            stored[key] = jax.device_put(arrays[inner])
+        elif key in group.optional and not any(name.startswith(f"{inner}/") for name in arrays):
+            stored[key] = None
+        else:
+            stored[key] = _build(inner, group.groups[key], arrays)
+    return group.build(stored)

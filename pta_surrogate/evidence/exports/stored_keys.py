@@ -1,0 +1,199 @@
+"""The table of keys of a comparison's file. ``StoredFields`` says how to rename a field.
+
+Every quoted name here is in users' files. It stays as it is when the code's name changes.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from ...chains import HypermodelRun
+from ...chains.hypermodel import RunModel
+from ...spectra import Model, astrophysical, cosmological, priors
+from ...spectra.component import Component
+from ...spectra.joint import Group, Member
+from ...stored_record import StoredFields, StoredRecord
+from ...surrogate.stored_keys import CHAIN, FIT, FLOW_SETTINGS, RHO_PRIOR, RUN
+from ..against import FullRun
+from ..goodness import Fit
+from ..harmonic import HarmonicEvidence
+from ..harmonic_runs import HarmonicRuns
+from ..hypermodel import SurrogateRun
+from ..orfs import OrfFactor
+from ..pairing import Pairing
+from ..provenance import Provenance
+from ..results import BayesFactor, ExactEvidence, ModelResult
+from ..sampler import SamplerSettings
+from ..sensitivity import Sensitivity
+
+
+@dataclasses.dataclass(frozen=True)
+class SavedOrigin:
+    """What a file keeps of the other library's model that a ``Model`` was made from."""
+
+    notes: tuple[str, ...]
+    noise: frozenset[str] | None
+
+
+COMPARISON = StoredFields(
+    keys=(
+        "models",
+        "bayes_factors",
+        "surrogate",
+        "sampler",
+        "seed",
+        "hypermodel",
+        "against",
+        "orf_factors",
+        "notes",
+        "failures",
+        "likelihood",
+        "provenance",
+        "harmonic",
+    )
+)
+
+RECORDS: dict[str, StoredRecord] = {
+    # Models and their priors
+    "Model": StoredRecord(Model, keys=("name", "components", "origin", "orf")),
+    "Component": StoredRecord(
+        Component, keys=("label", "psd", "settings", "correlations", "quantity", "per_bin")
+    ),
+    "SavedOrigin": StoredRecord(SavedOrigin, keys=("notes", "noise")),
+    "Uniform": StoredRecord(priors.Uniform, keys=("low", "high")),
+    "LogUniform": StoredRecord(priors.LogUniform, keys=("low", "high")),
+    "Normal": StoredRecord(priors.Normal, keys=("mean", "sd")),
+    "LinearExp": StoredRecord(priors.LinearExp, keys=("low", "high")),
+    "InverseGamma": StoredRecord(priors.InverseGamma, keys=("shape", "scale")),
+    "Tabulated": StoredRecord(priors.Tabulated, keys=("text", "values")),
+    "Group": StoredRecord(Group, keys=("names", "correlation", "transform")),
+    "Member": StoredRecord(Member, keys=("group", "index", "marginal")),
+    # The surrogate's chain and settings
+    "Record": FIT,
+    "FreeSpectrumChain": CHAIN,
+    "RhoPrior": RHO_PRIOR,
+    "Run": RUN,
+    "FlowSettings": FLOW_SETTINGS,
+    # Results
+    "ModelResult": StoredRecord(
+        ModelResult,
+        keys=(
+            "model",
+            "ln_z",
+            "ln_z_error",
+            "parameters",
+            "samples",
+            "warnings",
+            "sensitivity",
+            "surrogate",
+            "exact",
+            "surrogate_parameters",
+            "orf_errors",
+            "occam",
+            "prior_edges",
+            "fit",
+            "spectra",
+            "faults",
+        ),
+    ),
+    "BayesFactor": StoredRecord(
+        BayesFactor,
+        keys=(
+            "numerator",
+            "denominator",
+            "method",
+            "log10_bf",
+            "error",
+            "error_parts",
+            "trusted",
+            "bound",
+            "limit",
+            "extrapolated_bins",
+            "warnings",
+            "jumps",
+            "tension",
+            "effective_samples",
+            "log10_occam",
+            "prior_edges",
+        ),
+    ),
+    "ExactEvidence": StoredRecord(
+        ExactEvidence,
+        keys=("ln_z", "ln_z_error", "effective_samples", "evaluations", "rounds", "converged"),
+    ),
+    "Sensitivity": StoredRecord(
+        Sensitivity,
+        keys=(
+            "analytic",
+            "resampled",
+            "reshaped",
+            "floor_held",
+            "below",
+            "above",
+            "extrapolated",
+            "measured",
+            "correlations",
+        ),
+    ),
+    "Fit": StoredRecord(Fit, keys=("chi2", "dof", "p_value", "worst_bins")),
+    "OrfFactor": StoredRecord(
+        OrfFactor,
+        keys=("numerator", "denominator", "log10_bf", "error", "effective_samples", "faults"),
+    ),
+    "Provenance": StoredRecord(Provenance, keys=("command", "inputs", "versions")),
+    "SamplerSettings": StoredRecord(
+        SamplerSettings, keys=("live_points", "inner_steps", "target_error", "max_runs", "engine")
+    ),
+    # Hypermodel runs and harmonic means
+    "HypermodelRun": StoredRecord(
+        HypermodelRun,
+        keys=(
+            "origin",
+            "index",
+            "ln_weights",
+            "weights_known",
+            "burn",
+            "independent_rows",
+            "models",
+            "indices",
+            "runtime_info",
+            "order_doubts",
+        ),
+    ),
+    "RunModel": StoredRecord(RunModel, keys=("settings", "correlated")),
+    "SurrogateRun": StoredRecord(SurrogateRun, keys=("run", "names", "steps", "folder")),
+    "FullRun": StoredRecord(FullRun, keys=("run", "pairing", "chain")),
+    "Pairing": StoredRecord(Pairing, keys=("indices", "reason", "differences")),
+    "HarmonicRuns": StoredRecord(HarmonicRuns, keys=("evidences",)),
+    "HarmonicEvidence": StoredRecord(
+        HarmonicEvidence,
+        keys=(
+            "source",
+            "ln_z",
+            "ln_z_error",
+            "effective_samples",
+            "parameters",
+            "rows",
+            "burn",
+            "warnings",
+        ),
+    ),
+}
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "powerlaw": astrophysical.powerlaw,
+    "lognormal": astrophysical.lognormal,
+    "turnover": astrophysical.turnover,
+    "turnover_knee": astrophysical.turnover_knee,
+    "broken_powerlaw": astrophysical.broken_powerlaw,
+    "flat_powerlaw": astrophysical.flat_powerlaw,
+    "running_powerlaw": astrophysical.running_powerlaw,
+    "t_process": astrophysical.t_process,
+    "free_spectrum": astrophysical.free_spectrum,
+    "inflation": cosmological.inflation,
+    "pt_bubble": cosmological.pt_bubble,
+    "pt_sound": cosmological.pt_sound,
+    "domain_walls": cosmological.domain_walls,
+    "sigw_delta": cosmological.sigw_delta,
+}
+"""The built-in spectra. No other function is stored."""

@@ -1,0 +1,117 @@
+"""The table of keys of a surrogate's file. ``StoredFields`` says how to rename a field."""
+
+import dataclasses
+from collections.abc import Mapping
+
+from ..chains import FreeSpectrumChain, RhoPrior
+from ..chains.run import Run
+from ..stored_record import StoredRecord
+from .analytic import AnalyticModel, Coefficients
+from .blend import Blend
+from .ensemble import Ensemble
+from .flow import CopulaFlow, Layers
+from .marginals import Marginals
+from .measured.correction import Correction, Features
+from .measured.profiles import Profiles
+from .record import Record
+from .settings import FlowSettings
+from .splines import Splines
+
+
+@dataclasses.dataclass(frozen=True)
+class StoredGroup(StoredRecord):
+    """A record of arrays, which is stored as an HDF5 group with one dataset for each key.
+
+    Attributes:
+        groups: the keys that hold another group, and not a dataset.
+        optional: those of them whose field may be None. The file then lacks the group.
+    """
+
+    groups: Mapping[str, "StoredGroup"] = dataclasses.field(default_factory=dict)
+    optional: tuple[str, ...] = ()
+
+
+# What the surrogate was fitted to, and how. A comparison's file holds these records too.
+FIT = StoredRecord(Record, keys=("chain", "tails", "flow", "seed", "notes"))
+CHAIN = StoredRecord(
+    FreeSpectrumChain,
+    keys=(
+        "log10_rho",
+        "columns",
+        "rho_prior",
+        "tspan",
+        "n_pulsars",
+        "burn",
+        "provenance",
+        "orf",
+        "run",
+        "marginals_only",
+        "harmonics",
+        "run_rows",
+        "marginal_draws",
+    ),
+)
+RHO_PRIOR = StoredRecord(RhoPrior, keys=("low", "high", "linear"))
+RUN = StoredRecord(Run, keys=("bins", "sampled", "fixed", "pulsars", "red_bins", "dropped_noise"))
+FLOW_SETTINGS = StoredRecord(
+    FlowSettings,
+    keys=(
+        "layers",
+        "knots",
+        "quantiles",
+        "gaussian_start",
+        "learning_rate",
+        "batch_size",
+        "max_epochs",
+        "patience",
+        "held_out",
+        "max_rows",
+        "edge",
+        "weight",
+    ),
+)
+
+# The arrays that give ln L and its error.
+SPLINES = StoredGroup(Splines, keys=("x", "y", "derivative"))
+MARGINALS = StoredGroup(Marginals, keys=("low", "high", "cdf"), groups={"cdf": SPLINES})
+LAYERS = StoredGroup(
+    Layers, keys=("splines", "triangular", "shift", "permutation"), groups={"splines": SPLINES}
+)
+FLOW = StoredGroup(
+    CopulaFlow, keys=("marginals", "layers"), groups={"marginals": MARGINALS, "layers": LAYERS}
+)
+COEFFICIENTS = StoredGroup(Coefficients, keys=("count", "power", "coupling", "onset"))
+ANALYTIC = StoredGroup(
+    AnalyticModel,
+    keys=("log10_scale", "mixing", "typical", "mean_quiet", "rank", "absorption", "coefficients"),
+    groups={"coefficients": COEFFICIENTS},
+)
+FEATURES = StoredGroup(Features, keys=("log10_scale", "mixing", "mean", "axes"))
+CORRECTION = StoredGroup(
+    Correction,
+    keys=("features", "centres", "weights", "rank", "top", "offset", "scatter", "reach"),
+    groups={"features": FEATURES},
+)
+PROFILES = StoredGroup(Profiles, keys=("edges", "below", "above", "below_error", "limiting_slope"))
+BLEND = StoredGroup(
+    Blend,
+    keys=(
+        "flow",
+        "analytic",
+        "edges",
+        "prior_slope",
+        "weight",
+        "limits",
+        "analytic_tails",
+        "constant",
+        "correction",
+        "profiles",
+    ),
+    groups={"flow": FLOW, "analytic": ANALYTIC, "correction": CORRECTION, "profiles": PROFILES},
+    optional=("correction", "profiles"),
+)
+ENSEMBLE = StoredGroup(
+    Ensemble,
+    keys=("resampled", "reshaped", "reach", "ln_l_range", "level", "misfit", "misfit_draws"),
+    groups={"resampled": COEFFICIENTS, "reshaped": COEFFICIENTS},
+)

@@ -13,6 +13,10 @@ from .table_units import Column
 
 _INDEX_NAMES = ("", "Unnamed: 0")  # as R and pandas write them
 _REMARKS = re.compile(r"(?i)(?:remark|comment|note)s?")
+_AXIS_WORD = re.compile(
+    r"(?i)(?<![a-z])(?:freq[a-z]*|wave ?(?:number|length)s?|periods?|angular|col(?:umn)?s?|mpc)"
+    r"(?![a-z])"
+)
 
 
 def read_columns(path: Path, is_frequency_stated: bool) -> tuple[list[Column], list[str]]:
@@ -76,13 +80,14 @@ def _find_header(lines: list[str], layout: Layout) -> int | None:
     candidates = {}
     for place, line in enumerate(lines):
         names = _names_in(line, layout)
-        if names is not None:
+        # A colon marks an account of one column, as in "x: frequency in Hz".
+        if names is not None and not (is_comment(line) and names[0].endswith(":")):
             candidates[place] = names
     for place, names in reversed(candidates.items()):
         if any(map(frequency_name, names)):
             return place
     for place, names in reversed(candidates.items()):
-        if not (is_comment(lines[place]) and _is_prose(names)):
+        if not (is_comment(lines[place]) and (_is_prose(names) or _is_title(names))):
             return place
     return None
 
@@ -92,6 +97,20 @@ def _is_prose(cells: list[str]) -> bool:
     if any(value_name(cell).quantity or value_name(cell).logarithm.value for cell in cells):
         return False
     return any(len(split_header(cell)) > 1 for cell in cells)
+
+
+def _is_title(cells: list[str]) -> bool:
+    """Return whether a comment's two words are a title or settings, as in "Cosmic strings".
+
+    An unknown header starts with a symbol, as in "x y" or "log10_k", or it names a column.
+    """
+    if len(cells) != 2 or _AXIS_WORD.search(" ".join(cells)):
+        return False
+    if any(value_name(cell).quantity or value_name(cell).logarithm.value for cell in cells):
+        return False
+    if any(_looks_like_unit(cell) for cell in cells):
+        return False
+    return re.fullmatch(r"[^\W\d_]{2}[^\W\d_]+(?:-\w+)*|\w+=\S+", cells[0]) is not None
 
 
 def _names_in(line: str, layout: Layout) -> list[str] | None:
@@ -142,9 +161,9 @@ def _looks_like_unit(cell: str) -> bool:
 
 def _is_meant_as_header(line: str) -> bool:
     """Return whether a line that we cannot read as a header may still say what the columns are."""
-    if not is_comment(line):
-        return True
     words = split_header(bare(line))
+    if not is_comment(line) and (_AXIS_WORD.search(line) or any(map(frequency_name, words))):
+        return True
     frequencies = [name for name in map(frequency_name, words) if name is not None]
     if any(name.logarithm.value or hertz_in(name.unit or "Hz") != 1.0 for name in frequencies):
         return True

@@ -130,6 +130,10 @@ def unit_declared_in(note: str) -> str | None:
     """Return the unit in a remark such as "frequencies are in nHz", unless that is Hz."""
     declaration = r"(?i)(?<![a-z])(?:f|freq[a-z]*|units?|in)(?![a-z])[\s_:=/(\[]*(?:of )?|[(\[]"
     text = _plain(note)
+    if hertz_in(text) not in (None, 1.0):
+        return text
+    # "In the nHz band" says where a spectrum lies, and not what its numbers are.
+    text = re.sub(r"(?i)\w+hz[ -](?:band|range|regime|window)", "", text)
     for match in re.finditer(declaration, text):
         word = re.match(r"(?:per )?[^\s,;.)\]]*", text[match.end() :])
         if word is not None and hertz_in(word[0]) not in (None, 1.0):

@@ -67,6 +67,7 @@ def read_hypermodel(
     burn: float | None = None,
     ln_weights: Sequence[float] | None = None,
     indices: Sequence[int | None] | None = None,
+    sound_order: bool = False,
 ) -> HypermodelRun:
     """Read a hypermodel run, for ``compare(..., against=run)``.
 
@@ -80,6 +81,9 @@ def read_hypermodel(
             later versions keep in the core; both are read.
         indices: the run's index for each model given to ``compare``, in order, or None for a model
             that it lacks. By default the models are matched by their parameters.
+        sound_order: your word that the run passed each model its parameters in the model's own
+            order, as enterprise_extensions 3.0.3 from PyPI does. It settles what the run's record
+            leaves open, and is refused if the samples show the faulty branch.
     """
     with reading(source):
         raw = open_source(source)
@@ -119,6 +123,7 @@ def read_hypermodel(
             ln_weights=assumed_weights,
             weights_recorded=bool(recorded),
             is_folder=isinstance(source, str | os.PathLike) and expand(source).is_dir(),
+            is_said_sound=sound_order,
         )
     return HypermodelRun(
         origin=origin,

@@ -16,6 +16,7 @@ from enum import Enum
 
 import numpy as np
 
+from ..errors import SettingsError
 from .raw import RawChain
 from .summary import models_in
 
@@ -76,7 +77,12 @@ def is_sound_by_its_summary(runtime_info: str) -> bool:
 
 
 def order_doubts(
-    raw: RawChain, rows: int, ln_weights: np.ndarray, weights_recorded: bool, is_folder: bool
+    raw: RawChain,
+    rows: int,
+    ln_weights: np.ndarray,
+    weights_recorded: bool,
+    is_folder: bool,
+    is_said_sound: bool,
 ) -> dict[int, str]:
     """Return the value of an ``OrderDoubt`` for each model that may have suffered from the fault.
 
@@ -86,6 +92,7 @@ def order_doubts(
         ln_weights: (models,) its weights, whether recorded, given or assumed.
         weights_recorded: whether the run itself holds them.
         is_folder: whether it is PTMCMC's own folder, from which no file should be missing.
+        is_said_sound: whether the user vouches for the version that made it.
     """
     orders = own_orders(raw.runtime_info, raw.models)
     moved = misplaced(orders)
@@ -103,6 +110,13 @@ def order_doubts(
     samples = _Samples.read(raw, wanted, rows)
     prior_levels = samples.prior_levels()
     prior_has_weights = bool(prior_levels) and np.ptp(list(prior_levels.values())) > _ROUNDING
+    if is_said_sound and prior_has_weights:
+        raise SettingsError(
+            f"The {raw.origin} has its weights in its prior, where only enterprise_extensions' "
+            "main branch puts them, so its order is not sound. Leave --against-sound-order out."
+        )
+    if is_said_sound:
+        return {}
     if prior_has_weights:
         shows_main_branch = True
     elif prior_levels and np.ptp(ln_weights[list(prior_levels)]) > 2 * _ROUNDING:

@@ -177,6 +177,7 @@ def compare(
     against_burn: o.AgainstBurn = None,
     against_weights: o.AgainstWeights = None,
     against_models: o.AgainstModels = None,
+    against_sound_order: o.AgainstSoundOrder = False,
     harmonic: o.Harmonic = None,
     harmonic_burn: o.HarmonicBurn = None,
     scheduler: o.Scheduler = None,
@@ -212,7 +213,9 @@ def compare(
     with study.naming_lines(context):
         outputs.check()
         settings = ps.HypermodelSettings(hypermodel_dir) if hypermodel_dir else hypermodel
-        run = _hypermodel_run(against, against_burn, against_weights, against_models)
+        run = _hypermodel_run(
+            against, against_burn, against_weights, against_models, against_sound_order
+        )
         second = ps.SurrogateLikelihood.load(other) if other else None
         check_tails(tails, chain, pulsars is not None)
         # Before the fit, which takes longer.
@@ -324,7 +327,11 @@ def _saved_surrogate(
 
 
 def _hypermodel_run(
-    folder: Path | None, burn: float | None, weights: str | None, models: str | None
+    folder: Path | None,
+    burn: float | None,
+    weights: str | None,
+    models: str | None,
+    sound_order: bool,
 ) -> "ps.HypermodelRun | None":
     def items(flag: str, text: str | None, kind: Callable[[str], Any]) -> list[Any] | None:
         try:
@@ -333,7 +340,7 @@ def _hypermodel_run(
             raise SettingsError(f"Cannot read {flag} {text}. Write it as in {flag} 1,0.") from None
 
     if folder is None:
-        if _given(burn=burn, weights=weights, models=models):
+        if sound_order or _given(burn=burn, weights=weights, models=models):
             raise SettingsError("The --against-... options describe a run: give --against DIR too.")
         return None
     return ps.read_hypermodel(
@@ -341,4 +348,5 @@ def _hypermodel_run(
         burn=burn,
         ln_weights=items("--against-weights", weights, float),
         indices=items("--against-models", models, lambda i: None if i == "-" else int(i)),
+        sound_order=sound_order,
     )

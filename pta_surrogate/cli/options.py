@@ -187,6 +187,14 @@ AgainstModels = Annotated[
         "matched by their parameters.",
     ),
 ]
+AgainstSoundOrder = Annotated[
+    bool,
+    Option(
+        "--against-sound-order",
+        help="Your word that the run was made by a released enterprise_extensions, which passes "
+        "each model its parameters in the right order.",
+    ),
+]
 Harmonic = Annotated[
     list[Path] | None,
     Option(

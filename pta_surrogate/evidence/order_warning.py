@@ -10,7 +10,7 @@ from ..chains.parameter_order import OrderDoubt, is_sound_by_its_summary, mispla
 
 _CHECK = (
     "The run is sound if the HyperModel that made it has no attribute active_par_masks, as in the "
-    "3.0.3 from PyPI."
+    "3.0.3 from PyPI: then say so with --against-sound-order (sound_order=True in Python)."
 )
 _RERUN = (
     "with enterprise_extensions 3.0.3 from PyPI, or with a model 0 that holds all the parameters, "
@@ -48,7 +48,8 @@ def order_warning(run: HypermodelRun, indices: Sequence[int]) -> str | None:
     if doubt is OrderDoubt.MAIN_BRANCH:
         return (
             f"{cause} The run seems to be from that branch, which alone adds log_weights to the "
-            f"prior and writes model_log_weights.json. Run it again {rerun}"
+            f"prior and writes model_log_weights.json. Run it again {rerun} If you wrote that "
+            "file yourself, for a run of 3.0.3 from PyPI, give --against-sound-order."
         )
     return (
         f"{cause} Whether the run is from that branch cannot be told from its record. {_CHECK} "

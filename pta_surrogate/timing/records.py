@@ -50,7 +50,8 @@ def matched(array: PulsarArray, chain: FreeSpectrumChain) -> tuple[PulsarArray, 
     if others:
         raise PulsarError(
             f"The run also sampled {listed(others)}, and compressed pulsars hold only fixed white "
-            f"noise and power-law red noise. {ANY_NOISE}"
+            f"noise and power-law red noise. Leave --pulsars out: the chain alone allows for all "
+            f"the noise that its run modelled. {ANY_NOISE}"
         )
     if run.fixed and array.red is None:
         raise PulsarError(

@@ -126,7 +126,8 @@ def refusal(found: Sequence[UnmodelledNoise]) -> PulsarError:
         f"The pulsars have noise that compressed pulsars cannot hold: {described}. Without it, "
         "Bayes factors can be far off. If the run had it fixed, give the run's enterprise PTA to "
         f"ps.compress in Python. {ANY_NOISE} To leave it out, give --drop-noise (drop_noise=True "
-        "in Python); no result is then trusted."
+        "in Python); no result is then trusted. A chain whose run sampled that noise cannot be "
+        "checked against pulsars without it: use such a chain without --pulsars."
     )
 
 

@@ -16,7 +16,7 @@ from pta_surrogate.chains.diagnostics import effective_samples
 from pta_surrogate.chains.draws import Dependence
 
 SHARES_CUT = (0.02, 0.05, 0.1, 0.3)
-ROWS = (500, 2000, 10_000)
+ROWS = (500, 1000, 2000, 10_000)
 
 
 def read_samples(log10_rho: np.ndarray) -> ps.FreeSpectrumChain:
@@ -33,7 +33,7 @@ def report_real_chains(chains: dict[str, ps.FreeSpectrumChain]) -> None:
     counts = Counter()
     for name, chain in chains.items():
         dependence = Dependence.measure(chain.log10_rho)
-        excess = np.mean(dependence.between_bins**2) - 1 / dependence.rows
+        excess = np.mean(dependence.between_neighbours**2) - 1 / dependence.rows
         print(f"{name:32} r0 = {np.sqrt(excess):.4f}")
         for rows in (*ROWS, chain.samples):
             for start in range(0, chain.samples - rows + 1, rows):

@@ -27,7 +27,10 @@ FLOOR = 2.0
 _EMPTY = -25.0  # Ceffyl writes about -36, or NaN
 _WIDEST_KERNEL = 0.06  # dex; taken for a folder that does not give its bandwidths
 _NEGLIGIBLE = 1e-9
-_PULSAR_NAME = re.compile(r"[JB]\d{4}(?:[+-]\d{2,4})?|\d{4}[+-]\d{2,4}", re.IGNORECASE)
+_PULSAR_NAME = re.compile(
+    r"(?:b?[\"']|psr[_-]?)?(?:[JB]\d{4}(?:[+-]\d{2,4})?|\d{4}[+-]\d{2,4})", re.IGNORECASE
+)
+_PULSAR_FOLDER = re.compile(r"(?:psr[ _-]?)?[JB]\d{4}[+-]\d{2,4}[A-Z]?", re.IGNORECASE)
 
 Folder = Path | zipfile.Path
 
@@ -153,6 +156,8 @@ def _check_is_common(folder: Folder) -> None:
         sign = f"its first label is {noise_labels[0]}"
     elif len(pulsars) == 1:
         sign = f"its {FILES[4]} names only {pulsars[0]}"
+    elif _PULSAR_FOLDER.fullmatch(folder.name) and not _words(folder / FILES[4]):
+        sign = "it is named after that pulsar"
     else:
         return
     raise ChainError(

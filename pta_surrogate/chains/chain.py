@@ -10,7 +10,8 @@ import numpy as np
 
 from ..errors import ChainError, ModelError
 from . import diagnostics
-from .faults import check_samples, dropped_noise_warning, find_warnings
+from .facts import INFERRED
+from .faults import check_samples, dropped_noise_warning, find_warnings, psd_warnings
 from .orf import ORFS, OTHER, PATTERNS
 from .rho_prior import RhoPrior
 from .run import Run
@@ -174,6 +175,8 @@ class FreeSpectrumChain:
             effective = effective.clip(max=_BEHIND_A_FOLDER)
         runs = self.run_rows if sum(self.run_rows) == self.samples else ()
         found = find_warnings(self.log10_rho, self.rho_prior, effective, self.burn, runs)
+        if self.provenance.get("rho_prior") == INFERRED:
+            found = (*psd_warnings(self.log10_rho), *found)
         if self.run is not None and self.run.dropped_noise:
             found += (dropped_noise_warning(self.run.dropped_noise),)
         return found

@@ -7,6 +7,9 @@ Gamma(k). At a bound the outermost samples crowd together, and the sum is far sm
 
 The true h is not known, so that of a Gaussian tail takes its place, made steeper than a
 likelihood's: that only raises the sum, and so lowers the rate of false alarms.
+
+A bound that a person chose is a round number, which the outermost sample then lies just inside.
+By chance its distance from one is uniform, whatever the crowding, so the two p-values combine.
 """
 
 import math
@@ -14,6 +17,7 @@ import math
 import numpy as np
 
 from .grids import grid_step
+from .rows import row_keys
 
 FALSE_ALARM_RATE = 1e-3
 """Of a whole chain, if every tail were as steep as the Gaussian that stands in for it."""
@@ -25,6 +29,12 @@ _MARGIN = 0.8  # for a narrow peak, σ is this share of the width that its own t
 _WIDTH_LEVELS = np.array([0.8, 0.95])
 _FEWEST_SPACINGS = 5
 _SAME_TOP = 0.02  # dex
+_ROUND_NUMBER = 0.1  # dex
+_FINEST_GAP = 1e-4  # dex; a sample on a round number may only have been rounded to it
+_FEWEST_CLIPPED = 10  # distinct rows
+_LEAST_CLIPPED_SHARE = 0.01  # inverting a gridded CDF piles up less: its first cell's mass
+_PILE_RATIO = 5  # over the fullest of the next values inwards
+_NEXT_VALUES = 10
 
 
 def abrupt_ends(log10_rho: np.ndarray, effective: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -34,17 +44,66 @@ def abrupt_ends(log10_rho: np.ndarray, effective: np.ndarray) -> tuple[np.ndarra
     """
     columns = _independent_values(log10_rho, effective)
     threshold = FALSE_ALARM_RATE / (2 * len(columns) + 1)
-    at_lower_end = np.array([_chance_of_crowding(-c, _width(-c)) < threshold for c in columns])
-    at_upper_end = np.array([_chance_of_crowding(c, _width(c)) < threshold for c in columns])
+    step = grid_step(log10_rho) or 0.0
+    lower = [
+        _chance_of_end(-c, -end, step)
+        for c, end in zip(columns, log10_rho.min(axis=0), strict=True)
+    ]
+    upper = [
+        _chance_of_end(c, end, step) for c, end in zip(columns, log10_rho.max(axis=0), strict=True)
+    ]
+    at_lower_end = np.array(lower) < threshold
+    at_upper_end = np.array(upper) < threshold
 
     # One bound may cut many bins, each too thinly sampled to show it alone.
     tops = np.array([column.max() for column in columns])
     share_the_top = tops > tops.max() - _SAME_TOP
     if share_the_top.sum() > 1:
         sharing = [columns[i] for i in np.flatnonzero(share_the_top)]
-        if _chance_of_crowding(np.concatenate(sharing), min(map(_width, sharing))) < threshold:
+        crowding = _chance_of_crowding(np.concatenate(sharing), min(map(_width, sharing)))
+        if _with_roundness(crowding, log10_rho.max(), step) < threshold:
             at_upper_end |= share_the_top
     return at_lower_end, at_upper_end
+
+
+def clipped_bins(log10_rho: np.ndarray) -> np.ndarray:
+    """Say, for each bin, whether samples beyond a bound were moved onto it.
+
+    A sampler may stay at one value, and resampling repeats whole rows. But only clipping brings
+    many different rows, at different times, to the same outermost value.
+    """
+    _, first_copies = np.unique(row_keys(log10_rho), return_index=True)
+    found = []
+    for column in log10_rho[np.sort(first_copies)].T:
+        arrivals = column[np.r_[True, np.diff(column) != 0]]
+        _, counts = np.unique(arrivals, return_counts=True)
+        found.append(_is_a_pile(counts) or _is_a_pile(counts[::-1]))
+    return np.array(found)
+
+
+def _is_a_pile(counts: np.ndarray) -> bool:
+    """Say whether the first value is far more common than those beside it, as on no grid."""
+    beside = counts[1 : _NEXT_VALUES + 1].max(initial=0)
+    fewest = max(_FEWEST_CLIPPED, _LEAST_CLIPPED_SHARE * counts.sum(), _PILE_RATIO * beside)
+    return bool(counts[0] >= fewest)
+
+
+def _chance_of_end(values: np.ndarray, top: float, step: float) -> float:
+    """Return the p-value of an upper end. ``top`` is the highest sample before any thinning."""
+    return _with_roundness(_chance_of_crowding(values, _width(values)), top, step)
+
+
+def _with_roundness(crowding: float, top: float, step: float) -> float:
+    """Join the p-value of the crowding with that of ``top`` lying just below a round number.
+
+    Fisher's method combines them. The crowding alone counts too, since a bound need not be round,
+    and trying both doubles the chance. ``step`` is that of the samples' grid, or 0.
+    """
+    crowding = min(crowding, 1.0)
+    gap = max(-top % _ROUND_NUMBER, _FINEST_GAP)
+    roundness = min((gap + step) / _ROUND_NUMBER, 1.0)
+    product = max(crowding * roundness, np.finfo(float).tiny)
+    return 2 * min(crowding, product * (1 - math.log(product)))
 
 
 def _independent_values(log10_rho: np.ndarray, effective: np.ndarray) -> list[np.ndarray]:

@@ -7,7 +7,8 @@ pulsars' red noise.
 
 With n rows, let r be the correlation of two bins' normal scores. For independent bins, n Σ r² over
 the p pairs follows χ² with p degrees of freedom; for bins whose correlations have the root mean
-square r₀, it follows the noncentral χ² with λ = n p r₀².
+square r₀, it follows the noncentral χ² with λ = n p r₀². Most of a real array's correlation is
+between neighbours, so those pairs alone give the more powerful test.
 """
 
 from dataclasses import dataclass
@@ -19,14 +20,16 @@ from ..errors import ChainError, SettingsError
 from .grids import grid_step
 
 FALSE_DEPENDENCE = 1e-4
-"""The chance that each of the two tests finds dependence in independent draws."""
-FALSE_INDEPENDENCE = 1e-3
+"""The chance that each of the three tests finds dependence in independent draws."""
+FALSE_INDEPENDENCE = 0.02
 """The chance that a joint chain as weakly correlated as ``WEAKEST_CORRELATION`` is called
-marginal."""
-WEAKEST_CORRELATION = 0.018
-"""r₀ of the least correlated reference chain, as ``benchmarks/chain_checks.py`` prints it."""
+marginal. That is one reference chain of 22, and the next has nearly three times its λ, so over all
+of them the chance is about 1 in 1,000. The mistake only widens an error, and it is announced."""
+WEAKEST_CORRELATION = 0.045
+"""Neighbours' r₀ in the weakest reference chain, as ``benchmarks/chain_checks.py`` prints it."""
 _TESTED_BINS = 14  # r₀ was measured in these lowest bins; higher ones only dilute it
 _FEWEST_ARRAY_BINS = 9  # EPTA's; a table with fewer may be a toy whose bins are truly independent
+_FEWEST_TESTED_BINS = 5  # a few pairs of a real array may happen to be uncorrelated
 _LOCKSTEP = 0.99
 _MOST_ROWS = 50_000
 _IF_JOINT = "If each row is one sample of all the bins, give --draws joint."
@@ -64,11 +67,13 @@ class Dependence:
     Attributes:
         rows: how many they were measured on.
         between_bins: (pairs,) r of each pair of bins.
+        between_neighbours: (bins - 1,) r of each bin with the next.
         between_rows: (bins,) r of each row with the next.
     """
 
     rows: int
     between_bins: np.ndarray
+    between_neighbours: np.ndarray
     between_rows: np.ndarray
 
     @classmethod
@@ -79,6 +84,7 @@ class Dependence:
         return cls(
             rows=rows,
             between_bins=(scores.T @ scores / rows)[np.triu_indices(bins, 1)],
+            between_neighbours=np.mean(scores[:, 1:] * scores[:, :-1], axis=0),
             between_rows=np.mean(scores[1:] * scores[:-1], axis=0),
         )
 
@@ -94,8 +100,10 @@ class Dependence:
         """Whether the bins are less correlated than even the weakest reference chain's."""
         from scipy import special
 
-        pairs = len(self.between_bins)
-        statistic = self.rows * np.sum(self.between_bins**2)
+        pairs = len(self.between_neighbours)
+        if pairs + 1 < _FEWEST_TESTED_BINS:
+            return False
+        statistic = self.rows * np.sum(self.between_neighbours**2)
         chance = special.chndtr(statistic, pairs, self.rows * pairs * WEAKEST_CORRELATION**2)
         return bool(chance < FALSE_INDEPENDENCE)
 
@@ -122,7 +130,8 @@ def judge_draws(
             "the same random numbers. Draw each bin with its own, or shuffle each column. "
             f"{_IF_JOINT}"
         )
-    if dependence.is_significant(dependence.between_bins):
+    pair_sets = (dependence.between_bins, dependence.between_neighbours)
+    if any(map(dependence.is_significant, pair_sets)):
         return Verdict(Draws.JOINT, "the bins are correlated")
     if dependence.is_significant(dependence.between_rows):
         return Verdict(Draws.JOINT, "the rows follow one another, as a sampler's do")

@@ -8,7 +8,7 @@ import numpy as np
 from .. import limits
 from ..errors import ChainError
 from . import diagnostics
-from .cuts import abrupt_ends
+from .cuts import abrupt_ends, clipped_bins
 from .rho_prior import RhoPrior
 
 MIN_SAMPLES = 200
@@ -20,6 +20,8 @@ _MIN_DISTINCT_VALUES = 20
 _DRIFT_LIMIT = 5.0
 _JUDGED_ROWS = 50
 _NEAR_A_BOUND = 0.05  # dex
+_USUAL_UPPER_BOUND = -4.0
+_LOUDEST_TYPICAL_BIN = -6.3  # 0.5 µs; the published arrays' middle bins stay below 0.2 µs
 
 
 def name_bins(indices: Iterable[int]) -> str:
@@ -81,6 +83,18 @@ def dropped_noise_warning(names: Sequence[str]) -> str:
     )
 
 
+def psd_warnings(log10_rho: np.ndarray) -> tuple[str, ...]:
+    """Warn of samples, with no prior on record, that are as loud as log10 of an array's PSD."""
+    typical = np.median(np.quantile(log10_rho, 0.9, axis=0))
+    if log10_rho.max() <= _USUAL_UPPER_BOUND or typical <= _LOUDEST_TYPICAL_BIN:
+        return ()
+    return (
+        f"The samples reach {log10_rho.max():.1f}, which is louder than any real array's log10 "
+        "rho, and like log10 of its PSD. If they are that, give --quantity log10_psd. If they are "
+        "rho, give the run's bounds with --rho-prior.",
+    )
+
+
 def find_warnings(
     log10_rho: np.ndarray, prior: RhoPrior, effective: np.ndarray, burn: int, runs: Sequence[int]
 ) -> tuple[str, ...]:
@@ -120,6 +134,13 @@ def find_warnings(
 def _bound_warnings(log10_rho: np.ndarray, prior: RhoPrior, effective: np.ndarray) -> list[str]:
     """Warn of a bound that cuts the samples off, whether or not it is the prior's on record."""
     found = []
+    clipped = np.flatnonzero(clipped_bins(log10_rho))
+    if clipped.size:
+        found.append(
+            f"Many samples lie exactly on the highest or lowest value of {name_bins(clipped)}, as "
+            "when they were clipped to a bound, so the likelihood there is unknown. Give the "
+            "samples as they were before the clipping."
+        )
     ends_below, ends_above = abrupt_ends(log10_rho, effective)
     at_upper_bound = (log10_rho > prior.high - _NEAR_A_BOUND).mean(axis=0) > 0.005
     if at_upper_bound.any():

@@ -3,12 +3,14 @@
 import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import limits
 from ..errors import ChainError
+from ..units import is_plausible_tspan
 from .columns import OTHER_QUANTITIES, RED_NOISE_PARAMETER
 from .discovery import as_ptmcmc_run, with_attrs
 from .raw import STARTS, RawChain, with_starts
@@ -17,6 +19,7 @@ _VECTOR = re.compile(
     rf".*(?:rho|\)|{RED_NOISE_PARAMETER})|.*(?:{OTHER_QUANTITIES.pattern}).*", re.IGNORECASE
 )
 """The names of arrays whose last axis counts bins or pulsars."""
+_FREQUENCIES = re.compile(r"(?:rn_)?(?:f|freqs?|frequency|frequencies)(?:_hz)?", re.IGNORECASE)
 
 
 def from_columns(table: Any, origin: str | None = None) -> RawChain:
@@ -24,7 +27,19 @@ def from_columns(table: Any, origin: str | None = None) -> RawChain:
     arrays = [(str(k), v if hasattr(v, "shape") else np.asarray(v)) for k, v in table.items()]
     grouped = any(_VECTOR.fullmatch(name) and len(array.shape) == 3 for name, array in arrays)
     raw = from_variables(origin or f"{type(table).__name__} in memory", arrays, 1 + grouped, {})
+    raw = replace(raw, frequencies=_frequencies_among(arrays))
     return as_ptmcmc_run(with_attrs(raw, getattr(table, "attrs", None)))
+
+
+def _frequencies_among(arrays: Sequence[tuple[str, Any]]) -> np.ndarray | None:
+    """Return the bins' frequencies, if an array of that name rises from a possible 1/T in Hz."""
+    for name, array in arrays:
+        is_list = len(array.shape) == 1 and 1 < array.shape[0] <= 2 * limits.BINS
+        if _FREQUENCIES.fullmatch(name) and is_list and array.dtype.kind == "f":
+            f = np.asarray(array, float)
+            if f[0] > 0 and (np.diff(f) >= 0).all() and is_plausible_tspan(1 / f[0]):
+                return f
+    return None
 
 
 def from_variables(

@@ -27,6 +27,12 @@ WORDS = {
 """How each quantity shows in a column's name."""
 
 
+def lacks_h2(name: str) -> bool:
+    """Say whether a column is named for Ω, with no sign of the factor h²."""
+    has_h2 = re.search(r"h[\W_0]*[2²]", name, re.IGNORECASE)
+    return bool(WORDS["h2omega"].search(name)) and not has_h2
+
+
 @dataclass(frozen=True)
 class SampledQuantity:
     """What a source's columns hold: one of ``NAMES``, or its log10."""

@@ -10,6 +10,7 @@ from ..checks import whole_number
 from ..errors import ChainError, Notice, SettingsError
 from ..files import expand
 from ..units import TSPAN_TOLERANCE, YEAR, parse_tspan
+from .bin_labels import check_frequency_labels
 from .ceffyl_sources import find_source
 from .chain import DROPPED_BINS, FAR_TAILS, NO_CORRELATIONS, FreeSpectrumChain
 from .choose_prior import Samples, choose_prior
@@ -21,12 +22,16 @@ from .formats import open_source, reading
 from .marginals import from_folder
 from .orf import CORRELATED, find_orf
 from .pooling import agreed, check_are_separate, fullest_record
-from .quantity import LOG10_RHO, SampledQuantity
+from .quantity import LOG10_RHO, SampledQuantity, lacks_h2
 from .quantity_columns import find_bins
 from .rows import Rows, posterior_rows
 from .run import Run
 
 _UNRECORDED = "With no prior on record, it is taken as uniform in log10 rho."
+_OMEGA_WITH_H2 = (
+    "The columns' names say Omega, and they are taken as h^2 Omega. If they lack that factor, "
+    "multiply them by the h^2 that they were computed with."
+)
 
 
 def read_chain(
@@ -115,6 +120,7 @@ def read_chain(
     log10_rho = samples.log10_rho
     log10_rho.flags.writeable = False
     columns = tuple(first.names[position] for position in spectra[0].positions[:kept])
+    check_frequency_labels(columns, seconds)
     dropped = sum(rows.burn for rows in sources)
     notes = [note for rows in sources for note in rows.notes]
     check_samples(log10_rho, columns, dropped, numbered=len(runs) == 1 and not notes)
@@ -141,6 +147,7 @@ def read_chain(
         f"The samples are converted from {samples.quantity}, with bin i at the frequency i/T.": (
             samples.quantity != LOG10_RHO
         ),
+        _OMEGA_WITH_H2: samples.quantity.name == "h2omega" and lacks_h2(columns[0]),
         verdict.notice: bool(verdict.notice),
         NO_CORRELATIONS: are_marginals,
         DROPPED_BINS.format(kept): kept < held,

@@ -1,6 +1,7 @@
 """CSV, and other text with a header."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from ..errors import ChainError
 from ..text_layout import filled_cells
 from ..text_tables import TextTable
+from .bin_labels import header_of_numbers
 from .columns import usual_case
 from .discovery import as_ptmcmc_run
 from .raw import STARTS, RawChain, with_starts, without_names
@@ -30,8 +32,21 @@ def names_of(table: TextTable) -> list[str] | None:
     return None
 
 
+def _below_a_header_of_numbers(table: TextTable) -> TextTable:
+    """Return the table without its first row, if that row only labels the columns."""
+    layout = table.layout
+    names = header_of_numbers(layout.rows[0][: layout.filled]) if layout.rows else None
+    if names is None:
+        return table
+    below = replace(layout, start=layout.start + 1, rows=layout.rows[1:] or layout.rows)
+    return replace(table, layout=below, names=names)
+
+
 def read_text(path: Path, table: TextTable) -> RawChain:
-    names = names_of(table) or table.names
+    names = names_of(table)
+    if names is None:
+        table = _below_a_header_of_numbers(table)
+        names = table.names
     if names is None:
         return without_names(
             f"Text table {path}",

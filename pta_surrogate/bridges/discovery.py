@@ -22,7 +22,7 @@ from ..checks import valid_name, whole_number
 from ..errors import ModelError, SettingsError
 from ..spectra import Model, Uniform, as_model
 from ..spectra.model import log10_root
-from ..spectra.plain_call import agree, exceptions_in_users_code
+from ..spectra.plain_call import USERS_FAILURES, agree, exceptions_in_users_code
 from ..spectra.spectrum import host_functions
 from ..spectra.verification import checked
 from .conventions import bins_note, check_own_orf, give_notice, in_bins, own_prefix
@@ -178,7 +178,7 @@ def _from_psd(
                     f"{name} has the shape {values[name].shape}, and needs {shape}. discovery's "
                     "makemodel samples a vector as one number: use makemodel_transformed."
                 )
-        return jnp.asarray(psd(twice, df, *(values[name] for name in shapes)))
+        return jnp.asarray(psd(twice.copy(), df.copy(), *(values[name] for name in shapes)))
 
     try:
         trial = {name: jax.ShapeDtypeStruct(shape, float) for name, shape in shapes.items()}
@@ -186,7 +186,7 @@ def _from_psd(
             returned = jax.eval_shape(phi, trial).shape
         if caught:  # it would be compiled with its except branch
             raise caught[0]
-    except Exception as error:  # the user's own code
+    except USERS_FAILURES as error:  # the user's own code
         reason = f"{type(error).__name__}: {str(error).partition(chr(10))[0].rstrip('.')}"
         raise ModelError(f"{label} fails under JAX: {reason}. Write it with jax.numpy.") from error
     if returned != twice.shape:

@@ -26,7 +26,7 @@ from ..surrogate.batches import in_batches
 from . import sampler, slices
 from .nested import Integral, from_draws, from_points
 from .pareto import pareto_shape
-from .proposal import UNREACHABLE, Proposal
+from .proposal import Proposal
 from .sampler import NotFiniteError, Points, SamplerSettings
 
 _FIRST_DRAWS = 20_000
@@ -155,7 +155,7 @@ def _search(
     proposal: Proposal, recorded: _RecordedLikelihood, count: int, rng: np.random.Generator
 ) -> None:
     """Evaluate many widely spread points, so that the record holds any small mode they touch."""
-    z = proposal.search_draws(count, rng)
+    z = proposal.within_reach(proposal.search_draws(count, rng))
     for part in np.split(z, range(_SEARCH_BATCH, len(z), _SEARCH_BATCH)):
         _evaluated(recorded, part)
 
@@ -194,7 +194,8 @@ def _draw_round(
     draws = 0
     wanted = _FIRST_DRAWS
     while wanted > draws:
-        z, ln_l = _evaluated(recorded, proposal.draw(wanted - draws, rng))
+        z = proposal.within_reach(proposal.draw(wanted - draws, rng))
+        z, ln_l = _evaluated(recorded, z)
         batches.append((z, ln_l, proposal.ln_prior_ratio(z)))
         draws = wanted
         z, ln_l, ln_prior_ratio = map(np.concatenate, zip(*batches, strict=True))
@@ -214,11 +215,10 @@ def _draw_round(
 
 
 def _evaluated(recorded: _RecordedLikelihood, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return a proposal's draws and their ln L, without those that have no weight.
+    """Return a proposal's draws and their ln L, without those at which it is undefined.
 
     Its heavy tails reach values that the prior all but excludes. A model may be undefined there.
     """
-    z = z[np.abs(z).max(axis=1) < UNREACHABLE]
     ln_l = recorded(z)
     is_valid = ln_l < np.inf
     is_fault = ~is_valid & (np.abs(z).max(axis=1) < _FAR_OUT)

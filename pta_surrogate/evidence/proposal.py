@@ -19,7 +19,9 @@ from ..mixture import Mixture, fit_mixture, ln_sum
 from .nested import Integral, effective_samples, resample
 
 UNREACHABLE = 8.0
-"""The prior has no mass beyond this on any axis, so a draw there need not be evaluated."""
+"""The prior has no mass beyond this on any axis. Only a very steep likelihood can outweigh that."""
+
+_MARGIN = 4.0  # beyond the posterior's points, whose spread is at most about the prior's
 
 _DEGREES_OF_FREEDOM = 8
 _TRAINING_POINTS = 3000
@@ -43,11 +45,13 @@ class Proposal:
         parts: the densities.
         shares: (parts,) they sum to 1.
         search_shares: (parts,) those of the draws that look for modes beyond the posterior.
+        reach: a draw beyond this on any axis has no weight, and need not be evaluated.
     """
 
     parts: tuple[Density, ...]
     shares: np.ndarray
     search_shares: np.ndarray
+    reach: float = UNREACHABLE
 
     @classmethod
     def fit(cls, points: Integral, rng: np.random.Generator) -> "Proposal":
@@ -66,6 +70,7 @@ class Proposal:
             parts=parts,
             shares=np.array([0.35, 0.35, 0.15, 0.07, 0.08]),
             search_shares=np.array([0.0, 0.0, 0.2, 0.3, 0.5]),
+            reach=max(UNREACHABLE, np.abs(posterior[0]).max() + _MARGIN),
         )
 
     def covering(self, z: np.ndarray, rng: np.random.Generator) -> "Proposal":
@@ -76,7 +81,12 @@ class Proposal:
             parts=(*self.parts, added),
             shares=np.append(0.75 * self.shares, 0.25),
             search_shares=np.append(self.search_shares, 0.0),
+            reach=max(self.reach, np.abs(z).max() + _MARGIN),
         )
+
+    def within_reach(self, z: np.ndarray) -> np.ndarray:
+        """Return those of the draws that can have any weight."""
+        return np.asarray(z[np.abs(z).max(axis=1) < self.reach])
 
     def search_draws(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Return widely spread draws, one part's after another, of shape (count, dimensions)."""

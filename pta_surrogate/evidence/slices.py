@@ -33,7 +33,7 @@ def steps(
         ln_volume += shrinkage[-1]
         dead, above = (z[dying], ln_l[dying], ln_birth[dying]), np.flatnonzero(ln_l > contour)
         starts = rng.choice(above, half)
-        spread = np.linalg.cholesky(np.atleast_2d(np.cov(z.T)) + 1e-300 * np.eye(z.shape[1]))
+        spread = _spread(z, added_variance=1e-300)
         contours = np.full(half, contour)
         moved = _chains(ln_likelihood, z[starts], ln_l[starts], contours, spread, inner_steps, rng)
         (z[dying], ln_l[dying]), ln_birth[dying] = moved, contour
@@ -57,12 +57,17 @@ def explore(ln_likelihood: Batched, z: np.ndarray, rng: np.random.Generator) -> 
     visited = []
     for step in range(8 + 4 * dimensions):
         # The added width lets chains that start from one point leave it.
-        added = 0.1 * np.eye(dimensions) / (1 + step) ** 2
-        spread = np.linalg.cholesky(np.atleast_2d(np.cov(z.T)) + added)
+        spread = _spread(z, added_variance=0.1 / (1 + step) ** 2)
         contours = ln_l - rng.exponential(size=len(z))
         z, ln_l = _chains(ln_likelihood, z, ln_l, contours, spread, 1, rng)
         visited.append(z.copy())
     return np.vstack(visited[len(visited) // 2 :: 1 + dimensions // 2])
+
+
+def _spread(z: np.ndarray, added_variance: float) -> np.ndarray:
+    """Return a root of the points' covariance, even if rounding has made that singular."""
+    covariance = np.atleast_2d(np.cov(z.T))
+    return np.linalg.cholesky(covariance + np.diag(1e-13 * covariance.diagonal() + added_variance))
 
 
 def _chains(

@@ -1,5 +1,6 @@
 """A user's function, called with NumPy values and never traced. It has no gradient."""
 
+import math
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -8,9 +9,16 @@ import jax
 import numpy as np
 from jax import Array
 
-from .plain_call import agree, exceptions_in_users_code, numpy_warnings_hidden, plain_call
+from .plain_call import (
+    USERS_FAILURES,
+    agree,
+    exceptions_in_users_code,
+    numpy_warnings_hidden,
+    plain_call,
+)
 
 _FEWEST_ROWS = 16  # for fewer, a call with columns and its check would save nothing
+_MOST_ROWS = 500  # a function may build a large grid for each row, as for an integral
 _CHECKED_ROWS = 3
 
 
@@ -27,7 +35,7 @@ class HostFunction:
     def __init__(self, function: Callable[..., Any]) -> None:
         self.function = function
         self.tries_columns = True
-        self.failure: Exception | None = None
+        self.failure: BaseException | None = None
 
     def __call__(self, f: Array, /, **parameters: Array) -> Array:
         """Call the function from JAX code, under ``jit`` and ``vmap`` too."""
@@ -42,6 +50,12 @@ class HostFunction:
 
     def evaluate(self, f: np.ndarray, columns: Mapping[str, np.ndarray], rows: int) -> np.ndarray:
         """Return the values (rows, bins), given each parameter's column of shape (rows,)."""
+        if rows > _MOST_ROWS:
+            parts = [
+                self.evaluate(f, {key: held[part] for key, held in columns.items()}, len(part))
+                for part in np.array_split(np.arange(rows), math.ceil(rows / _MOST_ROWS))
+            ]
+            return np.concatenate(parts)
         with numpy_warnings_hidden():
             if self.tries_columns and rows >= _FEWEST_ROWS:
                 values = self._with_columns(f, columns, rows)
@@ -72,7 +86,7 @@ class HostFunction:
             if caught or np.asarray(result).dtype.kind not in "fiu":
                 return None
             values = np.array(np.broadcast_to(result, (rows, len(f))), float)
-        except Exception:  # it was written for single values, and is free to fail on columns
+        except USERS_FAILURES:  # it was written for single values, and is free to fail on columns
             return None
         checked = np.linspace(0, rows - 1, _CHECKED_ROWS, dtype=int).tolist()
         checked += np.flatnonzero(~(values >= 0).all(axis=1))[:1].tolist()
@@ -82,6 +96,6 @@ class HostFunction:
     def _plain(self, f: np.ndarray, columns: Mapping[str, np.ndarray], row: int) -> np.ndarray:
         try:
             return plain_call(self.function, f, {key: held[row] for key, held in columns.items()})
-        except Exception as error:  # the user's own code
+        except USERS_FAILURES as error:  # the user's own code
             self.failure = error
             return np.full(len(f), np.nan)

@@ -6,15 +6,19 @@ visible only while its code runs: when it is loaded, and in each later call of i
 may import them late.
 """
 
+import importlib.util
+import os
 import pkgutil
 import sys
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout, suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from .tracebacks import is_users_file
 
@@ -39,6 +43,14 @@ class OwnImports:
             for found in pkgutil.iter_modules([str(folder)])
             if not _is_a_librarys(found.name)
         }
+        self._plain_folders = _plain_folders(folder) - self._names
+        self._names |= self._plain_folders
+
+    @property
+    def source_files(self) -> list[Path]:
+        """The files of the modules that have been imported from its folders."""
+        files = [vars(module).get("__file__") for module in self._modules.values()]
+        return [Path(file) for file in files if isinstance(file, str)]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Send only the folders to a dask worker, which imports the modules anew."""
@@ -47,6 +59,13 @@ class OwnImports:
     def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
         """Find a module beside the file, as an entry of ``sys.meta_path`` does."""
         self._requested.append(name)
+        if name in self._plain_folders:
+            # Python would merge it with the folders of its name on sys.path, and put those first.
+            merged = PathFinder.find_spec(name)
+            places = merged and merged.submodule_search_locations
+            spec = ModuleSpec(name, loader=None, is_package=True)
+            spec.submodule_search_locations = [str(self._folder / name), *(places or [])]
+            return spec if merged is None or merged.origin is None else merged
         return PathFinder.find_spec(name, [str(self._folder)]) if name in self._names else None
 
     @contextmanager
@@ -103,15 +122,49 @@ class OwnImports:
 
 
 class WithOwnImports:
-    """A model file's function, which sees that file's modules whenever it is called."""
+    """A model file's function, which sees that file's modules whenever it is called.
 
-    def __init__(self, function: Callable[..., Any], imports: OwnImports) -> None:
+    What it prints goes to stderr, away from the results.
+
+    Attributes:
+        second_load: the same function from a second run of a file that may draw random numbers.
+    """
+
+    def __init__(
+        self, function: Callable[..., Any], imports: OwnImports, numpy_errors: Mapping[str, Any]
+    ) -> None:
+        """``numpy_errors`` is what the file changed with ``numpy.seterr``."""
         self.__wrapped__ = function
         self._imports = imports
+        self._numpy_errors = numpy_errors
+        self.second_load: WithOwnImports | None = None
 
     def __call__(self, *arguments: Any, **parameters: Any) -> Any:
-        with self._imports.visible():
-            return self.__wrapped__(*arguments, **parameters)
+        with self._imports.visible(), redirect_stdout(sys.stderr):
+            if not self._numpy_errors:
+                return self.__wrapped__(*arguments, **parameters)
+            with np.errstate(**self._numpy_errors):
+                return self.__wrapped__(*arguments, **parameters)
+
+
+def _plain_folders(folder: Path) -> set[str]:
+    """Return the subfolders with no ``__init__.py`` whose names no module or package has."""
+    names = set()
+    with suppress(OSError):
+        for entry in os.scandir(folder):
+            if entry.name.isidentifier() and entry.is_dir() and _is_free_or_a_folder(entry.name):
+                names.add(entry.name)
+    return names
+
+
+def _is_free_or_a_folder(name: str) -> bool:
+    try:
+        spec = importlib.util.find_spec(name)
+    except ValueError:  # a module that was made by hand
+        return False
+    if spec is None:
+        return True
+    return spec.origin is None and all(map(is_users_file, spec.submodule_search_locations or []))
 
 
 def _is_a_librarys(name: str) -> bool:
@@ -124,7 +177,7 @@ def _is_a_librarys(name: str) -> bool:
 def _lies_in(module: ModuleType, folders: list[Path]) -> bool:
     """Return whether a top-level module or package of the user's is directly in such a folder."""
     places = getattr(module, "__path__", None) or [getattr(module, "__file__", None)]
-    return any(
+    place = next(iter(places))  # of a package in several folders, the one that is searched first
+    return (
         isinstance(place, str) and is_users_file(place) and Path(place).resolve().parent in folders
-        for place in places
     )

@@ -22,6 +22,9 @@ from .tracebacks import is_users_file
 RELATIVE_TOLERANCE = 1e-6
 """Two values of the power agree within this. It allows for rounding, even after a cancellation."""
 
+USERS_FAILURES = (Exception, SystemExit)
+"""How a user's code may fail. Scripts often call ``sys.exit`` on a value that they do not allow."""
+
 _UNRELATED_TO_THE_ARGUMENTS = (StopIteration, GeneratorExit, ImportError, KeyError)
 
 

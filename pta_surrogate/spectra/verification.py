@@ -4,7 +4,7 @@ The forms, fastest first, are the function as JAX traces and compiles it, the fu
 columns of values, and one plain call for each point. ``plain_call.py`` defines the last.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -16,9 +16,11 @@ from .. import limits
 from ..errors import ModelError
 from .component import Component
 from .host import HostFunction
+from .imports import WithOwnImports
 from .model import Model
 from .plain_call import (
     RELATIVE_TOLERANCE,
+    USERS_FAILURES,
     exceptions_in_users_code,
     numpy_warnings_hidden,
     raw_plain_call,
@@ -59,6 +61,7 @@ def checked(model: Model, frequencies: np.ndarray) -> Model:
     expected, _ = plain.evaluate(z[: _affordable_draws(model, frequencies, z[0])])
     _check_is_deterministic(plain, z[: len(expected)], expected)
     _check_is_valid(plain, z, expected)
+    _check_loads_alike(model, frequencies, z[:_COMPARED_DRAWS_IN_JAX], expected)
 
     for form in (model.untraced(), model.on_host()):
         log10_rho = _evaluate_if_possible(Spectrum(form, frequencies), z)
@@ -116,6 +119,31 @@ def _check_is_deterministic(plain: Spectrum, z: np.ndarray, log10_rho: np.ndarra
         )
 
 
+def _check_loads_alike(model: Model, f: np.ndarray, z: np.ndarray, log10_rho: np.ndarray) -> None:
+    """Compare the first of these spectra with those from a second load of the model's files."""
+    parts = tuple(replace(part, psd=_second_load(part.psd)) for part in model.components)
+    if all(new.psd is old.psd for new, old in zip(parts, model.components, strict=True)):
+        return
+    again, _ = Spectrum(replace(model, components=parts).with_plain_calls(), f).evaluate(z)
+    if _differ(again, log10_rho[: len(z)]).any():
+        raise ModelError(
+            f"{model.name} is not deterministic: its file gives other spectra each time that it is "
+            "loaded, so it has no one evidence. Seed its random numbers in the file, as with "
+            "numpy.random.default_rng(0), or make each a parameter with a prior."
+        )
+
+
+def _second_load(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return the function from a second load of its file, or itself if there was none."""
+    if isinstance(function, WithOwnImports):
+        return function.second_load or function
+    if isinstance(function, PtarcadeCall):
+        spectrum = _second_load(function.spectrum)
+        if spectrum is not function.spectrum:
+            return replace(function, spectrum=spectrum)
+    return function
+
+
 def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return, for each of two sets of spectra in log10 ρ, whether they are not the same."""
     floored = np.maximum([first, second], _NEGLIGIBLE_LOG10_RHO)
@@ -130,7 +158,7 @@ def _evaluate_if_possible(spectrum: Spectrum, z: np.ndarray) -> np.ndarray | Non
     try:
         with exceptions_in_users_code() as caught:
             log10_rho, _ = spectrum.evaluate(z)
-    except Exception:  # plain calls work, so this says only that the code is not for JAX
+    except USERS_FAILURES:  # plain calls work, so this says only that the code is not for JAX
         return None
     return None if caught else log10_rho
 
@@ -150,7 +178,7 @@ def _affordable_draws(model: Model, f: np.ndarray, z: np.ndarray) -> int:
     """Return how many points to compare by plain calls, from what a call at ``z`` returns."""
     for part, (point,) in _arguments(model.on_host(), f, z[None]):
         if isinstance(part.psd, HostFunction):
-            with numpy_warnings_hidden(), suppress(Exception):  # a later call reports a failure
+            with numpy_warnings_hidden(), suppress(*USERS_FAILURES):  # a later call reports it
                 if isinstance(raw_plain_call(part.psd.function, f, point), jax.Array):
                     return _COMPARED_DRAWS_IN_JAX
     return _COMPARED_DRAWS

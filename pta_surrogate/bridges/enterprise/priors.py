@@ -21,6 +21,9 @@ from ...spectra.joint import Member
 from ...spectra.priors import TABLE_Z, Tabulated
 from .randomness import seeded
 
+_DRAWS = 2000
+_DISTANCES = np.geomspace(1e-9, 1e12, 4200)  # in units of the starting value, about 1% apart
+_NEGLIGIBLE_MASS = 1e-8  # the share of a proper prior in the outermost cells of that grid
 _EXACT: dict[Any, tuple[Callable[[float, float], Prior], str, str]] = {
     parameter.UniformPrior: (Uniform, "pmin", "pmax"),
     parameter.LinearExpPrior: (LinearExp, "pmin", "pmax"),
@@ -129,7 +132,9 @@ def _tabulated(text: str, quantile: Callable[[np.ndarray], np.ndarray]) -> Tabul
 def _quantile_function(p: Any, i: int) -> Callable[[np.ndarray], np.ndarray]:
     """Of element ``i`` of a user's own prior: its ``ppf``, or else its density, inverted."""
     with seeded(0):
-        draws = np.array([np.ravel(p.sample()) for _ in range(2000)])
+        draws = np.array([np.ravel(p.sample()) for _ in range(_DRAWS)])
+    if p.ppf is None and (draws == draws[0]).all():
+        draws = _draws_from_density(p, start=draws[0].astype(float))
     centre = draws[np.argsort(draws[:, i])[len(draws) // 2]]
 
     def pdf(value: float) -> float:
@@ -156,6 +161,8 @@ def _quantile_function(p: Any, i: int) -> Callable[[np.ndarray], np.ndarray]:
             centre[i],
             stats.iqr(draws[:, i]),
         )
+        if not scale > 0:
+            raise unusable("most of its draws are the same value")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             standard = SimpleNamespace(pdf=lambda x: pdf(middle + scale * x))
@@ -165,6 +172,43 @@ def _quantile_function(p: Any, i: int) -> Callable[[np.ndarray], np.ndarray]:
     if stats.kstest((draws[:, i] - middle) / scale, inverse.cdf).pvalue < 1e-6:
         raise unusable("its sampler and its inverted density disagree")
     return lambda u: middle + scale * inverse.ppf(u)
+
+
+def _draws_from_density(p: Any, start: np.ndarray) -> np.ndarray:
+    """Return draws (count, elements) of a prior whose sampler gives only a starting point.
+
+    The custom priors of PTArcade's development branch are such. Each element is drawn from the
+    density along its own axis, on a grid that widens with the distance from the start.
+    """
+
+    def density_at(point: np.ndarray) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return float(np.nan_to_num(p.get_pdf(point if p.size else point[0])))
+        except (ArithmeticError, ValueError):  # as from math.exp, or an interpolation, far out
+            return 0.0
+
+    rng = np.random.default_rng(0)
+    levels = (np.arange(_DRAWS) + 0.5) / _DRAWS
+    columns = []
+    for element, value in enumerate(start):
+        grid = value + (abs(value) or 1.0) * np.r_[-_DISTANCES[::-1], _DISTANCES]
+        points = np.where(np.arange(len(start)) == element, grid[:, None], start)
+        masses = np.array([density_at(point) for point in points]) * np.gradient(grid)
+        if not masses[0] + masses[-1] < _NEGLIGIBLE_MASS * masses.sum():
+            raise ModelError(
+                f"The prior of {p.name} cannot be normalised, so the model has no evidence. Give "
+                "it a density with a finite integral, which is positive at its starting point."
+            )
+        rows = np.searchsorted(np.cumsum(masses) / masses.sum(), levels)
+        columns.append(rng.permutation(grid[rows]))
+    draws = np.column_stack(columns)
+    if not all(density_at(draw) > 0 for draw in draws):
+        raise ModelError(
+            f"Nested sampling cannot use the prior of {p.name}: the range of one element depends "
+            "on another. Write the model in independent parameters, or use ps.joint_prior."
+        )
+    return draws
 
 
 def has_independent_elements(p: Any, draws: np.ndarray) -> bool:

@@ -10,6 +10,7 @@ from enterprise.signals import parameter, signal_base
 from ...chains import FreeSpectrumChain
 from ...chains.orf import assumed
 from ...errors import ModelError, OrfError
+from ...spectra.plain_call import USERS_FAILURES, agree
 from ..conventions import bins_note, in_bins
 from ..stand_ins import PREFIX, stand_in_pulsars
 from .matching import check_orf, fourier_frequencies, psd_function
@@ -41,7 +42,7 @@ class CommonProcess:
         """ρ² (bins,), by enterprise's own PSD functions. Parameters with a first axis are kept."""
         total = np.zeros(bins := self.chain.bins)
         for function, f in self.terms:
-            phi = np.asarray(function(f, params=values))
+            phi = np.asarray(function(f.copy(), params=values))  # it may change f in place
             if len(self.terms) == 1 and phi.shape == (2 * bins,):  # the usual case, at once
                 return phi[::2].astype(float)
             phi = phi if phi.shape == f.shape else phi.reshape(-1, len(f))
@@ -164,10 +165,10 @@ def _check_spectrum(
     try:
         with np.errstate(all="ignore"):
             phi, *others = [
-                np.array([psd_function(signal)(f, params=values) for values in probes], float)
-                for signal, f in zip(group, frequencies, strict=True)
+                _at_probes(signal, f, probes) for signal, f in zip(group, frequencies, strict=True)
             ]
-    except Exception as error:  # the user's own code
+            repeated = _at_probes(first, frequencies[0], probes)
+    except USERS_FAILURES as error:  # the user's own code
         raise ModelError(
             f"The PSD of {label(first)} fails: {type(error).__name__}: {error}. Mend it."
         ) from error
@@ -179,10 +180,21 @@ def _check_spectrum(
             f"The PSD of {label(first)} is NaN or negative at {at or 'its fixed parameters'}. "
             "Mend it, or keep its parameters to where the power is valid."
         )
+    if not agree(phi, repeated):
+        raise ModelError(
+            f"The PSD of {label(first)} is not deterministic: two calls with the same values gave "
+            "different spectra. Make each random quantity a parameter with a prior."
+        )
     if not np.allclose(phi[:, ::2], phi[:, 1::2], rtol=1e-9, atol=0):
         raise refusal(first, "gives a bin's sine and cosine different variances")
     if not all(o.shape == phi.shape and np.allclose(o, phi, rtol=1e-6, atol=0) for o in others):
         raise refusal(first, "has a spectrum that differs between pulsars")
+
+
+def _at_probes(signal: Any, f: np.ndarray, probes: list[dict[str, Any]]) -> np.ndarray:
+    """Return φ at each probe. The PSD may change f in place, or use one array for every result."""
+    function = psd_function(signal)
+    return np.array([np.array(function(f.copy(), params=values), float) for values in probes])
 
 
 def _noise_note(noise: list[Any]) -> list[str]:

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -23,11 +23,14 @@ def from_ptarcade(file: PtarcadeFile) -> Model:
         spectrum, parameters = _checked(file.names)
         settings: dict[str, Setting] = {}
         vectors: dict[str, list[str]] = {}
+        integers = set()
         correlations = []
         for key, given in parameters.items():
             p = _instance(key, given)
-            if isinstance(p, float):
-                settings[key] = p
+            if isinstance(p, Real):
+                settings[key] = float(p)
+                if isinstance(p, Integral):
+                    integers.add(key)
                 continue
             priors, joined = to_priors(p)
             renamed = dict(zip(priors, element_names(key, p.size), strict=True))
@@ -37,7 +40,9 @@ def from_ptarcade(file: PtarcadeFile) -> Model:
     except ModelError as error:
         raise ModelFileError(f"Cannot use the model file {file.path}. {error}") from error
     label = str(file.names.get("name") or Path(file.path).stem)
-    function = PtarcadeCall(spectrum=spectrum, vectors=vectors)
+    function = PtarcadeCall(
+        spectrum=spectrum, vectors=vectors, integers=frozenset(integers), reload=file.reload
+    )
     part = Component(label, function, tuple(settings.items()), tuple(correlations), "h2omega")
     return Model(label, (part,)) + smbhb if file.names.get("smbhb") else Model(label, (part,))
 
@@ -91,5 +96,5 @@ def _instance(key: str, given: Any) -> Any:
     if isinstance(p, parameter.Parameter):
         return p
     if isinstance(value := getattr(p, "value", p), Real):
-        return float(value)
+        return value
     raise ModelError(f'Its {key} is no prior. Write it as in prior("Uniform", -3, 1).')

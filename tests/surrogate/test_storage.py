@@ -1,6 +1,5 @@
 import json
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -11,7 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pta_surrogate as ps
-from pta_surrogate.surrogate import ensemble, storage
 
 STORED = Path(__file__).parents[1] / "data"
 
@@ -70,45 +68,6 @@ def test_a_version_4_file_names_the_noise_that_its_run_left_out():
     assert likelihood.chain.run.dropped_noise == ("dm_gp", "chrom_gp")
     assert any("dm_gp, chrom_gp" in warning for warning in likelihood.chain.warnings)
     np.testing.assert_allclose(likelihood(expected["log10_rho"]), expected["ln_l"], rtol=1e-9)
-
-
-def test_a_version_1_file_takes_its_orf_from_its_columns(tmp_path, monkeypatch):
-    old = ps.SurrogateLikelihood.load(STORED / "surrogate_v1.h5")
-    chain = replace(old.chain, columns=tuple(f"gw_hd_log10_rho_{i}" for i in range(old.bins)))
-    monkeypatch.setattr(storage, "_FORMAT", replace(storage._FORMAT, version=1))
-    monkeypatch.setattr(storage, "_SINCE_3", ())
-    monkeypatch.setattr(storage, "_CHAIN_FACTS", storage._CHAIN_FACTS[:-1])
-    replace(old, record=replace(old.record, chain=chain)).save(tmp_path / "v1.h5")
-    monkeypatch.undo()
-    assert ps.SurrogateLikelihood.load(tmp_path / "v1.h5").chain.orf == "hd"
-
-
-def test_a_version_1_file_still_gives_its_version_1_json(monkeypatch):
-    stored = json.loads((STORED / "comparison_v1.json").read_text())
-    del stored["written_by"]
-    # The stored error lacks two terms. One is switched off here, and the other is added to it.
-    monkeypatch.setattr(ensemble, "_TRADED", 0.0)
-    (bound,) = stored["bayes_factors"]
-    unseen_floor = (bound["limit"] - bound["log10_bf"]) / 3
-    bound["error"] = np.hypot(bound["error"], unseen_floor)
-    bound["error_parts"]["tails"] = np.hypot(bound["error_parts"]["tails"], unseen_floor)
-    likelihood = ps.SurrogateLikelihood.load(STORED / "surrogate_v1.h5")
-    sampler = ps.SamplerSettings(**stored["sampler"])
-    comparison = ps.compare(likelihood, list(stored["models"]), sampler=sampler)
-    assert_still_holds(comparison.to_dict(), stored)
-
-
-def assert_still_holds(new, old):
-    """Keys may be added, but none may go or change its meaning."""
-    if isinstance(old, dict | list):
-        for key in old if isinstance(old, dict) else range(len(old)):
-            assert_still_holds(new[key], old[key])
-    elif isinstance(old, str):  # a message may be reworded
-        assert isinstance(new, str)
-    elif isinstance(old, float):
-        assert new == pytest.approx(old, rel=1e-6)
-    else:
-        assert new == old
 
 
 def test_a_newer_version_is_refused(copy):

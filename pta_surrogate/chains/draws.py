@@ -109,7 +109,11 @@ class Dependence:
 
 
 def judge_draws(
-    values: np.ndarray, given: Draws | None, held_bins: int, has_other_parameters: bool
+    values: np.ndarray,
+    given: Draws | None,
+    held_bins: int,
+    has_other_parameters: bool,
+    has_record: bool = False,
 ) -> Verdict:
     """Decide how the rows were made, unless the user has said.
 
@@ -118,6 +122,7 @@ def judge_draws(
         given: the user's word.
         held_bins: the source's bins, of which ``values`` may have only the lowest.
         has_other_parameters: the source also samples noise or the like, as only a real run does.
+        has_record: the source records its priors or its likelihood, as a sampler's output does.
     """
     if given is not None:
         return Verdict(given, "given by --draws")
@@ -139,7 +144,10 @@ def judge_draws(
         return Verdict(Draws.JOINT, "the run sampled other parameters too")
     if _is_on_a_density_grid(values):
         return _marginal("the values lie on a grid, and the bins are uncorrelated")
-    if held_bins >= _FEWEST_ARRAY_BINS and dependence.is_below_any_array:
+    if has_record:
+        return Verdict(Draws.JOINT, "the source has a sampler's record")
+    is_like_an_array = held_bins >= _FEWEST_ARRAY_BINS and _has_a_noise_floor(values)
+    if is_like_an_array and dependence.is_below_any_array:
         return _marginal("the bins are uncorrelated, unlike a real array's")
     return Verdict(
         Draws.JOINT,
@@ -153,6 +161,15 @@ def judge_draws(
 def _marginal(reason: str) -> Verdict:
     notice = f"The samples are taken as draws from each bin's marginal, since {reason}. {_IF_JOINT}"
     return Verdict(Draws.MARGINAL, reason, notice)
+
+
+def _has_a_noise_floor(values: np.ndarray) -> bool:
+    """Say whether some bin is level over its lower half, as a real array's quiet bins are.
+
+    The ratio that is tested is 0.22 for a level density, and 0.81 for a Gaussian one.
+    """
+    lowest, low, median = np.quantile(values, [0.01, 0.1, 0.5], axis=0)
+    return bool((low - lowest < 0.5 * (median - low)).any())
 
 
 def _is_on_a_density_grid(values: np.ndarray) -> bool:

@@ -128,7 +128,11 @@ def read_chain(
 
     record = fullest_record(sources, [*map(Run.of, (rows.raw for rows in sources), spectra)])
     verdict = judge_draws(
-        samples.logarithms, named_draws, held_bins=held, has_other_parameters=bool(record.sampled)
+        samples.logarithms,
+        named_draws,
+        held_bins=held,
+        has_other_parameters=bool(record.sampled),
+        has_record=any(rows.raw.priors or "lnlike" in rows.raw.names for rows in sources),
     )
     are_marginals = verdict.draws is Draws.MARGINAL
     prior, prior_reason = choose_prior(

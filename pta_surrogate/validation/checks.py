@@ -82,11 +82,10 @@ def _tested(own: FreeSpectrumChain, other: object) -> FreeSpectrumChain:
         raise SettingsError(
             f"validate needs the result of read_chain, not a {type(chain).__name__}."
         )
-    if chain.marginals_only:
+    if chain.marginals_only and not chain.marginal_draws:
         raise ChainError(
-            "Marginals alone, as in a Ceffyl folder, have no joint samples to test against. Give a "
-            "chain of the same analysis with --chain; or look at each bin's fit in the report of "
-            "compare."
+            "A Ceffyl folder has no joint samples to test against. Give a chain of the same "
+            "analysis with --chain; or look at each bin's fit in the report of compare."
         )
     if chain.bins != own.bins:
         raise ChainError(

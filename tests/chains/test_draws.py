@@ -51,7 +51,13 @@ def test_the_nodes_of_a_fine_grid_however_they_were_saved(samples, decimals):
 
 
 def test_shuffled_columns_are_marginals():
-    assert read(np.random.default_rng(1).permuted(correlated(5000), axis=0)).marginals_only
+    rng = np.random.default_rng(1)
+    shuffled = rng.permuted(correlated(5000), axis=0)
+    assert not read(shuffled).marginals_only  # with no noise floor, it is a toy and not an array
+    shuffled[:, -1] = np.minimum(shuffled[:, -1], rng.uniform(-10, -6.5, len(shuffled)))
+    assert read(shuffled).marginals_only
+    with_a_likelihood = toy.columns(shuffled) | {"lnlike": rng.normal(size=len(shuffled))}
+    assert not ps.read_chain(with_a_likelihood).marginals_only
 
 
 @pytest.mark.parametrize("decimals", [2, 3, 15])

@@ -49,6 +49,8 @@ def test_a_short_table_of_continuous_draws_from_marginals():
     joint = -7 + noise[:, 1:] - 0.1 * noise[:, :-1]
     shuffled = np.random.default_rng(1).permuted(joint, axis=0)
     assert not ps.read_chain(toy.columns(joint)).marginals_only
+    on_the_floor = np.random.default_rng(2).uniform(-10, -6.5, len(shuffled))
+    shuffled[:, -1] = np.minimum(shuffled[:, -1], on_the_floor)
     assert ps.read_chain(toy.columns(shuffled)).marginals_only
 
 

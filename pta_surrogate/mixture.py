@@ -141,11 +141,11 @@ def _from_responsibilities(
     deviations = points.T - means[..., None]
     covariances = (deviations * masses[:, None]) @ deviations.transpose(0, 2, 1)
 
-    # A component with few effective points would collapse onto them. So each is given one more
-    # point's worth of its own variances with no correlation, and a width that fades as it fills.
+    # A component with few effective points would collapse onto them. So it is widened along each
+    # axis, by amounts that fade quickly as it fills, or they would blur a thin, oblique ridge.
     effective = 1 / np.sum(masses**2, axis=1)[:, None, None]
-    identity = np.eye(dimensions)
-    covariances += (covariances / effective + 1 / effective**3 + 1e-12) * identity
+    widening = covariances * (1 + effective / dimensions) ** -4 + effective**-4 + 1e-14
+    covariances += widening * np.eye(dimensions)
     return Mixture(
         weights=shares / shares.sum(), means=means, roots=np.linalg.cholesky(covariances)
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .nested import Integral, effective_samples, from_draws
-from .proposal import UNREACHABLE, Proposal
+from .proposal import Proposal
 
 _TRIAL_DRAWS = 8000
 _MOST_TRIALS = 8
@@ -42,5 +42,5 @@ def _integral(
     rng: np.random.Generator,
 ) -> Integral:
     z = proposal.draw(count, rng)
-    z = z[np.abs(z).max(axis=1) < UNREACHABLE]
+    z = proposal.within_reach(z)
     return from_draws(z, ln_l(z), proposal.ln_prior_ratio(z) - np.log(count), draws=count)

@@ -147,3 +147,12 @@ def test_a_proposal_draws_from_the_density_that_it_states():
     assert ratios.mean() == pytest.approx(1, abs=0.02)
     expected = stats.norm.expect(lambda x: ndtr(x**2 + 0.3) - ndtr(x**2 - 0.3))
     assert (ratios * near).mean() == pytest.approx(expected, rel=0.01)
+
+
+def test_a_thin_oblique_ridge():
+    def ln_l(z):
+        return bump((z[:, 0] + z[:, 1]) / np.sqrt(2), 0.5, 1e-4)
+
+    result = evidence(ln_l, 2, seed=0, live_points=500)
+    assert result.converged
+    assert abs(result.ln_z) < 3 * result.ln_z_error < 0.04

@@ -107,7 +107,7 @@ def _parameter_rows(result: ModelResult) -> list[list[str]]:
         else:
             rows.append(["", "", name, f"{setting:.6g}", "fixed"])
     rows = rows or [[""] * 5]
-    rows[0][:2] = result.name, f"{result.ln_z:.2f} ± {result.ln_z_error:.2f}"
+    rows[0][:2] = result.name, f"{result.ln_z:.3f} ± {result.ln_z_error:.3f}"
     return rows
 
 
@@ -115,9 +115,13 @@ def _factor_row(factor: BayesFactor, parts: list[str]) -> list[str]:
     trusted = "yes" if factor.trusted else "NO"
     if factor.limit is not None:
         trusted += f", only {'<' if factor.bound == 'upper' else '>'} {factor.limit:.1f}"
-    sizes = [f"{factor.error_parts.get(part, 0):.2f}" for part in parts]
-    value = f"{factor.log10_bf:+.2f} ± {factor.error:.2f}"
-    return [factor.numerator, value, *sizes, trusted, factor.verdict]
+    sizes = [_error_text(factor.error_parts.get(part, 0.0)) for part in parts]
+    return [factor.numerator, factor.with_error(), *sizes, trusted, factor.verdict]
+
+
+def _error_text(error: float) -> str:
+    """Return it to two decimals, or to three where those would read as zero."""
+    return f"{error:.3f}" if 0 < error < 0.01 else f"{error:.2f}"
 
 
 def _measured(mean: float, sd: float) -> str:

@@ -42,6 +42,7 @@ _LARGE_SHARE = 0.01
 """A point is not covered if one draw there would be this share of the sum."""
 
 _SEARCH_DRAWS = 25  # for each live point and each parameter
+_SEARCH_DRAWS_IF_SMOOTH = 5
 _MOST_SEARCHED_PARAMETERS = 8
 _SEARCH_BATCH = 1000
 _KEPT_FROM_EACH_CALL = 4
@@ -99,6 +100,7 @@ def integrate(
     settings: SamplerSettings,
     rng: np.random.Generator,
     advance: Advance = ignore,
+    is_smooth: bool = False,
 ) -> Integral:
     """Return the evidence of a likelihood under a standard normal prior, with its points.
 
@@ -109,9 +111,12 @@ def integrate(
         settings: of the sampler.
         rng: the source of all the random numbers.
         advance: takes the fraction of a run that is done.
+        is_smooth: the likelihood is known to have no jumps, so a slope leads to each of its modes
+            and a short search will do.
     """
     recorded = _RecordedLikelihood(ln_likelihood)
-    search_draws = _SEARCH_DRAWS * settings.live_points * min(dimensions, _MOST_SEARCHED_PARAMETERS)
+    effort = _SEARCH_DRAWS_IF_SMOOTH if is_smooth else _SEARCH_DRAWS
+    search_draws = effort * settings.live_points * min(dimensions, _MOST_SEARCHED_PARAMETERS)
     runs: list[Points] = []
     rounds: list[_Round] = []
     for _ in range(settings.max_runs):

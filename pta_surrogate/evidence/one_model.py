@@ -10,9 +10,11 @@ import numpy as np
 from ..bridges import give_notice
 from ..errors import ModelError
 from ..progress import Advance
-from ..spectra import Model
+from ..spectra import Model, Prior
 from ..spectra.plain_call import RELATIVE_TOLERANCE
+from ..spectra.priors import Tabulated
 from ..spectra.spectrum import Spectrum
+from ..spectra.tabulated import Interpolated
 from ..spectra.verification import plain_spectra
 from ..surrogate import SurrogateLikelihood
 from ..surrogate.batches import in_batches
@@ -98,9 +100,21 @@ def integral_of(
         z = np.zeros((1, 0))
         return Integral(z, Target(likelihood.blend, spectrum).batched(z), np.zeros(1), 0.0)
     try:
-        return integrate(Target(likelihood.blend, spectrum), dimensions, settings, rng, advance)
+        target = Target(likelihood.blend, spectrum)
+        is_smooth = _is_smooth(spectrum.model)
+        return integrate(target, dimensions, settings, rng, advance, is_smooth=is_smooth)
     except NotFiniteError as error:
         raise spectrum.invalid_at(error.z) from None
+
+
+def _is_smooth(model: Model) -> bool:
+    """Return whether it has only the catalogue's formulas and priors, which have no jumps."""
+    has_a_table = any(isinstance(part.psd, Interpolated) for part in model.components)
+    has_own_prior = any(
+        isinstance(prior, Tabulated) or type(prior).__module__ != Prior.__module__
+        for prior in model.priors.values()
+    )
+    return not (model.has_users_code or has_a_table or has_own_prior)
 
 
 def result_of(

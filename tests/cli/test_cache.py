@@ -6,7 +6,7 @@ import sys
 import pytest
 
 MODEL = """\
-import os, pathlib, timeimport pytest
+import os, pathlib, time
 
 import pta_surrogate as ps
 

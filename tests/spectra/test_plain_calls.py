@@ -201,3 +201,15 @@ def test_a_discovery_psd_that_catches_the_tracing_error(likelihood):
 
     with pytest.raises(ps.ModelError, match="fails under JAX"):
         likelihood.to_discovery(psd)
+
+
+def test_a_bridged_model_is_checked_where_the_sampler_stays(likelihood):
+    model = narrow(lambda x: 0.0 if isinstance(x, float) else -0.1)
+    on_the_posterior = np.array([0.5 + 1e-6])
+    pta = likelihood.to_enterprise(model)
+    pta.get_lnlikelihood(np.array([0.9]))
+    with pytest.raises(ps.ModelError, match="with_plain_calls"):
+        list(map(pta.get_lnlikelihood, [on_the_posterior] * 1000))
+    mended = likelihood.to_enterprise(model.with_plain_calls())
+    expected = likelihood(np.log10(toy.powerlaw_rho2(-14.4, 13 / 3)) / 2)
+    assert mended.get_lnlikelihood(on_the_posterior) == pytest.approx(expected)

@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import jax
 import numpy as np
 from enterprise.signals import gp_bases, parameter, signal_base
 
@@ -16,6 +15,7 @@ from ...spectra import Model, Normal
 from ...surrogate.direct import direct
 from ...surrogate.kernels import log10_roots
 from ..stand_ins import stand_in_pulsars
+from .compiled_variance import CompiledVariance
 from .joined import OrderGuard, uncounted
 from .priors import element_names, to_parameter, uniform_bounds
 from .process import CommonProcess
@@ -160,12 +160,10 @@ class _LnLikelihood:
 def _spectrum(source: Model | CommonProcess, likelihood: "SurrogateLikelihood") -> _Spectrum:
     if isinstance(source, CommonProcess):
         return _Spectrum(source.parameters, source.constants, source.variance)
-    keys, f, tspan = list(source.priors), likelihood.frequencies, likelihood.tspan
-    compiled = jax.jit(lambda x: source.psd(f, dict(zip(keys, x, strict=True))) / tspan)
     return _Spectrum(
         parameters={key: to_parameter(key, prior) for key, prior in source.priors.items()},
         constants={},
-        variance=lambda values: np.asarray(compiled(np.array([values[key] for key in keys]))),
+        variance=CompiledVariance(source, likelihood.frequencies, likelihood.tspan),
         ln_copula=_copula(source) if source.is_joint else None,
     )
 

@@ -77,5 +77,7 @@ def plot_corner(
 
 
 def _range(column: np.ndarray) -> tuple[float, float]:
-    margin = 0.04 * np.ptp(column) or 0.5
-    return column.min() - margin, column.max() + margin
+    """Return an axis's ends. A few stray draws would otherwise squeeze the posterior."""
+    low, high = np.quantile(column, [0.001, 0.999])
+    margin = 0.08 * (high - low) or 0.5
+    return low - margin, high + margin

@@ -17,9 +17,10 @@ test: lint
 test-long: .venv/installed-dev
 	@$(MAKE) --no-print-directory --jobs 2 pytest wheel MARKS=long
 
+# enterprise_extensions orders its proposals by Python's hashes, so seeded runs need those fixed too.
 pytest: .venv/installed-dev
 	XLA_FLAGS=$$(XLA_FLAGS=$(QUICK) $(BIN)/python -c 'import jax; jax.devices()' 2>/dev/null && echo $(QUICK)) \
-		JAX_COMPILATION_CACHE_DIR="$(CURDIR)/.venv/jax-cache" OMP_NUM_THREADS=1 \
+		JAX_COMPILATION_CACHE_DIR="$(CURDIR)/.venv/jax-cache" OMP_NUM_THREADS=1 PYTHONHASHSEED=0 \
 		JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS=0 JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES=none \
 		$(BIN)/pytest -m '$(MARKS)' --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 

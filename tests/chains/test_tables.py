@@ -102,7 +102,11 @@ def write_core(path):
 
 
 def in_arviz(chains=1):
-    return arviz.from_dict(posterior={"gw_log10_rho": RHO.reshape(chains, -1, toy.BINS)})
+    """An ``InferenceData`` before ArviZ 1, and from then on a ``DataTree``."""
+    posterior = {"gw_log10_rho": RHO.reshape(chains, -1, toy.BINS)}
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(posterior=posterior)
+    return arviz.from_dict({"posterior": posterior})
 
 
 def to_file(write):
@@ -173,15 +177,19 @@ def test_any_bytes_give_our_error(scratch, content):
 
 def test_arviz_chains_are_runs(tmp_path):
     data = in_arviz(chains=2)
-    data.posterior.transpose("gw_log10_rho_dim_0", "draw", "chain").to_netcdf(tmp_path / "turned")
-    data.to_dataframe().to_csv(tmp_path / "frame")
+    posterior = data.posterior["gw_log10_rho"].to_dataset()
+    posterior.transpose("gw_log10_rho_dim_0", "draw", "chain").to_netcdf(tmp_path / "turned")
+    files = [tmp_path / "turned"]
+    if hasattr(data, "to_dataframe"):  # ArviZ 1 has none
+        files.append(tmp_path / "frame")
+        data.to_dataframe().to_csv(files[-1])
     grouped = {"gw_log10_rho": RHO.reshape(2, -1, toy.BINS)}
-    for source in (data, data.posterior, tmp_path / "turned", tmp_path / "frame", grouped):
+    for source in (data, data.posterior, *files, grouped):
         chain = ps.read_chain(source, burn=10)
         np.testing.assert_array_equal(chain.log10_rho, np.r_[RHO[10:120], RHO[130:]])
     with pytest.raises(ps.ChainError, match="numbered 1, 2, 3, 4"):
         ps.read_chain(data.isel(gw_log10_rho_dim_0=slice(1, None)))
-    dated = data.posterior.assign_coords(gw_log10_rho_dim_0=toy.FREQUENCIES)
+    dated = posterior.assign_coords(gw_log10_rho_dim_0=toy.FREQUENCIES)
     assert ps.read_chain(dated).tspan == pytest.approx(toy.TSPAN)
 
 

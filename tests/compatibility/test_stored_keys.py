@@ -38,12 +38,16 @@ def test_every_released_class_and_every_built_in_spectrum_has_a_key():
     assert built_in == set(FUNCTIONS.values())
 
 
+def with_sets_sorted(entry):
+    return {"frozenset": sorted(entry["frozenset"])} if "frozenset" in entry else entry
+
+
 def layout_of(path):
     """Return a file's JSON, and the names of all that it holds."""
     names = []
     with h5py.File(path) as file:
         file.visit(names.append)
-        return json.loads(file["metadata"][()]), names
+        return json.loads(file["metadata"][()], object_hook=with_sets_sorted), names
 
 
 def test_a_surrogate_file_has_a_place_for_each_key_of_its_chain_and_fit(tmp_path):

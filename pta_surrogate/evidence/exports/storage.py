@@ -59,6 +59,8 @@ def write(path: PathLike, comparison: "Comparison") -> None:
             return encoded(priors.Tabulated(str(value), table))
         if isinstance(value, Mapping):
             return {"dict": [[key, encoded(item)] for key, item in value.items()]}
+        if isinstance(value, frozenset):  # its own order changes from one process to the next
+            return {"frozenset": sorted(value)}
         if _SEQUENCES.get(type(value).__name__):
             return {type(value).__name__: list(map(encoded, value))}
         if callable(value):

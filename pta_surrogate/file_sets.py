@@ -18,6 +18,7 @@ import shutil
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 
+from .errors import FileError
 from .files import check_output
 
 _NEW = ".pta-surrogate-new"
@@ -52,8 +53,11 @@ def replace_together(
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Wait until no other process holds ``folder``, and hold it. A kill frees the lock."""
+def locked(folder: Path, refusal: str | None = None) -> Iterator[None]:
+    """Hold ``folder`` against other processes. A kill frees the lock.
+
+    If another holds it, wait for that; or, given a ``refusal``, raise it as a ``FileError``.
+    """
     if os.name != "posix":
         yield
         return
@@ -61,8 +65,12 @@ def locked(folder: Path) -> Iterator[None]:
 
     handle = os.open(folder, os.O_RDONLY)
     try:
-        with contextlib.suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(handle, fcntl.LOCK_EX)
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX if refusal is None else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise FileError(refusal) from None
+        except OSError:  # some cluster file systems have no locks
+            pass
         yield
     finally:
         os.close(handle)

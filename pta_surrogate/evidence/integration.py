@@ -55,7 +55,6 @@ class _RecordedLikelihood:
     """A batched ln L that keeps the best few points of each call, wherever they came from."""
 
     def __init__(self, ln_likelihood: Callable[[Array], Array]) -> None:
-        self.function = ln_likelihood
         self._batched = getattr(ln_likelihood, "batched", partial(in_batches, ln_likelihood))
         self._z: list[np.ndarray] = []
         self._ln_l: list[np.ndarray] = []
@@ -79,19 +78,10 @@ class _RecordedLikelihood:
 
 @dataclass(frozen=True, eq=False)
 class _Round:
-    """The draws from one proposal, and what the checks found.
-
-    Attributes:
-        uncovered: (points, dimensions) the known points that the proposal neglects, worst first.
-    """
+    """The draws from one proposal, and whether they pass both checks."""
 
     integral: Integral
-    uncovered: np.ndarray
-    has_heavy_tail: bool
-
-    @property
-    def passes(self) -> bool:
-        return not self.has_heavy_tail and len(self.uncovered) == 0
+    passes: bool
 
 
 def integrate(
@@ -212,11 +202,9 @@ def _draw_round(
     weights = integral.weights
     heaviest = np.argsort(weights)[-_CHAIN_STARTS:]
     recorded.keep(z[heaviest], ln_l[heaviest])
-    return _Round(
-        integral=integral,
-        uncovered=_uncovered(proposal, recorded, integral.ln_z, draws),
-        has_heavy_tail=weights.max() > _NEGLIGIBLE_SHARE and pareto_shape(weights) > _HEAVY_TAIL,
-    )
+    is_covered = len(_uncovered(proposal, recorded, integral.ln_z, draws)) == 0
+    has_heavy_tail = weights.max() > _NEGLIGIBLE_SHARE and pareto_shape(weights) > _HEAVY_TAIL
+    return _Round(integral=integral, passes=is_covered and not has_heavy_tail)
 
 
 def _evaluated(recorded: _RecordedLikelihood, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -58,9 +58,7 @@ def checked(model: Model, frequencies: np.ndarray) -> Model:
     # Plain calls come first: a function that caches its work must not be left holding a tracer.
     model = _with_ptarcade_modes(model, frequencies, z)
     plain = Spectrum(model.with_plain_calls(), frequencies)
-    expected, _ = plain.evaluate(z[: _affordable_draws(model, frequencies, z[0])])
-    _check_is_deterministic(plain, z[: len(expected)], expected)
-    _check_is_valid(plain, z, expected)
+    expected = plain_spectra(plain, z)
     _check_loads_alike(model, frequencies, z[:_COMPARED_DRAWS_IN_JAX], expected)
 
     for form in (model.untraced(), model.on_host()):

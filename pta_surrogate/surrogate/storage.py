@@ -26,9 +26,18 @@ from .stored_keys import BLEND, CHAIN, ENSEMBLE, FIT, FLOW_SETTINGS, RHO_PRIOR, 
 
 VERSION = 4
 _FORMAT = Format(SURROGATE_FORMAT, VERSION, "surrogate", "pta-surrogate fit")
-_CHAIN_FACTS = ("columns", "tspan", "n_pulsars", "burn", "provenance", "orf")
-_SINCE_3 = ("marginals_only", "harmonics", "run_rows")
-_SINCE_4 = ("marginal_draws",)
+_CHAIN_FACTS = (
+    "columns",
+    "tspan",
+    "n_pulsars",
+    "burn",
+    "provenance",
+    "orf",
+    "marginals_only",
+    "harmonics",
+    "run_rows",
+    "marginal_draws",
+)
 _NO_CORRELATIONS_IN_3 = (
     "A Ceffyl folder holds each bin alone, so the correlations between bins are missing. Each "
     "error allows for that, in its part 'correlations'; the posteriors' widths do not."
@@ -48,7 +57,7 @@ def pack(blend: Blend, ensemble: Ensemble, record: Record) -> bytes:
     }
     metadata = {
         "written_by": __version__,
-        "chain": {key: chain[key] for key in _CHAIN_FACTS + _SINCE_3 + _SINCE_4},
+        "chain": {key: chain[key] for key in _CHAIN_FACTS},
         "linear_prior": prior["linear"],
         "tails": fit["tails"],
         "flow": FLOW_SETTINGS.values(fit["flow"]),

@@ -5,13 +5,12 @@ import csv
 import io
 import json
 import math
-import os
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
 from ..errors import FileError
+from ..file_sets import locked
 from ..files import write_atomically, write_json
 
 VERSION = 2
@@ -93,24 +92,7 @@ def read_rows(folder: Path) -> list[Row]:
     return rows
 
 
-@contextlib.contextmanager
-def held(folder: Path) -> Iterator[None]:
-    """Two runs in one folder would overwrite each other's rows. A kill frees the lock."""
-    if os.name != "posix":
-        yield
-        return
-    import fcntl
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise FileError(
-                f"Another study is running in {folder}. Stop it first, or choose another folder."
-            ) from None
-        except OSError:  # some cluster file systems have no locks
-            pass
-        yield
-    finally:
-        os.close(handle)
+def held(folder: Path) -> contextlib.AbstractContextManager[None]:
+    """Lock a study's folder, since two runs in one would overwrite each other's rows."""
+    refusal = f"Another study is running in {folder}. Stop it first, or choose another folder."
+    return locked(folder, refusal=refusal)

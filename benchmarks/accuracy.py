@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 
 import pta_surrogate as ps
-from pta_surrogate.files import write_json
-from pta_surrogate.tables import Table
+from pta_surrogate._util.display import Table
+from pta_surrogate._util.files import write_json
 
 REFERENCE = "powerlaw"
 

@@ -15,8 +15,8 @@ import numpy as np
 from simulation.arrays import powerlaw
 
 import pta_surrogate as ps
-from pta_surrogate.tables import Table
-from pta_surrogate.timing.simulation import Dice, synthetic_array
+from pta_surrogate._util.display import Table
+from pta_surrogate.timing.simulation import Realisation, synthetic_array
 
 MODELS = ["powerlaw", "powerlaw(gamma=13/3)", "powerlaw(gamma=2)"]
 
@@ -28,7 +28,7 @@ def main() -> None:
     for bins in sorted(parser.parse_args().bins):
         array, red = synthetic_array(12, max(bins, 30))
         log10_rho = np.log10(powerlaw(array.frequencies[:bins], -14.2, 3.3)) / 2
-        array = Dice.thrown(array, red, np.random.default_rng(bins)).with_signal(log10_rho)
+        array = Realisation.thrown(array, red, np.random.default_rng(bins)).with_signal(log10_rho)
         chain = ps.sample_free_spectrum(array, bins=bins, samples=4000, chains=2).to_chain()
         start = time.process_time()
         likelihood = ps.SurrogateLikelihood.fit(chain)

@@ -17,8 +17,8 @@ from KDEpy import FFTKDE
 from KDEpy.bw_selection import improved_sheather_jones
 
 import pta_surrogate as ps
-from pta_surrogate.chains.ceffyl import Densities, write_folder
-from pta_surrogate.tables import Table
+from pta_surrogate._util.display import Table
+from pta_surrogate.chains.formats.ceffyl import Densities, write_folder
 
 
 def make_folder(chain: ps.FreeSpectrumChain, folder: Path) -> None:

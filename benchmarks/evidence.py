@@ -20,8 +20,8 @@ from jax.tree_util import Partial
 from scipy import stats
 
 import pta_surrogate as ps
-from pta_surrogate.evidence.integration import integrate
-from pta_surrogate.surrogate.direct import direct
+from pta_surrogate.evidence.nested.integration import integrate
+from pta_surrogate.surrogate.numba_backend import direct
 
 
 def true_density(z: jax.Array) -> jax.Array:

@@ -17,7 +17,7 @@ import pandas as pd
 from simulation import metropolis
 
 import pta_surrogate as ps
-from pta_surrogate.tables import Table
+from pta_surrogate._util.display import Table
 from pta_surrogate.timing.marginal import Marginal
 
 BINS = 14

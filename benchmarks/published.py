@@ -15,8 +15,8 @@ from real_ceffyl import Ceffyl
 from scipy.special import logsumexp, softmax
 
 import pta_surrogate as ps
+from pta_surrogate._util.display import Table
 from pta_surrogate.spectra.spectrum import Spectrum
-from pta_surrogate.tables import Table
 
 BINS = {"ng15_hd": 14, "ng15_curn": 14, "ppta_dr3_hd": 10, "ipta_dr2": 13}
 PUBLISHED = {  # over smbhb, with the full likelihood: Afzal et al. 2023, ApJL 951, L11

@@ -22,7 +22,7 @@ from pathlib import Path
 import numpy as np
 
 import pta_surrogate as ps
-from pta_surrogate.tables import Table
+from pta_surrogate._util.display import Table
 
 MODELS = ["powerlaw", "lognormal", "powerlaw(gamma=13/3)"]
 TWENTY = [

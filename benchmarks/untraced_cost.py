@@ -16,11 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 
 import pta_surrogate as ps
-from pta_surrogate.evidence.integration import integrate
-from pta_surrogate.evidence.target import Target
+from pta_surrogate._util.display import Table
+from pta_surrogate.evidence.nested.integration import integrate
+from pta_surrogate.evidence.nested.target import Target
 from pta_surrogate.spectra.spectrum import Spectrum
-from pta_surrogate.spectra.verification import checked
-from pta_surrogate.tables import Table
+from pta_surrogate.spectra.verification import verify_model
 
 PRIORS = {"log10_A": ps.Uniform(-12, -5), "slope": ps.Uniform(-1, 4), "log10_f": ps.Uniform(-9, -7)}
 ROUNDS = 3
@@ -50,7 +50,7 @@ def seconds(likelihood: ps.SurrogateLikelihood, formula: Callable) -> list[float
 
     model = ps.Model.from_h2omega(h2omega, **PRIORS)
     whole = timed(lambda: ps.compare(likelihood, model))
-    spectrum = Spectrum(checked(model, likelihood.frequencies), likelihood.frequencies)
+    spectrum = Spectrum(verify_model(model, likelihood.frequencies), likelihood.frequencies)
     job = Target(likelihood.blend, spectrum), len(PRIORS), ps.SamplerSettings()
     sampling = [timed(lambda: integrate(*job, np.random.default_rng(0))) for _ in range(2)][-1]
     return [whole, sampling, inside[0]]

@@ -19,8 +19,8 @@ import jax.numpy as jnp
 import numpy as np
 
 import pta_surrogate as ps
-from pta_surrogate.files import write_json
-from pta_surrogate.tables import Table
+from pta_surrogate._util.display import Table
+from pta_surrogate._util.files import write_json
 from pta_surrogate.timing.marginal import Marginal
 
 AMPLITUDE, SLOPE = ps.Uniform(-18, -11), ps.Uniform(0, 7)

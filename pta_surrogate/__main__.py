@@ -1,3 +1,3 @@
-from .cli import main
+from pta_surrogate.cli import main
 
 main()

@@ -1,8 +1,26 @@
 """The package's exceptions, whose messages name the cause and the fix, and its warning."""
 
+import re
 from typing import Any
 
-from .terminal import printable
+_CONTROL_CHARACTER = re.compile(
+    "["
+    r"\x00-\x1f\x7f-\x9f"  # C0, DEL and C1
+    r"\u2028\u2029"  # the line and paragraph separators
+    r"\u061c\u200e\u200f\u202a-\u202e\u2066-\u2069"  # these change the direction of writing
+    r"\ud800-\udfff"  # the bytes of a file name that are not UTF-8
+    r"\ufffe\uffff"  # XML forbids these, so they would break an SVG figure
+    "]"
+)
+
+
+def printable(text: str) -> str:
+    r"""Return ``text`` with each control character spelled out, as ``\x1b`` or ``\n``.
+
+    A name comes from the user's files, and may hold characters that a terminal would obey. They
+    are spelled out, not dropped, so that two names which differ still look different.
+    """
+    return _CONTROL_CHARACTER.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 class SurrogateError(ValueError):

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from .errors import ModelError
+from pta_surrogate.errors import ModelError
 
 _CONTENT = tomllib.loads((Path(__file__).parent / "spectra/catalogue.toml").read_text("utf-8"))
 ENTRIES: dict[str, dict[str, Any]] = _CONTENT["models"]

@@ -3,7 +3,7 @@
 import math
 import re
 
-from .errors import SettingsError
+from pta_surrogate.errors import SettingsError
 
 DAY = 86400.0
 YEAR = 365.25 * DAY

@@ -103,9 +103,9 @@ def measured(unmeasured, array):
 @pytest.fixture(scope="session")
 def study_array(tmp_path_factory):
     """A file of enough pulsars for a study's S/N. Tests that share it share their compiled code."""
-    from pta_surrogate.timing.simulation import Dice, synthetic_array
+    from pta_surrogate.timing.simulation import Realisation, synthetic_array
 
-    dice = Dice.thrown(*synthetic_array(20, 6), np.random.default_rng(0))
+    dice = Realisation.thrown(*synthetic_array(20, 6), np.random.default_rng(0))
     dice.with_signal(np.full(5, -8.0)).save(file := tmp_path_factory.mktemp("study") / "array.npz")
     return file
 

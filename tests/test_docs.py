@@ -40,7 +40,7 @@ pytestmark = pytest.mark.long
 def short_runs(monkeypatch):
     """Other tests check the numbers."""
     few = partial(ps.SamplerSettings, live_points=200, max_runs=1)
-    monkeypatch.setattr("pta_surrogate.evidence.scoring.SamplerSettings", few)
+    monkeypatch.setattr("pta_surrogate.evidence.comparing.SamplerSettings", few)
     short = partial(ps.sample_free_spectrum, bins=toy.BINS, samples=1000, chains=2)
     monkeypatch.setattr(ps, "sample_free_spectrum", short)
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from pta_surrogate.file_sets import replace_together
+from pta_surrogate._util.file_sets import replace_together
 
 OLD = {"first": "old", "both": "old", "stale": "old", "last": "old"}
 NEW = {"first": "new", "both": "new", "added": "new", "last": "new"}

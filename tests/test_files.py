@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from pta_surrogate import FileError
-from pta_surrogate.files import check_output, write_atomically
+from pta_surrogate._util.files import check_output, write_atomically
 
 
 def test_a_write_that_runs_out_of_room_leaves_the_old_file(tmp_path):
@@ -41,7 +41,7 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_a_killed_write_leaves_the_old_file(tmp_path):
     (path := tmp_path / "result.json").write_bytes(b"old")
-    script = "import os, sys; from pta_surrogate.files import write_atomically; "
+    script = "import os, sys; from pta_surrogate._util.files import write_atomically; "
     script += "os.fsync = lambda _: os.kill(os.getpid(), 9); write_atomically(sys.argv[1], b'new')"
     assert subprocess.run([sys.executable, "-c", script, path]).returncode == -signal.SIGKILL
     assert path.read_bytes() == b"old"

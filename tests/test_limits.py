@@ -13,7 +13,7 @@ import pytest
 from pyarrow import feather, parquet
 
 import pta_surrogate as ps
-from pta_surrogate import limits
+from pta_surrogate._util import limits
 from tests import toy
 
 CAPPED = """

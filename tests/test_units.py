@@ -1,6 +1,5 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from pta_surrogate import SettingsError
 from pta_surrogate.units import parse_tspan

@@ -4,18 +4,18 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import float64  # noqa: F401
-from ..chains import FreeSpectrumChain
-from ..files import PathLike
-from ..spectra import Model, as_model
-from .arrays import compress, full_likelihood, sample_free_spectrum
-from .conventions import give_notice
-from .discovery import to_discovery
-from .extras import from_ptarcade, require_enterprise
-from .stand_ins import stand_in_pulsars
+from pta_surrogate._util import float64  # noqa: F401
+from pta_surrogate._util.files import PathLike
+from pta_surrogate.bridges.arrays import compress, full_likelihood, sample_free_spectrum
+from pta_surrogate.bridges.conventions import give_notice
+from pta_surrogate.bridges.discovery import to_discovery
+from pta_surrogate.bridges.extras import from_ptarcade, require_enterprise
+from pta_surrogate.bridges.stand_ins import stand_in_pulsars
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.spectra import Model, as_model
 
 if TYPE_CHECKING:
-    from ..surrogate import SurrogateLikelihood
+    from pta_surrogate.surrogate import SurrogateLikelihood
 
 __all__ = [
     "compress",
@@ -33,7 +33,7 @@ __all__ = [
 
 def to_enterprise(likelihood: "SurrogateLikelihood", model: object, name: str | None) -> Any:
     require_enterprise("to_enterprise")
-    from .enterprise.bridge import bridge
+    from pta_surrogate.bridges.enterprise.bridge import bridge
 
     return bridge(likelihood, model, name)
 
@@ -48,6 +48,6 @@ def from_enterprise(model: object, chain: FreeSpectrumChain) -> object:
     model = from_ptarcade(model)
     if sys.modules.get("enterprise.signals.signal_base") is None:
         return model
-    from .enterprise.models import to_model
+    from pta_surrogate.bridges.enterprise.models import to_model
 
     return to_model(model, chain)

@@ -4,21 +4,21 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from ..chains import FreeSpectrumChain
-from ..checks import whole_number
-from ..errors import SettingsError
-from ..files import PathLike, expand
-from ..progress import stage
-from ..timing import PulsarArray
-from ..timing.dropped_noise import dropped_noise_faults
-from ..timing.feather import compress_folder
-from ..timing.white_noise import read_noise
-from ..units import parse_tspan
-from .conventions import give_notice, is_pta
+from pta_surrogate._util.arguments import whole_number
+from pta_surrogate._util.files import PathLike, expand_path
+from pta_surrogate._util.progress import progress_stage
+from pta_surrogate.bridges.conventions import give_notice, is_pta
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.timing import PulsarArray
+from pta_surrogate.timing.dropped_noise import dropped_noise_faults
+from pta_surrogate.timing.feather import compress_folder
+from pta_surrogate.timing.white_noise import read_noise
+from pta_surrogate.units import parse_tspan
 
 if TYPE_CHECKING:
-    from ..timing.full import FullLikelihood
-    from ..timing.sampling import FreeSpectrumRun
+    from pta_surrogate.timing.full import FullLikelihood
+    from pta_surrogate.timing.sampling import FreeSpectrumRun
 
 
 def compress(
@@ -45,14 +45,14 @@ def compress(
             variations, instead of refusing it. No result from the array is then trusted.
         progress: show progress on stderr.
     """
-    path = expand(pulsars) if isinstance(pulsars, str | os.PathLike) else None
+    path = expand_path(pulsars) if isinstance(pulsars, str | os.PathLike) else None
     if path and path.is_dir():
         if equad not in (None, "t2", "tn"):
             raise SettingsError(f"--equad is {equad!r}. Give t2 or tn.")
         count = whole_number("--bins", 30 if bins is None else bins, 1, 200)
         values = None if noise is None else read_noise(noise)
         span = None if tspan is None else parse_tspan(tspan)
-        with stage("Compressing the pulsars", progress) as advance:
+        with progress_stage("Compressing the pulsars", progress) as advance:
             array = compress_folder(path, values, equad, count, span, advance, drop_noise)
         give_notice([*dropped_noise_faults(array.dropped_noise), *array.notes])
         return array
@@ -66,7 +66,7 @@ def compress(
     if path:
         array = PulsarArray.load(path)
     elif is_pta(pulsars):
-        from .enterprise.compression import compress_pta
+        from pta_surrogate.bridges.enterprise.compression import compress_pta
 
         array = compress_pta(pulsars, drop_noise)
     else:
@@ -99,7 +99,7 @@ def sample_free_spectrum(
         seed: with the same number of chains, the same seed gives the same run.
         progress: show progress on stderr.
     """
-    from ..timing.sampling import sample
+    from pta_surrogate.timing.sampling import sample
 
     array = compress(pulsars, progress=progress)
     return sample(array, bins, samples, rho_prior, chains, seed, progress)
@@ -107,9 +107,9 @@ def sample_free_spectrum(
 
 def full_likelihood(pulsars: object, chain: FreeSpectrumChain, progress: bool) -> "FullLikelihood":
     """Of the chain's own analysis; pulsars that are not the chain's are refused."""
-    from ..timing.full import FullLikelihood, checked
+    from pta_surrogate.timing.full import FullLikelihood, verify_pulsars_match_chain
 
     chain.require_joint_samples()
     if isinstance(pulsars, FullLikelihood):
         return pulsars
-    return checked(compress(pulsars, progress=progress), chain, progress)
+    return verify_pulsars_match_chain(compress(pulsars, progress=progress), chain, progress)

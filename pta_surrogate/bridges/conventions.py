@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 from jax import Array
 
-from ..chains import FreeSpectrumChain
-from ..chains.orf import ORFS, assumed, named
-from ..errors import Notice, OrfError
-from ..spectra import Model
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.errors import Notice, OrfError
+from pta_surrogate.orfs import ORF_LABELS, assumed_orf, parse_orf
+from pta_surrogate.spectra import Model
 
 
 def is_pta(thing: object) -> bool:
@@ -45,10 +45,10 @@ def bins_note(components: int, bins: int) -> list[str]:
 
 
 def check_own_orf(model: Model, chain: FreeSpectrumChain) -> None:
-    if model.orf and (orf := named(model.orf)) != assumed(chain.orf):
+    if model.orf and (orf := parse_orf(model.orf)) != assumed_orf(chain.orf):
         raise OrfError(
-            f"The ORF of {model.name} is {ORFS[orf]}, and the surrogate's is taken as "
-            f"{ORFS[assumed(chain.orf)]}. Use a surrogate of the model's ORF.",
+            f"The ORF of {model.name} is {ORF_LABELS[orf]}, and the surrogate's is taken as "
+            f"{ORF_LABELS[assumed_orf(chain.orf)]}. Use a surrogate of the model's ORF.",
             orf,
         )
 

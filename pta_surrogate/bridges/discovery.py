@@ -18,18 +18,24 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..checks import valid_name, whole_number
-from ..errors import ModelError, SettingsError
-from ..spectra import Model, Uniform, as_model
-from ..spectra.model import log10_root
-from ..spectra.plain_call import USERS_FAILURES, agree, exceptions_in_users_code
-from ..spectra.spectrum import host_functions
-from ..spectra.verification import checked
-from .conventions import bins_note, check_own_orf, give_notice, in_bins, own_prefix
-from .extras import from_ptarcade
+from pta_surrogate._util.arguments import valid_name, whole_number
+from pta_surrogate.bridges.conventions import (
+    bins_note,
+    check_own_orf,
+    give_notice,
+    in_bins,
+    own_prefix,
+)
+from pta_surrogate.bridges.extras import from_ptarcade
+from pta_surrogate.errors import ModelError, SettingsError
+from pta_surrogate.spectra import Model, Uniform, as_model
+from pta_surrogate.spectra.model import log10_root
+from pta_surrogate.spectra.plain_call import USERS_FAILURES, agree, exceptions_in_users_code
+from pta_surrogate.spectra.spectrum import host_functions
+from pta_surrogate.spectra.verification import verify_model
 
 if TYPE_CHECKING:
-    from ..surrogate import SurrogateLikelihood
+    from pta_surrogate.surrogate import SurrogateLikelihood
 
 _PROBES = 16
 _STANDARD = {"log10_A": Uniform(-18, -11), "gamma": Uniform(0, 7)}
@@ -98,7 +104,7 @@ def to_discovery(
 
     if isinstance(model, Model | str | os.PathLike):
         check_own_orf(ours := as_model(model, from_ptarcade), likelihood.chain)
-        bridged, further = _from_model(checked(ours, f), f, score, prefix)
+        bridged, further = _from_model(verify_model(ours, f), f, score, prefix)
         notes += further
     elif callable(model) and not isinstance(model, type):
         bridged = _from_psd(model, f, score, prefix or "gw")

@@ -4,8 +4,8 @@ import contextlib
 import io
 from importlib import import_module
 
-from ..errors import SettingsError
-from ..spectra.model_file import PtarcadeFile
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.spectra.model_file import PtarcadeFile
 
 
 def require_enterprise(purpose: str, module: str = "enterprise.signals.signal_base") -> None:
@@ -33,6 +33,6 @@ def from_ptarcade(model: object) -> object:
     if not isinstance(model, PtarcadeFile):
         return model
     require_enterprise(f"The PTArcade model {model.path}")
-    from .enterprise import ptarcade
+    from pta_surrogate.bridges.enterprise import ptarcade
 
     return ptarcade.from_ptarcade(model)

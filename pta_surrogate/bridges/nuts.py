@@ -14,10 +14,10 @@ from blackjax.adaptation.step_size import dual_averaging_adaptation
 from jax import Array
 from scipy.special import logit
 
-from ..chains import FreeSpectrumChain
-from ..chains.columns import element
-from ..errors import PulsarError
-from .discovery import DiscoveryLikelihood
+from pta_surrogate.bridges.discovery import DiscoveryLikelihood
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.columns import element
+from pta_surrogate.errors import PulsarError
 
 _DOUBLINGS = 6
 _ACCEPTANCE = 0.8

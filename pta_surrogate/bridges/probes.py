@@ -6,14 +6,14 @@ from typing import Protocol
 
 import numpy as np
 
-from ..chains import FreeSpectrumChain
-from ..chains.columns import element, listed
-from ..chains.faults import name_bins
-from ..chains.table import read_table
-from ..errors import PulsarError, SettingsError
-from ..progress import Advance, stage
-from ..surrogate.rows import thinned
-from .conventions import is_pta
+from pta_surrogate._util.progress import Advance, progress_stage
+from pta_surrogate._util.rows import thin_rows
+from pta_surrogate.bridges.conventions import is_pta
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.columns import element, listed
+from pta_surrogate.chains.faults import name_bins
+from pta_surrogate.chains.table import read_table
+from pta_surrogate.errors import PulsarError, SettingsError
 
 _CHECKED_ROWS = 200
 _APART = 5.0  # standard errors
@@ -101,14 +101,14 @@ def checked_probe(
     chain.require_joint_samples()
     posterior = _posterior(likelihood, chain, priordict)
     rows = read_table(source, posterior.names, chain)
-    some = thinned(rows, _CHECKED_ROWS)
+    some = thin_rows(rows, _CHECKED_ROWS)
     if outside := posterior.outside_prior(some):
         raise PulsarError(
             f"The chain has samples of {listed(outside)} outside the likelihood's priors. Give "
             "the run's own priors."
         )
     spectrum = [posterior.names.index(element(column)) for column in chain.columns]
-    with stage("Checking the likelihood against the chain", progress) as advance:
+    with progress_stage("Checking the likelihood against the chain", progress) as advance:
         scores = []
         for x in some:
             scores.append(posterior.scores(x, spectrum))
@@ -121,7 +121,7 @@ def _posterior(
     likelihood: object, chain: FreeSpectrumChain, priordict: Mapping[str, Sequence[float]] | None
 ) -> Posterior:
     if is_pta(likelihood):
-        from .enterprise.clamped import EnterprisePosterior
+        from pta_surrogate.bridges.enterprise.clamped import EnterprisePosterior
 
         if priordict is not None:
             raise SettingsError("An enterprise PTA has its own priors. Leave priordict out.")
@@ -132,7 +132,7 @@ def _posterior(
             f"Cannot take a full likelihood from a {type(likelihood).__name__}. Give an enterprise "
             "PTA, or a discovery likelihood: a function of a dict, with .params."
         )
-    from .nuts import DiscoveryPosterior
+    from pta_surrogate.bridges.nuts import DiscoveryPosterior
 
     return DiscoveryPosterior(function, chain, priordict or {})
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..checks import whole_number
-from ..units import DAY
+from pta_surrogate._util.arguments import whole_number
+from pta_surrogate.units import DAY
 
 PREFIX = "standin"
 _TOAS = 128

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..checks import whole_number
-from ..errors import ChainError, SettingsError
-from .columns import element
-from .raw import RawChain
-from .summary import models_in, summaries_in
+from pta_surrogate._util.arguments import whole_number
+from pta_surrogate.chains.columns import element
+from pta_surrogate.chains.formats.raw import RawChain
+from pta_surrogate.chains.runtime_info import models_in, summaries_in
+from pta_surrogate.errors import ChainError, SettingsError
 
 _JUDGED = 30  # rows
 _APART = 1.0  # dex

@@ -9,10 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import ChainError
-from ..text_layout import number
-from ..units import YEAR, is_plausible_tspan
-from .facts import TSPAN_ROUNDING
+from pta_surrogate._util.text_layout import number
+from pta_surrogate.chains.metadata import TSPAN_ROUNDING
+from pta_surrogate.errors import ChainError
+from pta_surrogate.units import YEAR, is_plausible_tspan
 
 _FEWEST_LABELS = 3  # two samples could pass for a header by chance
 _HERTZ = {"nhz": 1e-9, "hz": 1.0}

@@ -8,13 +8,19 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ChainError, ModelError
-from . import diagnostics
-from .facts import INFERRED
-from .faults import check_samples, dropped_noise_warning, find_warnings, psd_warnings
-from .orf import ORFS, OTHER, PATTERNS
-from .rho_prior import RhoPrior
-from .run import Run
+from pta_surrogate.chains import diagnostics
+from pta_surrogate.chains.faults import (
+    check_samples,
+    dropped_noise_warning,
+    find_warnings,
+    psd_warnings,
+)
+from pta_surrogate.chains.metadata import INFERRED
+from pta_surrogate.chains.rho_prior import RhoPrior
+from pta_surrogate.chains.run import Run
+from pta_surrogate.errors import ChainError
+from pta_surrogate.likelihood import SpectrumSetup
+from pta_surrogate.orfs import KNOWN_ORFS, ORF_LABELS, OTHER_ORF
 
 ASSUMED_PULSARS = 40
 """The size of a typical array, for a chain that does not name its pulsars."""
@@ -100,7 +106,7 @@ class FreeSpectrumChain:
         It is the number of pulsars, unless the ORF, or failing that the columns' names, say
         monopole or dipole.
         """
-        said = self.orf if self.orf in ORFS else self.columns[0]
+        said = self.orf if self.orf in ORF_LABELS else self.columns[0]
         named = [rank for orf, rank in _LOW_RANKS.items() if orf in str(said)]
         return min([self.n_pulsars or ASSUMED_PULSARS, *named])
 
@@ -136,23 +142,32 @@ class FreeSpectrumChain:
                 "A Ceffyl folder holds marginals only, so pulsars cannot be checked against it. "
                 "Leave --pulsars out, or make a chain from them with: pta-surrogate sample."
             )
-        if self.orf == OTHER:
+        if self.orf == OTHER_ORF:
             raise ChainError(
-                f"The chain's ORF is none of {', '.join(PATTERNS)}, so pulsars cannot be checked "
+                f"The chain's ORF is none of {', '.join(KNOWN_ORFS)}, so pulsars cannot be checked "
                 "against it. Leave --pulsars out; or, if it is one of those, give --orf."
             )
 
     def require_harmonics(self) -> None:
+        """Raise unless the bins are at 1/T, 2/T, ..."""
         if self.harmonics:
-            raise ModelError(
-                "This free spectrum's frequencies are not 1/T, 2/T, ..., so a model built on those "
-                "cannot be scored. Give its spectrum as a function, with Model.from_psd."
-            )
+            self.setup.require_harmonics()
+
+    @property
+    def setup(self) -> SpectrumSetup:
+        """The frequency bins and the ORF, which any likelihood fitted to this chain will have."""
+        return SpectrumSetup(
+            tspan=self.require_tspan(),
+            bins=self.bins,
+            harmonics=self.harmonics,
+            recorded_orf=self.orf,
+            n_pulsars=self.n_pulsars,
+        )
 
     @property
     def frequencies(self) -> np.ndarray:
-        """(bins,) in Hz."""
-        return np.array(self.harmonics or range(1, self.bins + 1)) / self.require_tspan()
+        """The frequency of each bin, in Hz."""
+        return self.setup.frequencies
 
     @cached_property
     def effective_samples(self) -> np.ndarray:

@@ -5,14 +5,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ChainError, SettingsError
-from .columns import Spectrum
-from .diagnostics import looks_linear
-from .facts import INFERRED
-from .pooling import agreed
-from .quantity import CHOICES, LOG10_RHO, SampledQuantity
-from .rho_prior import RhoPrior, given_prior, inferred_prior, recorded_kind, recorded_prior
-from .rows import Rows
+from pta_surrogate.chains.columns import Spectrum
+from pta_surrogate.chains.diagnostics import looks_linear
+from pta_surrogate.chains.metadata import INFERRED
+from pta_surrogate.chains.pooling import agreed
+from pta_surrogate.chains.quantity import CHOICES, LOG10_RHO, SampledQuantity
+from pta_surrogate.chains.rho_prior import (
+    RhoPrior,
+    given_prior,
+    inferred_prior,
+    recorded_kind,
+    recorded_prior,
+)
+from pta_surrogate.chains.rows import Rows
+from pta_surrogate.errors import ChainError, SettingsError
 
 _KINDS = {"uniform": False, "linearexp": True}
 _TYPICAL = (-10.5, -3.0)  # the loudest bin's highest tenth, in any real array

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from ..errors import ChainError
-from .quantity import CHOICES, NAMES, WORDS
+from pta_surrogate.chains.quantity import CHOICES, NAMES, WORDS
+from pta_surrogate.errors import ChainError
 
 # enterprise ends a name in _3; discovery in [3], or in (14)[3].
 _BIN = re.compile(

@@ -16,8 +16,8 @@ import math
 
 import numpy as np
 
-from .grids import grid_step
-from .rows import row_keys
+from pta_surrogate.chains.grids import grid_step
+from pta_surrogate.chains.rows import row_keys
 
 FALSE_ALARM_RATE = 1e-3
 """Of a whole chain, if every tail were as steep as the Gaussian that stands in for it."""

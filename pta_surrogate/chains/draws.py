@@ -16,8 +16,8 @@ from enum import Enum
 
 import numpy as np
 
-from ..errors import ChainError, SettingsError
-from .grids import grid_step
+from pta_surrogate.chains.grids import grid_step
+from pta_surrogate.errors import ChainError, SettingsError
 
 FALSE_DEPENDENCE = 1e-4
 """The chance that each of the three tests finds dependence in independent draws."""

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from .. import limits
-from ..errors import ChainError
-from . import diagnostics
-from .cuts import abrupt_ends, clipped_bins
-from .rho_prior import RhoPrior
+from pta_surrogate._util import limits
+from pta_surrogate.chains import diagnostics
+from pta_surrogate.chains.cuts import abrupt_ends, clipped_bins
+from pta_surrogate.chains.rho_prior import RhoPrior
+from pta_surrogate.errors import ChainError
 
 MIN_SAMPLES = 200
 MIN_EFFECTIVE_SAMPLES = 10

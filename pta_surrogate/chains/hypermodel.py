@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ChainError, SettingsError
-from ..files import expand
-from .diagnostics import effective_samples
-from .formats import open_source, reading
-from .parameter_order import order_doubts
-from .raw import RawChain
-from .rows import replayed, rows_to_burn
-from .summary import models_in, settings_in
+from pta_surrogate._util.files import expand_path
+from pta_surrogate.chains.diagnostics import effective_samples
+from pta_surrogate.chains.formats.detection import open_source, reading
+from pta_surrogate.chains.formats.raw import RawChain
+from pta_surrogate.chains.parameter_order import order_doubts
+from pta_surrogate.chains.rows import replayed, rows_to_burn
+from pta_surrogate.chains.runtime_info import models_in, settings_in
+from pta_surrogate.errors import ChainError, SettingsError
 
 _MIN_ROWS = 100
 _MAX_MODELS = 1000
@@ -122,7 +122,7 @@ def read_hypermodel(
             rows=len(rows) - dropped,
             ln_weights=assumed_weights,
             weights_recorded=bool(recorded),
-            is_folder=isinstance(source, str | os.PathLike) and expand(source).is_dir(),
+            is_folder=isinstance(source, str | os.PathLike) and expand_path(source).is_dir(),
             is_said_sound=sound_order,
         )
     return HypermodelRun(

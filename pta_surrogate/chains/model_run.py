@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..errors import ChainError
-from .columns import is_of_a_pulsar
-from .formats import open_source, reading
-from .hypermodel import RunModel
-from .raw import STARTS, RawChain
-from .rows import replayed, rows_to_burn
-from .summary import settings_in, signals_in
-from .weights import Weights
+from pta_surrogate.chains.columns import is_of_a_pulsar
+from pta_surrogate.chains.formats.detection import open_source, reading
+from pta_surrogate.chains.formats.raw import STARTS, RawChain
+from pta_surrogate.chains.hypermodel import RunModel
+from pta_surrogate.chains.rows import replayed, rows_to_burn
+from pta_surrogate.chains.runtime_info import settings_in, signals_in
+from pta_surrogate.chains.weights import Weights
+from pta_surrogate.errors import ChainError
 
 _MIN_ROWS = 400
 _DENSITIES = {

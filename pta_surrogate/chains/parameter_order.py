@@ -16,9 +16,9 @@ from enum import Enum
 
 import numpy as np
 
-from ..errors import SettingsError
-from .raw import RawChain
-from .summary import models_in
+from pta_surrogate.chains.formats.raw import RawChain
+from pta_surrogate.chains.runtime_info import models_in
+from pta_surrogate.errors import SettingsError
 
 ORDER_CHECKED = "pta-surrogate checks the order of this model's parameters."
 """A line in the summary of a PTA from ``to_enterprise``, which is right under either version."""

@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..errors import ChainError
-from .columns import element, listed
-from .rows import Rows, replayed
-from .run import Run
+from pta_surrogate.chains.columns import element, listed
+from pta_surrogate.chains.rows import Rows, replayed
+from pta_surrogate.chains.run import Run
+from pta_surrogate.errors import ChainError
 
 T = TypeVar("T")
 

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import ChainError, SettingsError
-from .rho_prior import RhoPrior
+from pta_surrogate.chains.rho_prior import RhoPrior
+from pta_surrogate.errors import ChainError, SettingsError
 
 if TYPE_CHECKING:
-    from ..spectra.quantities import Quantity
+    from pta_surrogate.spectra.quantities import Quantity
 
 NAMES = ("rho", "h2omega", "strain", "psd")
 CHOICES = f"{', '.join(NAMES[:-1])} or {NAMES[-1]}, with log10_ in front for logarithms"
@@ -53,7 +53,9 @@ class SampledQuantity:
 
     @property
     def _conversion(self) -> "Quantity":
-        from ..spectra.quantities import QUANTITIES  # it imports JAX, which reading rho need not
+        from pta_surrogate.spectra.quantities import (
+            QUANTITIES,  # it imports JAX, which reading rho need not
+        )
 
         return QUANTITIES[self.name]
 

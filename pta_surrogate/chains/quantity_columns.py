@@ -3,10 +3,17 @@
 import re
 from collections import defaultdict
 
-from ..errors import ChainError
-from .columns import Spectrum, find_spectrum, has_rho_columns, is_noise, listed, process_name
-from .quantity import CHOICES, WORDS, SampledQuantity
-from .raw import STARTS, RawChain
+from pta_surrogate.chains.columns import (
+    Spectrum,
+    find_spectrum,
+    has_rho_columns,
+    is_noise,
+    listed,
+    process_name,
+)
+from pta_surrogate.chains.formats.raw import STARTS, RawChain
+from pta_surrogate.chains.quantity import CHOICES, WORDS, SampledQuantity
+from pta_surrogate.errors import ChainError
 
 _NUMBERED = re.compile(r"(?P<stem>.*?[^\d.])??(?:\(\d+\))?[ _\[]?(?P<number>\d{1,9})\]?")
 _BOOKKEEPING = re.compile(

@@ -5,27 +5,28 @@ import warnings
 
 import numpy as np
 
-from .. import limits
-from ..checks import whole_number
-from ..errors import ChainError, Notice, SettingsError
-from ..files import expand
-from ..units import TSPAN_TOLERANCE, YEAR, parse_tspan
-from .bin_labels import check_frequency_labels
-from .ceffyl_sources import find_source
-from .chain import DROPPED_BINS, FAR_TAILS, NO_CORRELATIONS, FreeSpectrumChain
-from .choose_prior import Samples, choose_prior
-from .columns import Spectrum
-from .draws import Draws, judge_draws
-from .facts import INFERRED, find_pulsars, find_tspan
-from .faults import check_bins, check_samples
-from .formats import open_source, reading
-from .marginals import from_folder
-from .orf import CORRELATED, find_orf
-from .pooling import agreed, check_are_separate, fullest_record
-from .quantity import LOG10_RHO, SampledQuantity, lacks_h2
-from .quantity_columns import find_bins
-from .rows import Rows, posterior_rows
-from .run import Run
+from pta_surrogate._util import limits
+from pta_surrogate._util.arguments import whole_number
+from pta_surrogate._util.files import expand_path
+from pta_surrogate.chains.bin_labels import check_frequency_labels
+from pta_surrogate.chains.chain import DROPPED_BINS, FAR_TAILS, NO_CORRELATIONS, FreeSpectrumChain
+from pta_surrogate.chains.choose_prior import Samples, choose_prior
+from pta_surrogate.chains.columns import Spectrum
+from pta_surrogate.chains.draws import Draws, judge_draws
+from pta_surrogate.chains.faults import check_bins, check_samples
+from pta_surrogate.chains.formats.ceffyl_marginals import from_folder
+from pta_surrogate.chains.formats.ceffyl_sources import find_source
+from pta_surrogate.chains.formats.detection import open_source, reading
+from pta_surrogate.chains.metadata import INFERRED, find_pulsars, find_tspan
+from pta_surrogate.chains.orf import find_orf
+from pta_surrogate.chains.pooling import agreed, check_are_separate, fullest_record
+from pta_surrogate.chains.quantity import LOG10_RHO, SampledQuantity, lacks_h2
+from pta_surrogate.chains.quantity_columns import find_bins
+from pta_surrogate.chains.rows import Rows, posterior_rows
+from pta_surrogate.chains.run import Run
+from pta_surrogate.errors import ChainError, Notice, SettingsError
+from pta_surrogate.orfs import CORRELATED_ORF
+from pta_surrogate.units import TSPAN_TOLERANCE, YEAR, parse_tspan
 
 _UNRECORDED = "With no prior on record, it is taken as uniform in log10 rho."
 _OMEGA_WITH_H2 = (
@@ -83,7 +84,7 @@ def read_chain(
     sources, spectra = [], []
     for one in given:
         with reading(one):
-            folder = find_source(expand(one)) if isinstance(one, str | os.PathLike) else None
+            folder = find_source(expand_path(one)) if isinstance(one, str | os.PathLike) else None
             if folder is not None:
                 if (
                     len(given) > 1
@@ -230,7 +231,7 @@ def _orf(sources: list[Rows], spectra: list[Spectrum], given: str | None) -> tup
     ]
     orfs = [orf for orf, _ in found]
     agreed(sources, "whether they are correlated", [orf and orf != "curn" for orf in orfs])
-    named = [None if orf == CORRELATED else orf for orf in orfs]
+    named = [None if orf == CORRELATED_ORF else orf for orf in orfs]
     if None in named:  # the names are then all there is to go by
         agreed(sources, "their spectrum's name", [stem.lower() for stem in stems])
     return found[agreed(sources, "the ORF", named if any(named) else orfs)]

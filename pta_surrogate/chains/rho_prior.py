@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ChainError, SettingsError
+from pta_surrogate.errors import ChainError, SettingsError
 
 _ROUNDING = 1e-5  # cores often hold 32-bit floats
 _KINDS = {"Uniform": False, "LinearExp": True}

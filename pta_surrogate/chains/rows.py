@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ChainError, SettingsError
-from . import active_model
-from .columns import Spectrum
-from .raw import STARTS, RawChain
-from .weights import Weights, are_repeats, resampled
+from pta_surrogate.chains import active_model
+from pta_surrogate.chains.columns import Spectrum
+from pta_surrogate.chains.formats.raw import STARTS, RawChain
+from pta_surrogate.chains.weights import Weights, are_repeats, resampled
+from pta_surrogate.errors import ChainError, SettingsError
 
 _REPLAYED = 10  # moves in a row that must recur; a swap between temperatures brings back one
 _SHORTEST_CHAIN = 50  # rows; with fewer on average, a column named chain is something else

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .columns import Spectrum, is_of_a_pulsar
-from .raw import RawChain
-from .summary import settings_in, signals_in
+from pta_surrogate.chains.columns import Spectrum, is_of_a_pulsar
+from pta_surrogate.chains.formats.raw import RawChain
+from pta_surrogate.chains.runtime_info import settings_in, signals_in
 
 RED_NOISE = re.compile(r"(?P<pulsar>.+?)_(?:red_?noise|rn)_(?P<parameter>log10_A|gamma)")
 _PARAMETER = re.compile(r"log10_|gamma|efac|^d_\w+_mass|^frame_drift|^jup_orb|^cw_|^gw_")

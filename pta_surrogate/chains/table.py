@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import ChainError, PulsarError
-from .chain import FreeSpectrumChain
-from .columns import element, listed
-from .formats import open_source, reading
-from .read import sources_in
-from .rows import row_keys
+from pta_surrogate.chains.chain import FreeSpectrumChain
+from pta_surrogate.chains.columns import element, listed
+from pta_surrogate.chains.formats.detection import open_source, reading
+from pta_surrogate.chains.read import sources_in
+from pta_surrogate.chains.rows import row_keys
+from pta_surrogate.errors import ChainError, PulsarError
 
 
 def read_table(source: object, names: Sequence[str], chain: FreeSpectrumChain) -> np.ndarray:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import limits
-from ..errors import ChainError, SettingsError
-from .columns import is_of_a_pulsar
+from pta_surrogate._util import limits
+from pta_surrogate.chains.columns import is_of_a_pulsar
+from pta_surrogate.errors import ChainError, SettingsError
 
 _USUAL = re.compile(
     r"(?:(?:log|ln)(?:10)?_?w|(?:(?:log|ln)(?:10)?_?)?(?:weights?|wts?))|multiplicity"

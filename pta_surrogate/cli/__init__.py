@@ -6,11 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from ..errors import Notice, SurrogateError
-from ..terminal import printable
-from .cache import compilation_cache
-from .commands import app
-from .console import CommandFailed, guarded_streams, note
+from pta_surrogate.cli.cache import compilation_cache
+from pta_surrogate.cli.commands import app
+from pta_surrogate.cli.console import CommandFailed, guarded_streams, note
+from pta_surrogate.errors import Notice, SurrogateError, printable
 
 
 def _show(

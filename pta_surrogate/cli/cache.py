@@ -17,8 +17,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import SurrogateError
-from ..files import expand
+from pta_surrogate._util.files import expand_path
+from pta_surrogate.errors import SurrogateError
 
 _VARIABLE = "JAX_COMPILATION_CACHE_DIR"
 _SETTINGS = {
@@ -51,8 +51,8 @@ def compilation_cache() -> Iterator[None]:
 
 
 def _own_folder(given: str | None) -> Path | None:
-    home = expand(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
-    shared = expand(given).absolute() if given else home / "pta-surrogate" / _processor()
+    home = expand_path(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+    shared = expand_path(given).absolute() if given else home / "pta-surrogate" / _processor()
     if "jax" in sys.modules or given == "" or "://" in str(given) or not shared.is_absolute():
         return None
     try:

@@ -8,14 +8,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import pta_surrogate as ps
-
-from ..errors import SettingsError
-from ..files import check_output_folder, write_json
-from ..listing import check_is_listed
-from ..tables import paragraph
-from . import options as o
-from .console import note
-from .output import Outputs, Writer, check_is_new, provenance_of, writing_first
+from pta_surrogate._util.display import paragraph
+from pta_surrogate._util.files import check_output_folder, write_json
+from pta_surrogate.cli import options as o
+from pta_surrogate.cli.console import note
+from pta_surrogate.cli.output import Outputs, Writer, check_is_new, provenance_of, writing_first
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.listing import check_is_listed
 
 
 def validate(

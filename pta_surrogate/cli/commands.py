@@ -10,17 +10,15 @@ from typing import Annotated, Any
 import typer
 
 import pta_surrogate as ps
-
-from ..errors import ModelError, SettingsError
-from ..files import check_new_folder, write_json
-from ..listing import check_is_listed
-from ..tables import paragraph
-from ..units import YEAR
-from . import checking
-from . import options as o
-from .console import CommandGroup, show, warn
-from .output import Outputs, Writer, check_is_new, writing_first
-from .study import Study
+from pta_surrogate._util.display import paragraph
+from pta_surrogate._util.files import check_new_folder, write_json
+from pta_surrogate.cli import checking, options as o
+from pta_surrogate.cli.console import CommandGroup, show, warn
+from pta_surrogate.cli.output import Outputs, Writer, check_is_new, writing_first
+from pta_surrogate.cli.study import Study
+from pta_surrogate.errors import ModelError, SettingsError
+from pta_surrogate.listing import check_is_listed
+from pta_surrogate.units import YEAR
 
 app = typer.Typer(
     cls=CommandGroup,
@@ -56,7 +54,7 @@ def demo(
     quiet: o.Quiet = False,
 ) -> None:
     """Compare three spectra on NANOGrav 15-year data."""
-    from ..demo import DESCRIPTION, MODELS
+    from pta_surrogate.datasets.demo import DESCRIPTION, MODELS
 
     (outputs := Outputs(json, report, save, [])).check()
     print(paragraph(DESCRIPTION), end="\n\n", flush=True)
@@ -67,7 +65,7 @@ def demo(
 @app.command()
 def models() -> None:
     """List the built-in models, with their formulas, default priors and sources."""
-    from ..report.catalogue import describe_catalogue
+    from pta_surrogate.report.catalogue import describe_catalogue
 
     print(describe_catalogue())
 
@@ -91,7 +89,7 @@ def inspect(
     json: o.Json = None,
 ) -> None:
     """Show what is read from a chain, and where each fact came from."""
-    from ..report.inspection import describe_chain
+    from pta_surrogate.report.inspection import describe_chain
 
     check_is_new(json, *source)
     reading = _reading(context)
@@ -201,10 +199,10 @@ def compare(
         likelihood = _saved_surrogate(source, reading | fitting)
         chain = likelihood.chain if likelihood else ps.read_chain(source, **reading)
     # All that follows waits for JAX.
-    from ..evidence.plan import Plan
-    from ..evidence.scoring import as_planned, carry_out
-    from ..spectra.text import Located
-    from ..surrogate.tails import check_tails
+    from pta_surrogate.evidence.comparing import as_planned, carry_out
+    from pta_surrogate.evidence.plan import Plan
+    from pta_surrogate.spectra.text import Located
+    from pta_surrogate.surrogate.tails import check_tails
 
     texts = [(name, Located(text, study.file.parent)) for name, text in listed]
     texts += [(text, Located(text)) for text in models or ()]
@@ -308,7 +306,7 @@ def _saved_surrogate(
     sources: list[Path], options: dict[str, Any]
 ) -> "ps.SurrogateLikelihood | None":
     """The surrogate that is given, or None if it is something else."""
-    from ..signature import is_surrogate_file
+    from pta_surrogate._util.file_signature import is_surrogate_file
 
     if (source := next(filter(is_surrogate_file, sources), None)) is None:
         return None

@@ -9,8 +9,8 @@ from typing import Any, TextIO, cast
 
 from typer.core import TyperGroup
 
-from ..errors import SurrogateError
-from ..terminal import GuardedStream, printable
+from pta_surrogate._util.terminal import GuardedStream
+from pta_surrogate.errors import SurrogateError, printable
 
 
 class CommandFailed(SurrogateError):

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import pta_surrogate as ps
-
-from ..errors import SettingsError
-from .study import read_if_study
+from pta_surrogate.cli.study import read_if_study
+from pta_surrogate.errors import SettingsError
 
 
 class TailsName(StrEnum):

@@ -10,13 +10,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pta_surrogate as ps
-
-from ..errors import FileError, SurrogateError
-from ..files import check_output, check_output_folder, expand
-from .console import CommandFailed, note, warn
+from pta_surrogate._util.files import check_output, check_output_folder, expand_path
+from pta_surrogate.cli.console import CommandFailed, note, warn
+from pta_surrogate.errors import FileError, SurrogateError
 
 if TYPE_CHECKING:
-    from ..evidence.provenance import Provenance
+    from pta_surrogate.evidence.provenance import Provenance
 
 
 @dataclass(frozen=True)
@@ -32,14 +31,14 @@ class Outputs:
         if (
             self.json
             and self.report
-            and expand(self.json).resolve() == expand(self.report).resolve()
+            and expand_path(self.json).resolve() == expand_path(self.report).resolve()
         ):
             raise FileError(f"--json and --report are both {self.json}. Give each its own file.")
         for path in (self.json, self.report):
             check_is_new(path, *self.inputs)
         if self.save is not None:
             check_output_folder(self.save)
-            if expand(self.save).is_dir():
+            if expand_path(self.save).is_dir():
                 for name in ("comparison.h5", "comparison.json", "table.csv", "table.tex"):
                     check_is_new(self.save / name, *self.inputs)
                 check_is_new(self.save / "report.html", *self.inputs)
@@ -119,7 +118,7 @@ def writing_first(writers: Iterable[Writer], failures: Iterable[str] = ()) -> It
 
 def provenance_of(inputs: Iterable[Path | None]) -> "Provenance":
     """Of the command that is running."""
-    from ..evidence.provenance import Provenance, checksums
+    from pta_surrogate.evidence.provenance import Provenance, checksums
 
     return Provenance(shlex.join(["pta-surrogate", *sys.argv[1:]]), checksums(_files_in(inputs)))
 
@@ -131,8 +130,8 @@ def check_is_new(output: Path | None, *inputs: Path | None) -> None:
 
 
 def _files_in(inputs: Iterable[Path | None]) -> list[Path]:
-    from ..chains.formats import files_read
+    from pta_surrogate.chains.formats.detection import files_read
 
     given = list(filter(None, inputs))
-    pulsars = [file for source in given for file in sorted(expand(source).glob("*.feather"))]
+    pulsars = [file for source in given for file in sorted(expand_path(source).glob("*.feather"))]
     return [file for source in given for file in files_read(source)] + pulsars

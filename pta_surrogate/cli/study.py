@@ -10,11 +10,11 @@ from typing import Any
 
 import typer
 
-from ..errors import FileError, SettingsError, SurrogateError
-from ..files import expand
-from ..listing import check_is_listed
-from ..streams import small_text
-from .toml_lines import first_invalid_line, line_of
+from pta_surrogate._util.files import expand_path
+from pta_surrogate._util.streams import small_text
+from pta_surrogate.cli.toml_lines import first_invalid_line, line_of
+from pta_surrogate.errors import FileError, SettingsError, SurrogateError
+from pta_surrogate.listing import check_is_listed
 
 _RENAMED = {"chain": "source"}
 _PATHS = {"source", "pulsars", "other", "hypermodel_dir", "against", "json", "report", "save"}
@@ -41,7 +41,7 @@ class Study:
 
     def check_model_texts(self) -> None:
         """Refuse a slip in a model's text, and give its line. No model file is run."""
-        from ..spectra.text import Located, parse_model
+        from pta_surrogate.spectra.text import Located, parse_model
 
         for name, text in self.models.items():
             with _at_model(self.file, self.text, name, text):
@@ -119,11 +119,11 @@ def _option_value(context: typer.Context, folder: Path, key: str, value: Any) ->
     if name in _PATHS | {"harmonic"} and any("\0" in path for path in _as_list(value)):
         raise SettingsError(f"{key} holds a NUL character, which no path can. Remove it.")
     if name == "source":
-        return [folder / expand(run) for run in _as_list(value)]
+        return [folder / expand_path(run) for run in _as_list(value)]
     if name == "harmonic":
-        return [run if run == "-" else folder / expand(run) for run in _as_list(value)]
+        return [run if run == "-" else folder / expand_path(run) for run in _as_list(value)]
     if name in _PATHS:
-        return str(folder / expand(value))
+        return str(folder / expand_path(value))
     default = value if isinstance(value, bool | list) else str(value)
     try:
         options[name].process_value(context, default)
@@ -134,8 +134,8 @@ def _option_value(context: typer.Context, folder: Path, key: str, value: Any) ->
 
 def _read(source: Path) -> str:
     try:
-        expand(source).stat()
-        return small_text(expand(source))
+        expand_path(source).stat()
+        return small_text(expand_path(source))
     except OSError as error:
         raise FileError(f"Cannot read {source}: {error.strerror}. Check the path.") from error
 

@@ -4,22 +4,22 @@ from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from .. import __version__
-from ..errors import ModelError, SettingsError
-from ..files import PathLike, write_atomically, write_json
-from ..surrogate import SurrogateLikelihood
-from ..surrogate.record import Record
-from ..timing.dropped_noise import dropped_noise_faults, dropped_noise_in
-from . import display, factors
-from .against import FullRun
-from .exports import storage, tables
-from .harmonic_runs import HarmonicRuns
-from .hypermodel import SurrogateRun
-from .orfs import OrfFactor
-from .provenance import Provenance
-from .ranking import Rank, answer, rank
-from .results import BayesFactor, ModelResult, faults_of
-from .sampler import SamplerSettings
+from pta_surrogate._util.files import PathLike, write_atomically, write_json
+from pta_surrogate._version import __version__
+from pta_surrogate.errors import ModelError, SettingsError
+from pta_surrogate.evidence import display, factors
+from pta_surrogate.evidence.exports import storage, tables
+from pta_surrogate.evidence.methods.full_hypermodel import FullRun
+from pta_surrogate.evidence.methods.harmonic import HarmonicRuns
+from pta_surrogate.evidence.methods.hypermodel import SurrogateRun
+from pta_surrogate.evidence.nested.sampler import SamplerSettings
+from pta_surrogate.evidence.orf_factors import OrfFactor
+from pta_surrogate.evidence.provenance import Provenance
+from pta_surrogate.evidence.ranking import Rank, answer, rank
+from pta_surrogate.evidence.results import BayesFactor, ModelResult, faults_of
+from pta_surrogate.surrogate import SurrogateLikelihood
+from pta_surrogate.surrogate.record import FitRecord
+from pta_surrogate.timing.dropped_noise import dropped_noise_faults, dropped_noise_in
 
 JSON_VERSION = 1
 
@@ -41,7 +41,7 @@ class Comparison:
 
     models: dict[str, ModelResult]
     bayes_factors: list[BayesFactor]
-    surrogate: Record
+    surrogate: FitRecord
     sampler: SamplerSettings
     seed: int
     hypermodel: SurrogateRun | None = None

@@ -4,16 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..chains.chain import NO_CORRELATIONS
-from ..spectra.component import describe
-from ..surrogate.record import FROM_PULSARS
-from ..tables import Table, as_html, as_text
-from ..units import YEAR
-from . import display_exact, display_harmonic, display_ranking, display_runs
-from .results import BayesFactor, ModelResult
+from pta_surrogate._util.display import Table, as_html, as_text
+from pta_surrogate.chains.chain import NO_CORRELATIONS
+from pta_surrogate.evidence import display_exact, display_harmonic, display_ranking, display_runs
+from pta_surrogate.evidence.results import BayesFactor, ModelResult
+from pta_surrogate.spectra.component import describe
+from pta_surrogate.surrogate.record import FROM_PULSARS
+from pta_surrogate.units import YEAR
 
 if TYPE_CHECKING:
-    from .comparison import Comparison
+    from pta_surrogate.evidence.comparison import Comparison
 
 
 def text(comparison: "Comparison") -> str:

@@ -2,11 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from ..tables import Table
-from .results import BayesFactor, ExactEvidence, faults_of
+from pta_surrogate._util.display import Table
+from pta_surrogate.evidence.results import BayesFactor, ExactEvidence, faults_of
 
 if TYPE_CHECKING:
-    from .comparison import Comparison
+    from pta_surrogate.evidence.comparison import Comparison
 
 
 def blocks(comparison: "Comparison") -> list[Table | str]:

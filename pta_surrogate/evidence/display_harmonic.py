@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from ..tables import Table
+from pta_surrogate._util.display import Table
 
 if TYPE_CHECKING:
-    from .comparison import Comparison
+    from pta_surrogate.evidence.comparison import Comparison
 
 
 def blocks(comparison: "Comparison") -> list[Table | str]:

@@ -3,12 +3,12 @@
 import re
 from typing import TYPE_CHECKING
 
-from ..tables import Table
-from .ranking import Rank, p_text
-from .results import ModelResult
+from pta_surrogate._util.display import Table
+from pta_surrogate.evidence.ranking import Rank, p_text
+from pta_surrogate.evidence.results import ModelResult
 
 if TYPE_CHECKING:
-    from .comparison import Comparison
+    from pta_surrogate.evidence.comparison import Comparison
 
 
 def table(comparison: "Comparison") -> Table:

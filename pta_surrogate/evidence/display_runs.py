@@ -2,14 +2,14 @@
 
 from typing import TYPE_CHECKING
 
-from ..tables import Table
-from .against import FullRun
-from .hypermodel import SurrogateRun
-from .results import BayesFactor
-from .visits import MIN_JUMPS
+from pta_surrogate._util.display import Table
+from pta_surrogate.evidence.methods.full_hypermodel import FullRun
+from pta_surrogate.evidence.methods.hypermodel import SurrogateRun
+from pta_surrogate.evidence.methods.odds_ratio import MIN_JUMPS
+from pta_surrogate.evidence.results import BayesFactor
 
 if TYPE_CHECKING:
-    from .comparison import Comparison
+    from pta_surrogate.evidence.comparison import Comparison
 
 
 def blocks(comparison: "Comparison") -> list[Table | str]:

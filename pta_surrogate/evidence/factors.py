@@ -3,15 +3,15 @@
 import math
 from dataclasses import replace
 
-from . import budget
-from .results import AGREEMENT, BayesFactor, ModelResult, faults_of, tension
+from pta_surrogate.evidence import error_budget
+from pta_surrogate.evidence.results import AGREEMENT, BayesFactor, ModelResult, faults_of, tension
 
 _LN_10 = math.log(10)
 
 
 def nested(numerator: ModelResult, denominator: ModelResult) -> BayesFactor:
     """It is not trusted if the exact value shows it to be wrong."""
-    factor, truth = budget.bayes_factor(numerator, denominator), exact(numerator, denominator)
+    factor, truth = error_budget.bayes_factor(numerator, denominator), exact(numerator, denominator)
     if truth is None:
         return factor
     if truth.trusted and not truth.agrees:
@@ -31,7 +31,7 @@ def exact(numerator: ModelResult, denominator: ModelResult) -> BayesFactor | Non
     faults = (
         *faults_of(pair),
         *filter(None, map(_not_converged, pair)),
-        *budget.noise_fault(*pair),
+        *error_budget.noise_fault(*pair),
     )
     error = math.hypot(top.ln_z_error, bottom.ln_z_error) / _LN_10
     counts = filter(None, (top.effective_samples, bottom.effective_samples))
@@ -48,9 +48,9 @@ def exact(numerator: ModelResult, denominator: ModelResult) -> BayesFactor | Non
         extrapolated_bins=(),
         warnings=faults,
         effective_samples=min(counts, default=None),
-        **budget.owed_to_priors(*pair),
+        **error_budget.owed_to_priors(*pair),
     )
-    return replace(factor, tension=tension(factor, budget.bayes_factor(*pair)))
+    return replace(factor, tension=tension(factor, error_budget.bayes_factor(*pair)))
 
 
 def _not_converged(result: ModelResult) -> str | None:

@@ -7,27 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from ..bridges import give_notice
-from ..errors import ModelError
-from ..progress import Advance
-from ..spectra import Model, Prior
-from ..spectra.plain_call import RELATIVE_TOLERANCE
-from ..spectra.priors import Tabulated
-from ..spectra.spectrum import Spectrum
-from ..spectra.tabulated import Interpolated
-from ..spectra.verification import plain_spectra
-from ..surrogate import SurrogateLikelihood
-from ..surrogate.batches import in_batches
-from .budget import outside_chain
-from .exact import Verified
-from .goodness import Summit
-from .integration import integrate
-from .nested import Integral, effective_samples, resample
-from .prior_effects import occam_penalty, prior_edges
-from .results import ModelResult
-from .sampler import NotFiniteError, SamplerSettings
-from .sensitivity import sensitivity
-from .target import Target
+from pta_surrogate._util.jax_batches import in_batches
+from pta_surrogate._util.progress import Advance
+from pta_surrogate.bridges import give_notice
+from pta_surrogate.errors import ModelError
+from pta_surrogate.evidence.error_budget import outside_chain
+from pta_surrogate.evidence.goodness_of_fit import MaxLikelihoodSpectrum
+from pta_surrogate.evidence.methods.exact_evidence import Verified
+from pta_surrogate.evidence.nested.integral import Integral, effective_samples, resample
+from pta_surrogate.evidence.nested.integration import integrate
+from pta_surrogate.evidence.nested.sampler import NotFiniteError, SamplerSettings
+from pta_surrogate.evidence.nested.target import Target
+from pta_surrogate.evidence.prior_effects import occam_penalty, prior_edges
+from pta_surrogate.evidence.results import ModelResult
+from pta_surrogate.evidence.sensitivity import sensitivity
+from pta_surrogate.spectra import Model, Prior
+from pta_surrogate.spectra.plain_call import RELATIVE_TOLERANCE
+from pta_surrogate.spectra.priors import Tabulated
+from pta_surrogate.spectra.spectrum import Spectrum
+from pta_surrogate.spectra.tabulated import Interpolated
+from pta_surrogate.spectra.verification import plain_spectra
+from pta_surrogate.surrogate import SurrogateLikelihood
 
 _QUANTILES = {"q05": 0.05, "median": 0.5, "q95": 0.95}
 _SPECTRA = 1000
@@ -37,7 +37,11 @@ _LN_L_TOLERANCE = 1e-3  # nats
 
 
 def sampled(
-    summit: Summit, spectrum: Spectrum, settings: SamplerSettings, seed: int, advance: Advance
+    summit: MaxLikelihoodSpectrum,
+    spectrum: Spectrum,
+    settings: SamplerSettings,
+    seed: int,
+    advance: Advance,
 ) -> tuple[ModelResult, Integral, np.random.Generator]:
     """Its random numbers depend on its name, and not on the other models."""
     rng = np.random.default_rng([seed, zlib.crc32(spectrum.model.name.encode(errors="replace"))])
@@ -46,7 +50,7 @@ def sampled(
 
 
 def confirmed(
-    summit: Summit,
+    summit: MaxLikelihoodSpectrum,
     run: tuple[ModelResult, Integral, np.random.Generator],
     settings: SamplerSettings,
     seed: int,
@@ -118,7 +122,7 @@ def _is_smooth(model: Model) -> bool:
 
 
 def result_of(
-    summit: Summit, spectrum: Spectrum, integral: Integral, rng: np.random.Generator
+    summit: MaxLikelihoodSpectrum, spectrum: Spectrum, integral: Integral, rng: np.random.Generator
 ) -> ModelResult:
     likelihood, model, weights = summit.likelihood, spectrum.model, integral.weights
     posterior = _posterior(spectrum, integral.z, weights, rng)

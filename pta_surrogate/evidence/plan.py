@@ -3,24 +3,29 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..bridges import compress, full_likelihood
-from ..chains import FreeSpectrumChain, HypermodelRun, read_hypermodel
-from ..chains.orf import CORRELATED, ORFS, OTHER, assumed
-from ..cluster import connected
-from ..errors import ModelError, SettingsError
-from ..files import PathLike
-from ..spectra import Model
-from ..spectra.verification import checked
-from ..surrogate import SurrogateLikelihood
-from ..timing.records import completed
-from .against import FullRun
-from .gathering import Failures, gather
-from .harmonic_runs import HarmonicRuns
-from .hypermodel import HypermodelSettings
-from .orfs import OrfFactor, check_alike, given_factor, reweighted_factor
+from pta_surrogate._util.cluster import dask_client
+from pta_surrogate._util.files import PathLike
+from pta_surrogate.bridges import compress, full_likelihood
+from pta_surrogate.chains import FreeSpectrumChain, HypermodelRun, read_hypermodel
+from pta_surrogate.errors import ModelError, SettingsError
+from pta_surrogate.evidence.methods.full_hypermodel import FullRun
+from pta_surrogate.evidence.methods.harmonic import HarmonicRuns
+from pta_surrogate.evidence.methods.hypermodel import HypermodelSettings
+from pta_surrogate.evidence.model_list import Failures, gather
+from pta_surrogate.evidence.orf_factors import (
+    OrfFactor,
+    check_alike,
+    given_factor,
+    reweighted_factor,
+)
+from pta_surrogate.orfs import CORRELATED_ORF, ORF_LABELS, OTHER_ORF, assumed_orf
+from pta_surrogate.spectra import Model
+from pta_surrogate.spectra.verification import verify_model
+from pta_surrogate.surrogate import SurrogateLikelihood
+from pta_surrogate.timing.records import fill_metadata_from_pulsars
 
 if TYPE_CHECKING:
-    from ..timing.full import FullLikelihood
+    from pta_surrogate.timing.full import FullLikelihood
 
 
 @dataclass(frozen=True)
@@ -77,13 +82,15 @@ class Plan:
         if pulsars is not None:
             chain.require_joint_samples()
         array = None if pulsars is None else compress(pulsars, progress=progress)
-        chain = chain if array is None else completed(chain, array)
-        frequencies, own = chain.frequencies, assumed(chain.orf)
+        chain = chain if array is None else fill_metadata_from_pulsars(chain, array)
+        frequencies, own = chain.frequencies, assumed_orf(chain.orf)
         if other is not None:
             check_alike(chain, other.chain)
-        second = None if other is None else assumed(other.chain.orf)
+        second = None if other is None else assumed_orf(other.chain.orf)
         failures = Failures(keep_going)
-        found, names = gather(models, chain, set(ORFS) if array else {own, second or own}, failures)
+        found, names = gather(
+            models, chain, set(ORF_LABELS) if array else {own, second or own}, failures
+        )
         failures.raise_if_none_left(len(found))
         reweighted = _check_orfs(found, chain, second, array is not None)
         if {model.orf or own for model in found} != {own} and (hypermodel or against is not None):
@@ -107,11 +114,11 @@ class Plan:
         sound = []
         for model in found:
             with failures.of(model.name):
-                sound.append(checked(model, frequencies))
+                sound.append(verify_model(model, frequencies))
         failures.raise_if_none_left(len(sound) if run is None else 0)
         failures.announce()
         if scheduler is not None:
-            with connected(scheduler):  # only to know now that it answers
+            with dask_client(scheduler):  # only to know now that it answers
                 pass
         runs = None
         if harmonic is not None:
@@ -147,15 +154,15 @@ def _check_orfs(
     models: list[Model], chain: FreeSpectrumChain, second: str | None, with_pulsars: bool
 ) -> list[str]:
     """The models' ORFs that no surrogate has."""
-    own = assumed(chain.orf)
+    own = assumed_orf(chain.orf)
     asked = {model.orf or own for model in models}
     if second and second not in asked:
         raise ModelError(f"No model has the ORF of --other. Name one as in -m powerlaw@{second}.")
     lacking = sorted(asked - {own, second})
     if lacking and not with_pulsars:
-        taken = "is" if chain.orf in ORFS else "is not on record, and is taken as"
+        taken = "is" if chain.orf in ORF_LABELS else "is not on record, and is taken as"
         raise ModelError(
-            f"A model's ORF is {ORFS[lacking[0]]}, and the chain's {taken} {ORFS[own]}. "
+            f"A model's ORF is {ORF_LABELS[lacking[0]]}, and the chain's {taken} {ORF_LABELS[own]}. "
             f"{_how_to_score(lacking[0], chain)}"
         )
     return lacking
@@ -165,11 +172,11 @@ def _how_to_score(orf: str, chain: FreeSpectrumChain) -> str:
     """Say what would let a model of another ORF be scored, naming only what this chain allows."""
     if chain.marginals_only:
         advice = "Score that model on a free spectrum of its own ORF, in a command of its own."
-    elif chain.orf == OTHER:
+    elif chain.orf == OTHER_ORF:
         advice = f"Leave @{orf} out, to score the model under the chain's own pattern."
     else:
         advice = "Give --pulsars; or a surrogate of that ORF with --other, and --orf-factor."
-    could_be_the_chains = chain.orf is None or (chain.orf == CORRELATED and orf != "curn")
+    could_be_the_chains = chain.orf is None or (chain.orf == CORRELATED_ORF and orf != "curn")
     if could_be_the_chains:
         return (
             f"If the run had the model's ORF, read the chain with --orf {orf}; a saved surrogate "

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ..spectra import Model
+from pta_surrogate.spectra import Model
 
 _CROWDED = 2.0  # times the prior's density; below this, moving an edge hardly moves the evidence
 _OF_THE_PEAK = 0.4  # a normal posterior is this high 1.35 standard deviations from its middle

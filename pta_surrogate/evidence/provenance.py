@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from importlib import metadata
 from pathlib import Path
 
-from .. import __version__
-from ..files import expand
+from pta_surrogate._util.files import expand_path
+from pta_surrogate._version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "jax", "blackjax", "flowjax", "enterprise-pulsar", "ptarcade")
 
@@ -35,7 +35,7 @@ def checksums(paths: Iterable[Path]) -> dict[str, str]:
     """Of those that are files."""
     found = {}
     for path in paths:
-        if expand(path).is_file():
-            with expand(path).open("rb") as file:
+        if expand_path(path).is_file():
+            with expand_path(path).open("rb") as file:
                 found[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
     return found

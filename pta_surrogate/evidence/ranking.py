@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from ..chains.faults import name_bins
-from . import budget, factors
-from .results import BayesFactor, ModelResult, faults_of, jeffreys
+from pta_surrogate.chains.faults import name_bins
+from pta_surrogate.evidence import error_budget, factors
+from pta_surrogate.evidence.results import BayesFactor, ModelResult, faults_of, jeffreys
 
 _DRAWS = 4000
 _MATTERS = 0.01  # of the probability
@@ -140,7 +140,7 @@ def _doubt(factor: BayesFactor) -> float | None:
 def _errors(results: Sequence[ModelResult]) -> np.ndarray:
     """(draws, models) errors of ln Z, whose differences have each pair's own error."""
     count = len(results)
-    method = best_method(results) if _all_exact(results) else budget.bayes_factor
+    method = best_method(results) if _all_exact(results) else error_budget.bayes_factor
     variances = np.zeros((count, count))
     for i, j in itertools.combinations(range(count), 2):
         variances[i, j] = variances[j, i] = (_LN_10 * method(results[i], results[j]).error) ** 2

@@ -9,15 +9,15 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..cluster import Packed, cancel, check_is_alive, connected
-from ..errors import SettingsError
-from ..progress import Advance, ignore
-from ..spectra import CATALOGUE
-from ..spectra.spectrum import Spectrum, host_functions
-from ..threads import Job
-from .goodness import Summit
-from .one_model import sampled
-from .sampler import SamplerSettings
+from pta_surrogate._util.cluster import PickledObject, cancel, check_is_alive, dask_client
+from pta_surrogate._util.progress import Advance, no_progress
+from pta_surrogate._util.threads import Job
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.evidence.goodness_of_fit import MaxLikelihoodSpectrum
+from pta_surrogate.evidence.nested.sampler import SamplerSettings
+from pta_surrogate.evidence.one_model import sampled
+from pta_surrogate.spectra import CATALOGUE
+from pta_surrogate.spectra.spectrum import Spectrum, host_functions
 
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -25,13 +25,15 @@ _ONE_AT_A_TIME = threading.Lock()
 @contextmanager
 def on_workers(
     scheduler: object,
-    tasks: Sequence[tuple[Summit, Spectrum]],
+    tasks: Sequence[tuple[MaxLikelihoodSpectrum, Spectrum]],
     settings: SamplerSettings,
     seed: int,
 ) -> Iterator[list[Job]]:
     """For each task, a function that waits for what ``sampled`` would return here."""
 
-    def wait(future: Any, summit: Summit, spectrum: Spectrum, advance: Advance) -> Any:
+    def wait(
+        future: Any, summit: MaxLikelihoodSpectrum, spectrum: Spectrum, advance: Advance
+    ) -> Any:
         if future is None:
             return sampled(summit, spectrum, settings, seed, advance)
         try:
@@ -41,18 +43,18 @@ def on_workers(
             raise
         return replace(result, model=spectrum.model, surrogate=summit.likelihood.record), *rest
 
-    def submitted(summit: Summit, spectrum: Spectrum) -> Any:
+    def submitted(summit: MaxLikelihoodSpectrum, spectrum: Spectrum) -> Any:
         """None for a model that cannot be sent, which is then sampled here."""
         try:
-            packed = Packed.of(replace(spectrum, model=replace(spectrum.model, origin=None)))
+            packed = PickledObject.of(replace(spectrum, model=replace(spectrum.model, origin=None)))
         except SettingsError:
             return None
         arguments = shared[id(summit)], packed.sent(client), settings, seed
         return client.submit(_sampled_there, *arguments, pure=False)
 
-    with connected(scheduler) as client:
+    with dask_client(scheduler) as client:
         summits = {id(summit): summit for summit, _ in tasks}
-        shared = {key: Packed.of(summit).sent(client) for key, summit in summits.items()}
+        shared = {key: PickledObject.of(summit).sent(client) for key, summit in summits.items()}
         futures = [submitted(*task) for task in tasks]
         try:
             yield [
@@ -62,9 +64,11 @@ def on_workers(
             cancel(client, filter(None, futures))
 
 
-def _sampled_there(summit: Summit, spectrum: Spectrum, settings: SamplerSettings, seed: int) -> Any:
+def _sampled_there(
+    summit: MaxLikelihoodSpectrum, spectrum: Spectrum, settings: SamplerSettings, seed: int
+) -> Any:
     """The client has the model and the chain, so they are not sent back."""
     guard = _ONE_AT_A_TIME if host_functions(spectrum.model) else nullcontext()
     with guard, threadpool_limits(1):  # a user's NumPy code may not be safe in threads
-        result, *rest = sampled(summit, spectrum, settings, seed, ignore)
+        result, *rest = sampled(summit, spectrum, settings, seed, no_progress)
     return replace(result, model=CATALOGUE["none"], surrogate=None), *rest

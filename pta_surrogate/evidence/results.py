@@ -7,14 +7,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..chains.orf import assumed
-from ..files import PathLike
-from ..spectra import Model
-from ..spectra.component import describe
-from ..surrogate.record import Record
-from .exports import posteriors
-from .goodness import Fit
-from .sensitivity import Sensitivity
+from pta_surrogate._util.files import PathLike
+from pta_surrogate.evidence.exports import posteriors
+from pta_surrogate.evidence.goodness_of_fit import Fit
+from pta_surrogate.likelihood import Sensitivity
+from pta_surrogate.orfs import assumed_orf
+from pta_surrogate.spectra import Model
+from pta_surrogate.spectra.component import describe
+from pta_surrogate.surrogate.record import FitRecord
 
 AGREEMENT = 3.0
 JEFFREYS = ((0.5, "inconclusive"), (1.0, "substantial"), (2.0, "strong"), (np.inf, "decisive"))
@@ -96,7 +96,7 @@ class ModelResult:
     samples: dict[str, np.ndarray] = field(repr=False)
     warnings: tuple[str, ...]
     sensitivity: Sensitivity = field(repr=False)
-    surrogate: Record | None = field(default=None, repr=False)
+    surrogate: FitRecord | None = field(default=None, repr=False)
     exact: ExactEvidence | None = None
     surrogate_parameters: dict[str, dict[str, float]] | None = field(default=None, repr=False)
     orf_errors: Mapping[str, float] = field(default_factory=dict, repr=False)
@@ -108,7 +108,7 @@ class ModelResult:
 
     @property
     def orf(self) -> str:
-        return self.model.orf or assumed(self.surrogate.chain.orf if self.surrogate else None)
+        return self.model.orf or assumed_orf(self.surrogate.chain.orf if self.surrogate else None)
 
     @property
     def name(self) -> str:

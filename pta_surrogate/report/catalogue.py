@@ -3,8 +3,8 @@
 import textwrap
 from typing import Any
 
-from ..listing import ENTRIES, NOTATION
-from ..tables import paragraph
+from pta_surrogate._util.display import paragraph
+from pta_surrogate.listing import ENTRIES, NOTATION
 
 _OTHERS = (
     "Change a prior as in 'powerlaw(gamma=uniform(2,6))', fix a value as in "

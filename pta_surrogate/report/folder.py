@@ -6,15 +6,14 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import FileError, SettingsError, SurrogateError
-from ..evidence import Comparison
-from ..file_sets import locked, replace_together
-from ..files import PathLike, expand, made_folder
-from ..terminal import printable
-from ..validation import SimulationStudy
-from ..validation.store import DESIGN
-from .names import file_names
-from .page import page_of
+from pta_surrogate._util.file_sets import lock_folder, replace_together
+from pta_surrogate._util.files import PathLike, expand_path, make_folder
+from pta_surrogate.errors import FileError, SettingsError, SurrogateError, printable
+from pta_surrogate.evidence import Comparison
+from pta_surrogate.report.names import file_names
+from pta_surrogate.report.page import page_of
+from pta_surrogate.validation import SimulationStudy
+from pta_surrogate.validation.store import DESIGN
 
 _COMPARISON_FIGURES = (
     "spectrum_rho",
@@ -36,10 +35,10 @@ def export(comparison: Comparison | SimulationStudy, path: PathLike) -> None:
     """
     if not isinstance(comparison, Comparison | SimulationStudy):
         raise SettingsError("export takes the result of compare or run_study, and then a folder.")
-    folder = made_folder(path)
+    folder = make_folder(path)
     # A running study locks the folder itself, and may be exported meanwhile.
-    with locked(made_folder(folder / "figures")):
-        inputs = {expand(name).resolve() for name in comparison.provenance.inputs}
+    with lock_folder(make_folder(folder / "figures")):
+        inputs = {expand_path(name).resolve() for name in comparison.provenance.inputs}
         stale = [file for file in _earlier_files(folder) if file.resolve() not in inputs]
         try:
             replace_together(_writers(comparison, folder), stale)
@@ -69,7 +68,7 @@ def _writers(
     """Return the function that writes each file of a result."""
     writers: dict[Path, Callable[[Path], object]] = {}
     if isinstance(result, Comparison):
-        posteriors = made_folder(folder / "posteriors")
+        posteriors = make_folder(folder / "posteriors")
         writers[folder / "comparison.h5"] = result.save  # first: the rest can be made from it
         writers[folder / "comparison.json"] = result.to_json
         writers[folder / "table.tex"] = result.to_latex

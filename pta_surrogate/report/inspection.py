@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..chains import FreeSpectrumChain
-from ..tables import Table, paragraph
-from ..units import YEAR
+from pta_surrogate._util.display import Table, paragraph
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.units import YEAR
 
 
 def describe_chain(chain: FreeSpectrumChain) -> str:

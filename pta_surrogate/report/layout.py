@@ -9,11 +9,11 @@ from importlib import resources
 import jinja2
 from matplotlib.figure import Figure
 
-from ..evidence.provenance import Provenance
-from ..files import PathLike, write_atomically
-from ..tables import Table
-from ..terminal import printable
-from .figures.style import rendered
+from pta_surrogate._util.display import Table
+from pta_surrogate._util.files import PathLike, write_atomically
+from pta_surrogate.errors import printable
+from pta_surrogate.evidence.provenance import Provenance
+from pta_surrogate.report.figures.style import rendered
 
 
 @dataclass(frozen=True)

@@ -2,17 +2,17 @@
 
 from collections.abc import Iterator
 
-from ..chains.chain import NO_CORRELATIONS
-from ..errors import SettingsError
-from ..evidence import Comparison, display, display_ranking
-from ..files import PathLike, check_output
-from ..tables import Table
-from ..validation import SimulationStudy, Validation
-from .figures import plot_bayes_factors, plot_bins, plot_corner, plot_spectrum
-from .figures.posterior import MOST_PARAMETERS
-from .layout import Illustration, Page
-from .names import file_names
-from .validation_pages import study_page, validation_page
+from pta_surrogate._util.display import Table
+from pta_surrogate._util.files import PathLike, check_output
+from pta_surrogate.chains.chain import NO_CORRELATIONS
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.evidence import Comparison, display, display_ranking
+from pta_surrogate.report.figures import plot_bayes_factors, plot_bins, plot_corner, plot_spectrum
+from pta_surrogate.report.figures.posterior import MOST_PARAMETERS
+from pta_surrogate.report.layout import Illustration, Page
+from pta_surrogate.report.names import file_names
+from pta_surrogate.report.validation_pages import study_page, validation_page
+from pta_surrogate.validation import SimulationStudy, Validation
 
 _CORNERS = 6
 _KEY = (

@@ -1,9 +1,15 @@
 """The reports of ``validate`` and of ``study``."""
 
-from ..validation import SimulationStudy, Validation
-from ..validation.design import SNR
-from .figures import plot_calibration, plot_correlations, plot_marginals, plot_recovery, plot_roc
-from .layout import Illustration, Page
+from pta_surrogate.report.figures import (
+    plot_calibration,
+    plot_correlations,
+    plot_marginals,
+    plot_recovery,
+    plot_roc,
+)
+from pta_surrogate.report.layout import Illustration, Page
+from pta_surrogate.validation import SimulationStudy, Validation
+from pta_surrogate.validation.design import SNR
 
 
 def validation_page(validation: Validation) -> Page:

@@ -1,11 +1,11 @@
 """Spectral shapes, priors, sums, model text and model files. Knows nothing of chains."""
 
-from .. import float64  # noqa: F401
-from .catalogue import CATALOGUE, lognormal, powerlaw, smbhb
-from .joint import joint_normal, joint_prior
-from .model import Model
-from .priors import InverseGamma, LinearExp, LogUniform, Normal, Prior, Uniform
-from .text import as_model, parse_model
+from pta_surrogate._util import float64  # noqa: F401
+from pta_surrogate.spectra.catalogue import CATALOGUE, lognormal, powerlaw, smbhb
+from pta_surrogate.spectra.joint import joint_normal, joint_prior
+from pta_surrogate.spectra.model import Model
+from pta_surrogate.spectra.priors import InverseGamma, LinearExp, LogUniform, Normal, Prior, Uniform
+from pta_surrogate.spectra.text import as_model, parse_model
 
 __all__ = [
     "CATALOGUE",

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ..units import YEAR
+from pta_surrogate.units import YEAR
 
 
 def powerlaw(f: Array, log10_A: Array, gamma: Array) -> Array:

@@ -4,12 +4,12 @@ import ast
 from dataclasses import replace
 from typing import Any
 
-from ..listing import ENTRIES
-from . import astrophysical, cosmological
-from .component import Setting
-from .joint import joint_normal
-from .model import Model
-from .prior_text import setting_of
+from pta_surrogate.listing import ENTRIES
+from pta_surrogate.spectra import astrophysical, cosmological
+from pta_surrogate.spectra.component import Setting
+from pta_surrogate.spectra.joint import joint_normal
+from pta_surrogate.spectra.model import Model
+from pta_surrogate.spectra.prior_text import setting_of
 
 
 def _built(name: str, entry: dict[str, Any]) -> Model:

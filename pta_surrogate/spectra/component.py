@@ -11,12 +11,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..errors import ModelError
-from .host import HostFunction
-from .joint import Correlation, Member, correlations_in
-from .plain_call import raw_plain_call
-from .priors import Prior
-from .quantities import QUANTITIES
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra.host import HostFunction
+from pta_surrogate.spectra.joint import Correlation, Member, correlations_in
+from pta_surrogate.spectra.plain_call import raw_plain_call
+from pta_surrogate.spectra.priors import Prior
+from pta_surrogate.spectra.quantities import QUANTITIES
 
 Setting = Prior | float
 """What a parameter is given: a prior, or a fixed value."""

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import gammaln
 
-from .plasma import h2omega_from_horizon, h2omega_today, hubble_today
+from pta_surrogate.spectra.plasma import h2omega_from_horizon, h2omega_today, hubble_today
 
 _SCALAR_AMPLITUDE, _PIVOT = math.exp(3.044) * 1e-10, 7.7314e-17  # at 0.05 / Mpc, in Hz
 _SEPARATION = (8 * math.pi) ** (1 / 3)  # the bubbles' mean separation R, times the rate β

@@ -9,7 +9,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from .plain_call import (
+from pta_surrogate.spectra.plain_call import (
     USERS_FAILURES,
     agree,
     exceptions_in_users_code,

@@ -20,7 +20,7 @@ from typing import Any
 
 import numpy as np
 
-from .tracebacks import is_users_file
+from pta_surrogate.spectra.tracebacks import is_users_file
 
 _LOCK = threading.RLock()  # sys.modules and sys.path are shared by all threads
 _OUR_PACKAGE = __name__.partition(".")[0]

@@ -11,9 +11,9 @@ from jax import Array
 from jax.scipy.special import ndtr
 from jax.typing import ArrayLike
 
-from ..errors import ModelError
-from .plain_call import agree, exceptions_in_users_code
-from .priors import Normal, Prior
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra.plain_call import agree, exceptions_in_users_code
+from pta_surrogate.spectra.priors import Normal, Prior
 
 Correlation = tuple[str, str, float]
 

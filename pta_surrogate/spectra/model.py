@@ -11,13 +11,13 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..errors import ModelError
-from ..files import PathLike
-from .component import Component, Setting, describe, valid_setting
-from .host import HostFunction
-from .joint import Correlation, groups_in
-from .priors import Prior
-from .tabulated import table_component
+from pta_surrogate._util.files import PathLike
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra.component import Component, Setting, describe, valid_setting
+from pta_surrogate.spectra.host import HostFunction
+from pta_surrogate.spectra.joint import Correlation, groups_in
+from pta_surrogate.spectra.priors import Prior
+from pta_surrogate.spectra.tabulated import table_component
 
 
 class Origin(Protocol):

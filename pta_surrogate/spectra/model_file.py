@@ -16,14 +16,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError, ModelFileError
-from ..files import PathLike, expand
-from .component import Component
-from .host import HostFunction
-from .imports import OwnImports, WithOwnImports
-from .model import Model
-from .ptarcade_call import PtarcadeCall
-from .tracebacks import place_of, summary_of
+from pta_surrogate._util.files import PathLike, expand_path
+from pta_surrogate.errors import ModelError, ModelFileError
+from pta_surrogate.spectra.component import Component
+from pta_surrogate.spectra.host import HostFunction
+from pta_surrogate.spectra.imports import OwnImports, WithOwnImports
+from pta_surrogate.spectra.model import Model
+from pta_surrogate.spectra.ptarcade_call import PtarcadeCall
+from pta_surrogate.spectra.tracebacks import place_of, summary_of
 
 _RANDOM_WORDS = re.compile(rb"random|\b(rvs|qmc|sample|resample)\b")
 _EXTRAS = {"ptarcade": "ptarcade", "natpy": "ptarcade", "enterprise": "enterprise"}
@@ -44,7 +44,7 @@ class PtarcadeFile:
 
 def run_model_file(path: PathLike) -> object:
     """The file's ``model``, a ``PtarcadeFile``, or None. What it prints goes to stderr."""
-    file = expand(path)
+    file = expand_path(path)
     if not file.is_file():
         raise ModelError(f"The model file {path} does not exist. Check the path.")
     importlib.invalidate_caches()  # a helper may have been written since the last import
@@ -98,7 +98,7 @@ def _run(path: PathLike, imports: OwnImports) -> object:
     usual_errors = np.geterr()
     try:
         with redirect_stdout(sys.stderr), imports.visible(), _logging_kept(), np.errstate():
-            names = runpy.run_path(str(expand(path)))
+            names = runpy.run_path(str(expand_path(path)))
             numpy_errors = dict(np.geterr().items() - usual_errors.items())
     except (Exception, SystemExit) as error:  # PTArcade exits on a prior that it does not know
         missing = error.name if isinstance(error, ModuleNotFoundError) else None

@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from .tracebacks import is_users_file
+from pta_surrogate.spectra.tracebacks import is_users_file
 
 RELATIVE_TOLERANCE = 1e-6
 """Two values of the power agree within this. It allows for rounding, even after a cancellation."""

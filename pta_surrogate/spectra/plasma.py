@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 from numpy.polynomial.polynomial import polyval
 
-from .quantities import HUBBLE
+from pta_surrogate.spectra.quantities import HUBBLE
 
 H = 0.674
 OMEGA_RADIATION = 9.2188e-5

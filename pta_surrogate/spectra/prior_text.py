@@ -4,9 +4,9 @@ import ast
 import operator
 from collections.abc import Callable
 
-from ..errors import ModelError
-from .component import Setting
-from .priors import InverseGamma, LinearExp, LogUniform, Normal, Prior, Uniform
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra.component import Setting
+from pta_surrogate.spectra.priors import InverseGamma, LinearExp, LogUniform, Normal, Prior, Uniform
 
 _PRIORS: dict[str, Callable[[float, float], Prior]] = {
     "uniform": Uniform,

@@ -15,7 +15,7 @@ from jax import Array
 from jax.scipy.special import ndtr
 from scipy import special
 
-from ..errors import ModelError
+from pta_surrogate.errors import ModelError
 
 TABLE_Z = np.linspace(-7, 7, 701)
 

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..errors import ModelFileError
-from .plain_call import (
+from pta_surrogate.errors import ModelFileError
+from pta_surrogate.spectra.plain_call import (
     USERS_FAILURES,
     WrongShapeError,
     agree,
@@ -22,7 +22,7 @@ from .plain_call import (
     numpy_warnings_hidden,
     plain_call,
 )
-from .tracebacks import place_of, summary_of
+from pta_surrogate.spectra.tracebacks import place_of, summary_of
 
 _POINTS_IN_BOTH_MODES = 16
 

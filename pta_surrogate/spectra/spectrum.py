@@ -8,16 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..errors import ModelError
-from .component import Component, no_power
-from .host import HostFunction
-from .model import Model
-from .quantities import QUANTITIES
-from .tracebacks import place_of, summary_of
-
-BATCH = 250
-"""Spectra are computed and scored this many at a time, so that each function compiles once, and its
-temporaries stay in the processor's cache."""
+from pta_surrogate._util.jax_batches import BATCH
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra.component import Component, no_power
+from pta_surrogate.spectra.host import HostFunction
+from pta_surrogate.spectra.model import Model
+from pta_surrogate.spectra.quantities import QUANTITIES
+from pta_surrogate.spectra.tracebacks import place_of, summary_of
 
 
 class Spectrum(eqx.Module):

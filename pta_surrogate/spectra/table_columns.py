@@ -5,11 +5,18 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from ..streams import line_blocks
-from ..text_layout import Layout, bare, filled_cells, is_blank, is_comment
-from ..text_tables import TextTable
-from .table_headers import OMEGA, frequency_name, frequency_unit, hertz_in, split_header, value_name
-from .table_units import Column
+from pta_surrogate._util.streams import line_blocks
+from pta_surrogate._util.text_layout import Layout, bare, filled_cells, is_blank, is_comment
+from pta_surrogate._util.text_tables import TextTable
+from pta_surrogate.spectra.table_headers import (
+    OMEGA,
+    frequency_name,
+    frequency_unit,
+    hertz_in,
+    split_header,
+    value_name,
+)
+from pta_surrogate.spectra.table_units import Column
 
 _INDEX_NAMES = ("", "Unnamed: 0")  # as R and pandas write them
 _REMARKS = re.compile(r"(?i)(?:remark|comment|note)s?")

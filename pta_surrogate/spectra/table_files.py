@@ -7,10 +7,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from .quantities import QUANTITIES
-from .table_columns import read_columns
-from .table_headers import OMEGA, frequency_name, hertz_in, value_name
-from .table_units import Column, frequencies_in_hertz, values_and_quantity
+from pta_surrogate.spectra.quantities import QUANTITIES
+from pta_surrogate.spectra.table_columns import read_columns
+from pta_surrogate.spectra.table_headers import OMEGA, frequency_name, hertz_in, value_name
+from pta_surrogate.spectra.table_units import Column, frequencies_in_hertz, values_and_quantity
 
 _PTARCADE_VALUES = "spectrum"  # PTArcade's name, which says nothing of the quantity
 _MAX_VALUES = 20_000_000

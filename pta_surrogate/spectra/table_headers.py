@@ -9,7 +9,7 @@ import unicodedata
 from dataclasses import dataclass
 from enum import Enum
 
-from ..units import DAY, YEAR
+from pta_surrogate.units import DAY, YEAR
 
 
 class Logarithm(Enum):

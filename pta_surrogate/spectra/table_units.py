@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .quantities import QUANTITIES
-from .table_headers import (
+from pta_surrogate.spectra.quantities import QUANTITIES
+from pta_surrogate.spectra.table_headers import (
     OMEGA,
     FrequencyName,
     Logarithm,

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..errors import FileError, ModelError, ModelFileError
-from ..files import PathLike, expand
-from ..units import TSPAN_TOLERANCE
-from .component import Component, Setting, describe
-from .joint import Member
-from .priors import TABLE_Z, LogUniform, Prior, Uniform
-from .table_files import Grid, read_grid
+from pta_surrogate._util.files import PathLike, expand_path
+from pta_surrogate.errors import FileError, ModelError, ModelFileError
+from pta_surrogate.spectra.component import Component, Setting, describe
+from pta_surrogate.spectra.joint import Member
+from pta_surrogate.spectra.priors import TABLE_Z, LogUniform, Prior, Uniform
+from pta_surrogate.spectra.table_files import Grid, read_grid
+from pta_surrogate.units import TSPAN_TOLERANCE
 
 _SEPARATE = ("realisation", "realization")
 _SLACK = 1e-9  # of an axis's length, for rounding
@@ -24,7 +24,7 @@ def table_component(
     path: PathLike, quantity: str | None, frequency: str | None = None
 ) -> Component:
     """Its priors are uniform over the grid; in the logarithm, if the grid is."""
-    if not (file := expand(path)).is_file():
+    if not (file := expand_path(path)).is_file():
         raise ModelError(f"The table {path} does not exist. Check the path.")
     try:
         table = Interpolated(grid := read_grid(file, quantity, frequency), str(path))

@@ -11,14 +11,14 @@ from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
 
-from .. import limits
-from ..errors import ModelError, ModelFileError
-from ..files import expand
-from ..listing import check_is_listed
-from .catalogue import CATALOGUE
-from .model import Model
-from .model_file import run_model_file
-from .prior_text import setting_of
+from pta_surrogate._util import limits
+from pta_surrogate._util.files import expand_path
+from pta_surrogate.errors import ModelError, ModelFileError
+from pta_surrogate.listing import check_is_listed
+from pta_surrogate.spectra.catalogue import CATALOGUE
+from pta_surrogate.spectra.model import Model
+from pta_surrogate.spectra.model_file import run_model_file
+from pta_surrogate.spectra.prior_text import setting_of
 
 _EXAMPLE = "as in 'powerlaw(gamma=13/3)' or 'powerlaw(gamma=uniform(2,6))+lognormal'"
 _ORF = re.compile(r"(?P<model>[^@]*[^@\s])\s*@\s*(?P<orf>\w+)\s*")
@@ -39,7 +39,7 @@ class Located:
         return self.text
 
     def path(self, name: str) -> Path:
-        return self.folder / expand(name.strip())
+        return self.folder / expand_path(name.strip())
 
     def terms(self) -> list[str]:
         """A sum's terms, if one is a file; else the whole. A + in a file's name is no sum."""
@@ -64,7 +64,7 @@ def as_model(model: object, convert: Callable[[object], object] = lambda other: 
     ``convert`` is offered any other object, given here or in the file, and may make it a model.
     """
     if isinstance(model, os.PathLike):
-        return _from_file(expand(model), convert).named(os.fspath(model))
+        return _from_file(expand_path(model), convert).named(os.fspath(model))
     if isinstance(model, str | Located):
         given = Located(model) if isinstance(model, str) else model
         terms = [

@@ -12,22 +12,22 @@ from typing import Any
 import jax
 import numpy as np
 
-from .. import limits
-from ..errors import ModelError
-from .component import Component
-from .host import HostFunction
-from .imports import WithOwnImports
-from .model import Model
-from .plain_call import (
+from pta_surrogate._util import limits
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra.component import Component
+from pta_surrogate.spectra.host import HostFunction
+from pta_surrogate.spectra.imports import WithOwnImports
+from pta_surrogate.spectra.model import Model
+from pta_surrogate.spectra.plain_call import (
     RELATIVE_TOLERANCE,
     USERS_FAILURES,
     exceptions_in_users_code,
     numpy_warnings_hidden,
     raw_plain_call,
 )
-from .ptarcade_call import PtarcadeCall
-from .spectrum import Spectrum, host_functions
-from .tabulated import Interpolated
+from pta_surrogate.spectra.ptarcade_call import PtarcadeCall
+from pta_surrogate.spectra.spectrum import Spectrum, host_functions
+from pta_surrogate.spectra.tabulated import Interpolated
 
 _PRIOR_DRAWS = 4000
 _DRAWS_WITH_NO_PARAMETER = 8
@@ -37,7 +37,7 @@ _REPEATED_DRAWS = 250
 _NEGLIGIBLE_LOG10_RHO = -20.0  # far below any array's noise, where forms may underflow differently
 
 
-def checked(model: Model, frequencies: np.ndarray) -> Model:
+def verify_model(model: Model, frequencies: np.ndarray) -> Model:
     """Return the model in the form to sample, once it has been tried across its priors.
 
     Raises:

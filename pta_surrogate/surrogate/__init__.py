@@ -1,7 +1,7 @@
 """The copula flow, the analytic tails, ``SurrogateLikelihood`` and its file format."""
 
-from .. import float64  # noqa: F401
-from .likelihood import SurrogateLikelihood
-from .settings import FlowSettings
+from pta_surrogate._util import float64  # noqa: F401
+from pta_surrogate.surrogate.likelihood import SurrogateLikelihood
+from pta_surrogate.surrogate.settings import FlowSettings
 
 __all__ = ["FlowSettings", "SurrogateLikelihood"]

@@ -18,12 +18,12 @@ import numpy as np
 from jax import Array
 from scipy.special import logsumexp
 
-from ..chains import RhoPrior
-from .analytic import AnalyticModel
-from .batches import in_batches
-from .flow import CopulaFlow
-from .measured import Correction, Profiles
-from .settings import FlowSettings
+from pta_surrogate._util.jax_batches import in_batches
+from pta_surrogate.chains import RhoPrior
+from pta_surrogate.surrogate.analytic import AnalyticModel
+from pta_surrogate.surrogate.flow import CopulaFlow
+from pta_surrogate.surrogate.measured import Correction, Profiles
+from pta_surrogate.surrogate.settings import FlowSettings
 
 DRAWS = 8000
 _WEIGHTS = np.arange(21) / 20

@@ -9,14 +9,14 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from .analytic import AnalyticFit, AnalyticModel, Coefficients
-from .analytic.model import quietness
-from .batches import in_batches
-from .blend import Blend
-from .rows import thinned
+from pta_surrogate._util.jax_batches import in_batches
+from pta_surrogate._util.rows import thin_rows
+from pta_surrogate.likelihood import ENSEMBLE_MEMBERS
+from pta_surrogate.surrogate.analytic import AnalyticFit, AnalyticModel, Coefficients
+from pta_surrogate.surrogate.analytic.model import quietness
+from pta_surrogate.surrogate.blend import Blend
 
 SMALLEST_CALIBRATED_RANK = 4
-MEMBERS = 100
 _REACH = 0.001  # the chain has been between this quantile of a bin and one minus it
 _NOISE = 0.2  # with this added, ln of a bin's power is constant along the floor, unlike log10 ρ
 _TRADED = 2.5
@@ -120,7 +120,7 @@ def _trading(model: AnalyticModel, samples: np.ndarray) -> np.ndarray:
     Bins that trade power take turns in the chain, while a smooth spectrum fills them all at once.
     The form is fitted to their pairs, and errs there even though no bin has left the chain's reach.
     """
-    power = in_batches(Partial(_deficit_and_power, model), thinned(samples, _ROWS))[:, 1:]
+    power = in_batches(Partial(_deficit_and_power, model), thin_rows(samples, _ROWS))[:, 1:]
     quiet = np.asarray(quietness(power))
     score = (quiet - quiet.mean(axis=0)) / (quiet.std(axis=0) + 1e-12)
     correlation = score.T @ score / len(score)
@@ -135,9 +135,9 @@ def build_ensemble(fit: AnalyticFit, samples: np.ndarray, rng: np.random.Generat
         np.quantile(ln_l, [_REACH, 0.9]),
         np.array([level.mean(axis=0), level.std(axis=0) + 1e-6]),
         _misfit_sizes(fit.rank),
-        rng.normal(size=(MEMBERS, 2 * samples.shape[1])),
+        rng.normal(size=(ENSEMBLE_MEMBERS, 2 * samples.shape[1])),
     ]
-    members = fit.resampled(MEMBERS, rng), fit.other_shapes(MEMBERS, rng)
+    members = fit.resampled(ENSEMBLE_MEMBERS, rng), fit.other_shapes(ENSEMBLE_MEMBERS, rng)
     return Ensemble(*members, *map(jax.device_put, arrays))
 
 

@@ -16,10 +16,10 @@ import numpy as np
 from jax import Array
 from jax.tree_util import Partial
 
-from .batches import in_batches
-from .fast_log import fast_log
-from .marginals import Marginals
-from .splines import Splines
+from pta_surrogate._util.fast_log import fast_log
+from pta_surrogate._util.jax_batches import in_batches
+from pta_surrogate.surrogate.marginals import Marginals
+from pta_surrogate.surrogate.splines import Splines
 
 if TYPE_CHECKING:
     from flowjax.bijections import AbstractBijection

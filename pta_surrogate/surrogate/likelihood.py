@@ -9,28 +9,38 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.typing import ArrayLike
+from numpy.typing import ArrayLike
 
-from ..chains import FreeSpectrumChain
-from ..chains.ceffyl import write_folder
-from ..checks import valid_seed, whole_number
-from ..errors import SettingsError
-from ..files import PathLike, check_new_folder, write_atomically
-from . import storage
-from .blend import Blend
-from .direct import Number, direct, shared_out
-from .ensemble import Ensemble
-from .fitting import check_fittable, from_chain
-from .per_bin import marginal_densities
-from .record import FROM_PULSARS, Record
-from .settings import FlowSettings
-from .tails import check_tails, from_probe, from_pulsars, unmeasurable
+from pta_surrogate._util.arguments import valid_seed, whole_number
+from pta_surrogate._util.files import PathLike, check_new_folder, write_atomically
+from pta_surrogate._util.jax_batches import in_batches
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.formats.ceffyl import write_folder
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.likelihood import (
+    BatchedLnLikelihood,
+    Sensitivity,
+    SpectrumLikelihood,
+    SpectrumSetup,
+    WeightedSpectra,
+)
+from pta_surrogate.surrogate import storage
+from pta_surrogate.surrogate.blend import Blend
+from pta_surrogate.surrogate.ensemble import Ensemble
+from pta_surrogate.surrogate.fitting import check_fittable, from_chain
+from pta_surrogate.surrogate.max_likelihood import find_max_likelihood_spectrum
+from pta_surrogate.surrogate.numba_backend import Number, direct, shared_out
+from pta_surrogate.surrogate.per_bin import marginal_densities
+from pta_surrogate.surrogate.record import FROM_PULSARS, FitRecord
+from pta_surrogate.surrogate.sensitivity import sensitivity
+from pta_surrogate.surrogate.settings import FlowSettings
+from pta_surrogate.surrogate.tails import check_tails, from_probe, from_pulsars, unmeasurable
 
 if TYPE_CHECKING:
-    from ..bridges.discovery import DiscoveryLikelihood
+    from pta_surrogate.bridges.discovery import DiscoveryLikelihood
 
 
-class SurrogateLikelihood(eqx.Module):
+class SurrogateLikelihood(eqx.Module, SpectrumLikelihood):
     """ln p(data | ρ) up to a constant, with every noise parameter integrated out.
 
     Build one with ``fit`` or ``load``. It is a pytree whose leaves are all arrays, so it can be
@@ -40,7 +50,7 @@ class SurrogateLikelihood(eqx.Module):
 
     blend: Blend
     ensemble: Ensemble
-    record: Record = eqx.field(static=True)
+    record: FitRecord = eqx.field(static=True)
 
     @classmethod
     def fit(
@@ -74,7 +84,7 @@ class SurrogateLikelihood(eqx.Module):
         check_tails(tails, chain, pulsars is not None)
         check_fittable(chain)
         if pulsars is not None:
-            from ..bridges import full_likelihood
+            from pta_surrogate.bridges import full_likelihood
 
             full = full_likelihood(pulsars, chain, progress)  # it may refuse, so before the fit
             own = "constant" if tails == "constant" else "analytic"
@@ -89,7 +99,7 @@ class SurrogateLikelihood(eqx.Module):
         if chain.marginals_only and not chain.marginal_draws:  # each quantile of a folder counts
             settings = replace(settings, max_rows=chain.samples)
         blend, ensemble = from_chain(chain, settings, tails, rng, progress)
-        return cls(blend, ensemble, Record(chain, str(tails), settings, int(seed)))
+        return cls(blend, ensemble, FitRecord(chain, str(tails), settings, int(seed)))
 
     def measure_tails(
         self, pulsars: object, *, tails: str | None = None, seed: int = 0, progress: bool = False
@@ -103,7 +113,7 @@ class SurrogateLikelihood(eqx.Module):
                 need a CURN chain; by default, any other keeps its tails, with a ``Notice``.
             seed, progress: as for ``fit``.
         """
-        from ..bridges import full_likelihood, give_notice
+        from pta_surrogate.bridges import full_likelihood, give_notice
 
         if tails not in (None, *FROM_PULSARS):
             raise SettingsError(f"Unknown tails {tails!r}. Use 'measured' or 'frozen'.")
@@ -135,7 +145,7 @@ class SurrogateLikelihood(eqx.Module):
             draws: at each of six clamped values, in each bin that holds a signal.
             seed, progress: as for ``fit``.
         """
-        from ..bridges.probes import checked_probe
+        from pta_surrogate.bridges.probes import checked_probe
 
         draws, seed = whole_number("draws", draws, 50), valid_seed(seed)
         probe = checked_probe(full_likelihood, source, self.chain, priordict, draws, progress)
@@ -191,7 +201,7 @@ class SurrogateLikelihood(eqx.Module):
             name: a prefix for its parameters' names. By default enterprise's stay as they are,
                 and ours get one from the model's name.
         """
-        from ..bridges import to_enterprise
+        from pta_surrogate.bridges import to_enterprise
 
         return to_enterprise(self, model, name)
 
@@ -206,13 +216,13 @@ class SurrogateLikelihood(eqx.Module):
                 models whose priors are not discovery's standard ones gets its own name.
             components: the bins that the model has power in; by default, the surrogate's.
         """
-        from ..bridges import to_discovery
+        from pta_surrogate.bridges import to_discovery
 
         return to_discovery(self, model, name, components)
 
     def stand_in_pulsars(self, count: int = 3) -> list[Any]:
         """Pulsars that span T and hold no data, to feed enterprise_extensions' model builders."""
-        from ..bridges import stand_in_pulsars
+        from pta_surrogate.bridges import stand_in_pulsars
 
         return stand_in_pulsars(self.tspan, count)
 
@@ -221,18 +231,27 @@ class SurrogateLikelihood(eqx.Module):
         return self.record.chain
 
     @property
-    def bins(self) -> int:
-        return self.chain.bins
+    def setup(self) -> SpectrumSetup:
+        return self.chain.setup
 
     @property
-    def tspan(self) -> float:
-        """T, in seconds."""
-        return self.chain.require_tspan()
+    def is_thread_safe(self) -> bool:
+        return True
 
-    @property
-    def frequencies(self) -> np.ndarray:
-        """(bins,) in Hz."""
-        return self.chain.frequencies
+    def batched(self, log10_rho: np.ndarray) -> np.ndarray:
+        return in_batches(self.blend, log10_rho)
+
+    def low_latency_function(self) -> BatchedLnLikelihood:
+        return direct(self.blend) or (lambda log10_rho: np.asarray(self(log10_rho)))
+
+    def jax_function(self) -> Blend:
+        return self.blend
+
+    def sensitivity(self, posterior: WeightedSpectra) -> Sensitivity:
+        return sensitivity(self.blend, self.ensemble, self.chain, posterior)
+
+    def max_likelihood_spectrum(self) -> tuple[np.ndarray, float]:
+        return find_max_likelihood_spectrum(self.blend, self.chain)
 
     @property
     def flow_weight(self) -> float:

@@ -8,10 +8,10 @@ from jax import Array
 from jax.scipy.special import erfinv
 from scipy import special
 
-from ..chains.ceffyl import FLOOR
-from ..chains.diagnostics import peak
-from .fast_log import fast_log
-from .splines import Splines
+from pta_surrogate._util.fast_log import fast_log
+from pta_surrogate.chains.diagnostics import peak
+from pta_surrogate.chains.formats.ceffyl import FLOOR
+from pta_surrogate.surrogate.splines import Splines
 
 _KNOT_COUNTS = (7, 10, 14, 20, 28)
 _LEAST_MASS = 4e-4  # between two knots of a Ceffyl folder's density

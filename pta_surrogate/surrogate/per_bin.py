@@ -4,11 +4,11 @@ import numpy as np
 import scipy
 from scipy.special import logsumexp
 
-from ..chains import FreeSpectrumChain
-from ..chains.ceffyl import Densities
-from ..chains.diagnostics import peak
-from .batches import in_batches
-from .blend import Blend
+from pta_surrogate._util.jax_batches import in_batches
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.diagnostics import peak
+from pta_surrogate.chains.formats.ceffyl import Densities
+from pta_surrogate.surrogate.blend import Blend
 
 _NODES, _ROWS, _CELLS = 50, 320, 4000
 

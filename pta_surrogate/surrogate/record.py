@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from ..chains import FreeSpectrumChain
-from ..timing.dropped_noise import dropped_noise_in
-from .settings import FlowSettings
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.surrogate.settings import FlowSettings
+from pta_surrogate.timing.dropped_noise import dropped_noise_in
 
 TAILS = ("analytic", "constant", "measured", "frozen")
 FROM_PULSARS = TAILS[2:]
 
 
 @dataclass(frozen=True)
-class Record:
+class FitRecord:
     """``notes`` say what the tails were measured on, and what that took for granted."""
 
     chain: FreeSpectrumChain

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..checks import whole_number
-from ..errors import SettingsError
+from pta_surrogate._util.arguments import whole_number
+from pta_surrogate.errors import SettingsError
 
 
 @dataclass(frozen=True)

@@ -12,20 +12,30 @@ from typing import Any
 import jax
 import numpy as np
 
-from .. import __version__
-from ..chains.chain import NO_CORRELATIONS
-from ..chains.orf import CORRELATED, FROM_NAMES, OTHER, named_orf
-from ..chains.run import Run
-from ..container import Format
-from ..files import PathLike
-from ..signature import SURROGATE_FORMAT
-from .blend import Blend
-from .ensemble import Ensemble
-from .record import Record
-from .stored_keys import BLEND, CHAIN, ENSEMBLE, FIT, FLOW_SETTINGS, RHO_PRIOR, RUN, StoredGroup
+from pta_surrogate._util.file_signature import SURROGATE_FORMAT
+from pta_surrogate._util.files import PathLike
+from pta_surrogate._util.hdf5_container import Hdf5Format
+from pta_surrogate._version import __version__
+from pta_surrogate.chains.chain import NO_CORRELATIONS
+from pta_surrogate.chains.orf import FROM_NAMES, named_orf
+from pta_surrogate.chains.run import Run
+from pta_surrogate.orfs import CORRELATED_ORF, OTHER_ORF
+from pta_surrogate.surrogate.blend import Blend
+from pta_surrogate.surrogate.ensemble import Ensemble
+from pta_surrogate.surrogate.record import FitRecord
+from pta_surrogate.surrogate.stored_keys import (
+    BLEND,
+    CHAIN,
+    ENSEMBLE,
+    FIT,
+    FLOW_SETTINGS,
+    RHO_PRIOR,
+    RUN,
+    StoredGroup,
+)
 
 VERSION = 4
-_FORMAT = Format(SURROGATE_FORMAT, VERSION, "surrogate", "pta-surrogate fit")
+_FORMAT = Hdf5Format(SURROGATE_FORMAT, VERSION, "surrogate", "pta-surrogate fit")
 _CHAIN_FACTS = (
     "columns",
     "tspan",
@@ -44,7 +54,7 @@ _NO_CORRELATIONS_IN_3 = (
 )
 
 
-def pack(blend: Blend, ensemble: Ensemble, record: Record) -> bytes:
+def pack(blend: Blend, ensemble: Ensemble, record: FitRecord) -> bytes:
     fit = FIT.values(record)
     chain = CHAIN.values(fit["chain"])
     prior = RHO_PRIOR.values(chain["rho_prior"])
@@ -68,12 +78,12 @@ def pack(blend: Blend, ensemble: Ensemble, record: Record) -> bytes:
     return _FORMAT.pack(metadata, arrays)
 
 
-def read(path: PathLike) -> tuple[Blend, Ensemble, Record]:
+def read(path: PathLike) -> tuple[Blend, Ensemble, FitRecord]:
     with _FORMAT.reading(path) as location:
         return unpack(location)
 
 
-def unpack(source: Path | io.BytesIO) -> tuple[Blend, Ensemble, Record]:
+def unpack(source: Path | io.BytesIO) -> tuple[Blend, Ensemble, FitRecord]:
     metadata, arrays = _FORMAT.unpack(source)
     prior = {
         "low": arrays["chain/prior_low"],
@@ -82,9 +92,9 @@ def unpack(source: Path | io.BytesIO) -> tuple[Blend, Ensemble, Record]:
     }
     facts = {**metadata["chain"], "columns": tuple(metadata["chain"]["columns"])}
     facts.setdefault("orf", named_orf(facts["columns"][0]))  # version 1 stored none
-    was_guessed = facts["orf"] == CORRELATED or facts["provenance"].get("orf") == FROM_NAMES
-    if was_guessed and named_orf(facts["columns"][0]) == OTHER:
-        facts["orf"] = OTHER  # before version 4, a name such as gw_param_hd was taken as hd
+    was_guessed = facts["orf"] == CORRELATED_ORF or facts["provenance"].get("orf") == FROM_NAMES
+    if was_guessed and named_orf(facts["columns"][0]) == OTHER_ORF:
+        facts["orf"] = OTHER_ORF  # before version 4, a name such as gw_param_hd was taken as hd
     facts["provenance"] = {
         fact: text.replace(_NO_CORRELATIONS_IN_3, NO_CORRELATIONS)
         for fact, text in facts["provenance"].items()

@@ -3,19 +3,19 @@
 import dataclasses
 from collections.abc import Mapping
 
-from ..chains import FreeSpectrumChain, RhoPrior
-from ..chains.run import Run
-from ..stored_record import StoredRecord
-from .analytic import AnalyticModel, Coefficients
-from .blend import Blend
-from .ensemble import Ensemble
-from .flow import CopulaFlow, Layers
-from .marginals import Marginals
-from .measured.correction import Correction, Features
-from .measured.profiles import Profiles
-from .record import Record
-from .settings import FlowSettings
-from .splines import Splines
+from pta_surrogate._util.stored_record import StoredRecord
+from pta_surrogate.chains import FreeSpectrumChain, RhoPrior
+from pta_surrogate.chains.run import Run
+from pta_surrogate.surrogate.analytic import AnalyticModel, Coefficients
+from pta_surrogate.surrogate.blend import Blend
+from pta_surrogate.surrogate.ensemble import Ensemble
+from pta_surrogate.surrogate.flow import CopulaFlow, Layers
+from pta_surrogate.surrogate.marginals import Marginals
+from pta_surrogate.surrogate.measured.correction import Correction, Features
+from pta_surrogate.surrogate.measured.profiles import Profiles
+from pta_surrogate.surrogate.record import FitRecord
+from pta_surrogate.surrogate.settings import FlowSettings
+from pta_surrogate.surrogate.splines import Splines
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +32,7 @@ class StoredGroup(StoredRecord):
 
 
 # What the surrogate was fitted to, and how. A comparison's file holds these records too.
-FIT = StoredRecord(Record, keys=("chain", "tails", "flow", "seed", "notes"))
+FIT = StoredRecord(FitRecord, keys=("chain", "tails", "flow", "seed", "notes"))
 CHAIN = StoredRecord(
     FreeSpectrumChain,
     keys=(

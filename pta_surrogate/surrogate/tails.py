@@ -7,16 +7,16 @@ import jax
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..chains import FreeSpectrumChain
-from ..chains.orf import ORFS, assumed
-from ..errors import SettingsError
-from ..progress import stage
-from .blend import Blend, normalised
-from .measured import Probe, measure_correction, measure_profiles
-from .record import FROM_PULSARS, TAILS, Record
+from pta_surrogate._util.progress import progress_stage
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.orfs import ORF_LABELS, assumed_orf
+from pta_surrogate.surrogate.blend import Blend, normalised
+from pta_surrogate.surrogate.measured import Probe, measure_correction, measure_profiles
+from pta_surrogate.surrogate.record import FROM_PULSARS, TAILS, FitRecord
 
 if TYPE_CHECKING:
-    from ..timing.full import FullLikelihood
+    from pta_surrogate.timing.full import FullLikelihood
 
 
 def check_tails(tails: str | None, chain: FreeSpectrumChain, with_pulsars: bool) -> None:
@@ -30,26 +30,26 @@ def check_tails(tails: str | None, chain: FreeSpectrumChain, with_pulsars: bool)
 
 def unmeasurable(chain: FreeSpectrumChain) -> str | None:
     """Why compressed pulsars cannot give this chain's tails, if they cannot."""
-    if (orf := assumed(chain.orf)) == "curn":
+    if (orf := assumed_orf(chain.orf)) == "curn":
         return None
     return (
-        f"Compressed pulsars give tails only under CURN, and the chain's ORF is {ORFS[orf]}. "
+        f"Compressed pulsars give tails only under CURN, and the chain's ORF is {ORF_LABELS[orf]}. "
         "--verify still gives exact values, and likelihood.measure_profiles measures any ORF."
     )
 
 
 def from_pulsars(
-    blend: Blend, record: Record, full: "FullLikelihood", tails: str, seed: int, progress: bool
-) -> tuple[Blend, Record]:
+    blend: Blend, record: FitRecord, full: "FullLikelihood", tails: str, seed: int, progress: bool
+) -> tuple[Blend, FitRecord]:
     """``tails`` is ``measured`` or ``frozen``."""
-    from ..timing.probe import ArrayProbe
+    from pta_surrogate.timing.probe import ArrayProbe
 
     record, notes = replace(record, chain=full.chain), (full.description, *full.notes)
     if tails == "frozen":
         return from_probe(blend, record, ArrayProbe(full), full.chain.rank, notes, seed, progress)
     chain, rng = full.chain, np.random.default_rng([seed, 1])
     analytic = replace(blend.analytic, rank=jax.device_put(np.float64(chain.rank)))
-    with stage("Measuring the tails", progress) as advance, threadpool_limits(1):
+    with progress_stage("Measuring the tails", progress) as advance, threadpool_limits(1):
         correction = measure_correction(analytic, full.marginal, chain.log10_rho, rng, advance)
     blend = replace(blend, analytic=analytic, correction=correction, profiles=None)
     return normalised(blend, chain.rho_prior, rng), replace(record, tails=tails, notes=notes)
@@ -57,14 +57,14 @@ def from_pulsars(
 
 def from_probe(
     blend: Blend,
-    record: Record,
+    record: FitRecord,
     probe: Probe,
     rank: int,
     notes: tuple[str, ...],
     seed: int,
     progress: bool,
-) -> tuple[Blend, Record]:
-    with stage("Measuring each bin's profile", progress) as advance:
+) -> tuple[Blend, FitRecord]:
+    with progress_stage("Measuring each bin's profile", progress) as advance:
         rng = np.random.default_rng([seed, 1])
         profiles = measure_profiles(probe, record.chain, rank, rng, advance)
     blend = replace(blend, correction=None, profiles=profiles)

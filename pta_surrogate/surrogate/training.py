@@ -10,11 +10,11 @@ from jax import Array
 from jax.tree_util import Partial
 from paramax import RealToIncreasingOnInterval
 
-from ..progress import Advance
-from .batches import in_batches
-from .flow import CopulaFlow, Layers
-from .settings import FlowSettings
-from .splines import Splines
+from pta_surrogate._util.jax_batches import in_batches
+from pta_surrogate._util.progress import Advance
+from pta_surrogate.surrogate.flow import CopulaFlow, Layers
+from pta_surrogate.surrogate.settings import FlowSettings
+from pta_surrogate.surrogate.splines import Splines
 
 _STEPS_A_CALL = 40
 _WORTH_KEEPING = 0.01  # nats for each held-out row

@@ -3,7 +3,7 @@
 The modules that compile code import numba, so they are not imported here.
 """
 
-from .array import PulsarArray
-from .red_noise import RedPriors
+from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.red_noise import RedPriors
 
 __all__ = ["PulsarArray", "RedPriors"]

@@ -14,12 +14,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import limits
-from ..errors import FileError, PulsarError, SettingsError, SurrogateError
-from ..files import PathLike, expand, write_atomically
-from ..units import is_plausible_tspan
-from .dropped_noise import dropped_noise_in
-from .red_noise import RedPriors
+from pta_surrogate._util import limits
+from pta_surrogate._util.files import PathLike, expand_path, write_atomically
+from pta_surrogate.errors import FileError, PulsarError, SettingsError, SurrogateError
+from pta_surrogate.timing.dropped_noise import dropped_noise_in
+from pta_surrogate.timing.red_noise import RedPriors
+from pta_surrogate.units import is_plausible_tspan
 
 VERSION = 2
 _KEYS = ("names", "positions", "tspan", "gram", "projection")
@@ -83,7 +83,7 @@ class PulsarArray:
             red: (pulsars, 2) each pulsar's log10 A and γ.
             orf: ``curn``, ``hd``, ``monopole`` or ``dipole``.
         """
-        from .correlated import ln_likelihood
+        from pta_surrogate.timing.correlated import ln_likelihood
 
         x, noise = np.asarray(log10_rho, float), np.asarray(red, float)
         if x.ndim != 1 or not 0 < len(x) <= self.bins or noise.shape != (len(self.names), 2):
@@ -106,7 +106,10 @@ class PulsarArray:
     @classmethod
     def load(cls, path: PathLike) -> "PulsarArray":
         try:
-            with expand(path).open("rb") as stream, np.load(stream, allow_pickle=False) as file:
+            with (
+                expand_path(path).open("rb") as stream,
+                np.load(stream, allow_pickle=False) as file,
+            ):
                 limits.check_unpacked(path, sum(m.file_size for m in file.zip.infolist()), 2**32)
                 if (version := int(file.get("format_version", 0))) > VERSION:
                     raise FileError(

@@ -11,10 +11,10 @@ This holds for a singular ORF too. R needs only the directions that a pulsar is 
 import numpy as np
 from scipy import linalg
 
-from ..chains.orf import named, pattern
-from ..threads import on_all_cores
-from .array import PulsarArray
-from .kernels import by_column, fold_each, tables
+from pta_surrogate._util.threads import map_on_all_cores
+from pta_surrogate.orfs import orf_correlation, parse_orf
+from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.kernels import by_column, fold_each, tables
 
 NEGLIGIBLE = 3e-4
 """For reweighting, eigenvalues of Z below this are left out of R."""
@@ -23,7 +23,7 @@ NEGLIGIBLE = 3e-4
 def ln_likelihood(array: PulsarArray, log10_rho: np.ndarray, red: np.ndarray, orf: str) -> float:
     """``red`` is (pulsars, bins of the array): each pulsar's own variances."""
     folded, ln_l = _under_curn(tables(array), log10_rho, red)
-    if named(orf) == "curn":
+    if parse_orf(orf) == "curn":
         return ln_l
     return ln_l + _ln_ratio(folded, log10_rho, _off_diagonal(array, orf), 0.0)
 
@@ -36,7 +36,7 @@ def ln_ratios(array: PulsarArray, log10_rho: np.ndarray, red: np.ndarray, orf: s
         folded, _ = _under_curn(each, log10_rho[i], red[i])
         return _ln_ratio(folded, log10_rho[i], delta, NEGLIGIBLE)
 
-    return np.array(on_all_cores(one, range(len(log10_rho))))
+    return np.array(map_on_all_cores(one, range(len(log10_rho))))
 
 
 def optimal_snr(array: PulsarArray, log10_rho: np.ndarray, red: np.ndarray) -> float:
@@ -52,7 +52,7 @@ def optimal_snr(array: PulsarArray, log10_rho: np.ndarray, red: np.ndarray) -> f
 
 def _off_diagonal(array: PulsarArray, orf: str) -> np.ndarray:
     cosines = array.positions @ array.positions.T
-    return np.asarray(pattern(named(orf), cosines) * (1 - np.eye(len(cosines))))
+    return np.asarray(orf_correlation(parse_orf(orf), cosines) * (1 - np.eye(len(cosines))))
 
 
 def _under_curn(

@@ -7,7 +7,7 @@ chrom_gp``. That line is part of their file formats, so it must never be reworde
 import re
 from collections.abc import Iterable, Sequence
 
-from .noise_names import RED_NOISE_VALUE, WHITE_NOISE_VALUE, process_name
+from pta_surrogate.timing.noise_names import RED_NOISE_VALUE, WHITE_NOISE_VALUE, process_name
 
 _LINE_START = "Noise left out: "
 _NOTE = re.compile(rf"{_LINE_START}(?P<names>.+)\.")

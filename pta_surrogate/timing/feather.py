@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from pyarrow import ipc
 
-from ..chains.columns import listed
-from ..errors import FileError, PulsarError
-from ..progress import Advance, ignore
-from ..threads import on_all_cores
-from . import unmodelled
-from .array import PulsarArray
-from .noise_names import printable_name
-from .white_noise import WhiteNoise, flattened, white_entries
+from pta_surrogate._util.progress import Advance, no_progress
+from pta_surrogate._util.threads import map_on_all_cores
+from pta_surrogate.chains.columns import listed
+from pta_surrogate.errors import FileError, PulsarError
+from pta_surrogate.timing import unmodelled
+from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.noise_names import printable_name
+from pta_surrogate.timing.white_noise import WhiteNoise, flattened, white_entries
 
 _COLUMNS = ("toas", "toaerrs", "residuals", "backend_flags")
 
@@ -42,7 +42,7 @@ def compress_folder(
     equad: str | None,
     bins: int,
     tspan: float | None,
-    advance: Advance = ignore,
+    advance: Advance = no_progress,
     drop_noise: bool = False,
 ) -> PulsarArray:
     """Compress a folder's pulsars, holding one a core in memory.
@@ -76,7 +76,7 @@ def compress_folder(
         data = _beyond(both[:, : 2 * bins + 1], both[:, 2 * bins + 1 :])
         return data[:, :-1].T @ data[:, :-1], data[:, :-1].T @ data[:, -1], white
 
-    grams, projections, whites = zip(*on_all_cores(compress, pulsars, advance), strict=True)
+    grams, projections, whites = zip(*map_on_all_cores(compress, pulsars, advance), strict=True)
     return PulsarArray(
         names=tuple(pulsar.name for pulsar in pulsars),
         positions=np.array([pulsar.position for pulsar in pulsars]),

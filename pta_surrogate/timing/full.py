@@ -6,20 +6,20 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from ..chains import FreeSpectrumChain, RhoPrior
-from ..chains.diagnostics import autocorrelation_time
-from ..chains.faults import name_bins
-from ..chains.orf import ORFS, assumed
-from ..errors import PulsarError
-from ..progress import Advance, ignore, stage
-from . import gibbs
-from .array import PulsarArray
-from .correlated import ln_ratios
-from .dropped_noise import dropped_noise_notes
-from .marginal import Marginal
-from .records import completed, matched
-from .reweighting import MIN_EFFECTIVE, MeanWeight, mean_weight
-from .white_noise import ANY_NOISE
+from pta_surrogate._util.progress import Advance, no_progress, progress_stage
+from pta_surrogate.chains import FreeSpectrumChain, RhoPrior
+from pta_surrogate.chains.diagnostics import autocorrelation_time
+from pta_surrogate.chains.faults import name_bins
+from pta_surrogate.errors import PulsarError
+from pta_surrogate.orfs import ORF_LABELS, assumed_orf
+from pta_surrogate.timing import gibbs
+from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.correlated import ln_ratios
+from pta_surrogate.timing.dropped_noise import dropped_noise_notes
+from pta_surrogate.timing.marginal import Marginal
+from pta_surrogate.timing.records import apply_noise_priors, fill_metadata_from_pulsars
+from pta_surrogate.timing.reweighting import MIN_EFFECTIVE, MeanWeight, mean_weight
+from pta_surrogate.timing.white_noise import ANY_NOISE
 
 _CHAINS, _ROWS = 2, 1250
 _LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
@@ -53,7 +53,7 @@ class FullLikelihood:
         """Under CURN, in the bins that the chain kept."""
         return Marginal(self.array, self.chain.bins)
 
-    def draws(self, advance: Advance = ignore) -> gibbs.Draws:
+    def draws(self, advance: Advance = no_progress) -> gibbs.Draws:
         """A short CURN free-spectrum run, made once."""
         if "_draws" not in vars(self):
             # Seeded by nothing but the data, so that a refusal cannot be got round with a seed.
@@ -75,19 +75,21 @@ class FullLikelihood:
         return mean_weight(self.ln_weights(numerator), self.ln_weights(denominator))
 
 
-def checked(array: PulsarArray, chain: FreeSpectrumChain, progress: bool = False) -> FullLikelihood:
+def verify_pulsars_match_chain(
+    array: PulsarArray, chain: FreeSpectrumChain, progress: bool = False
+) -> FullLikelihood:
     """Refuse pulsars that are not the chain's. The last result is kept, for compare after fit."""
-    chain = completed(chain, array)
+    chain = fill_metadata_from_pulsars(chain, array)
     array_notes = (*dropped_noise_notes(array.dropped_noise), *array.notes)
     key = (array.digest, array_notes, chain)
     if key not in _latest:
-        array, notes = matched(array, chain)
+        array, notes = apply_noise_priors(array, chain)
         extra = (chain.run.bins if chain.run else chain.bins) - chain.bins
         low, high = (
             np.pad(side, (0, extra), "edge") for side in (chain.rho_prior.low, chain.rho_prior.high)
         )
         prior = RhoPrior(low, high, chain.rho_prior.linear)
-        with stage("Checking the pulsars against the chain", progress) as advance:
+        with progress_stage("Checking the pulsars against the chain", progress) as advance:
             full = FullLikelihood(array, chain, prior, (*array_notes, *notes))
             full.draws(advance)
             _check_spectrum(full)
@@ -98,10 +100,10 @@ def checked(array: PulsarArray, chain: FreeSpectrumChain, progress: bool = False
 
 def _check_spectrum(full: FullLikelihood) -> None:
     """The chain and a short run on the pulsars must have the same quantiles in every bin."""
-    chain, orf = full.chain, assumed(full.chain.orf)
+    chain, orf = full.chain, assumed_orf(full.chain.orf)
     if (effective := full.orf_factor(orf, "curn").effective) < MIN_EFFECTIVE:
         raise PulsarError(
-            f"The chain's ORF is {ORFS[orf]}, and CURN draws from these pulsars cannot be "
+            f"The chain's ORF is {ORF_LABELS[orf]}, and CURN draws from these pulsars cannot be "
             f"reweighted to it ({effective:.0f} effective samples), so the pulsars cannot be "
             "checked. Use a CURN chain, or likelihood.measure_profiles in Python."
         )

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chains import RhoPrior
-from ..machine_code import compiled
-from ..progress import Advance, ignore
-from ..threads import on_all_cores
-from .array import PulsarArray
-from .kernels import (
+from pta_surrogate._util.numba_compile import numba_compiled
+from pta_surrogate._util.progress import Advance, no_progress
+from pta_surrogate._util.threads import map_on_all_cores
+from pta_surrogate.chains import RhoPrior
+from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.kernels import (
     add_variance,
     fold,
     largest_variance,
@@ -47,7 +47,7 @@ def run(
     rows: int,
     rng: np.random.Generator,
     burn: int = BURN,
-    advance: Advance = ignore,
+    advance: Advance = no_progress,
 ) -> Draws:
     """One chain for each prior, from a start of its own. Equal bounds hold a bin fixed."""
     each, red = tables(array), array.red_priors
@@ -71,10 +71,10 @@ def run(
         return [np.concatenate(part)[burn:] for part in zip(*parts, strict=True)]
 
     jobs = zip(priors, rng.spawn(len(priors)), strict=True)
-    return Draws(*map(np.array, zip(*on_all_cores(chain, jobs, stop=stop), strict=True)))
+    return Draws(*map(np.array, zip(*map_on_all_cores(chain, jobs, stop=stop), strict=True)))
 
 
-@compiled
+@numba_compiled
 def _fill(
     variance: np.ndarray, shape: np.ndarray, cap: float, a: float, gamma: float, common: np.ndarray
 ) -> None:
@@ -85,7 +85,7 @@ def _fill(
         variance[2 * (bins - i) - 1] = variance[2 * (bins - i) - 2] = value
 
 
-@compiled
+@numba_compiled
 def _gain(folded: np.ndarray, i: int, change: float) -> float:
     """The rise in ln L when the variance of columns i and i + 1 changes, in all pulsars."""
     total = 0.0
@@ -99,7 +99,7 @@ def _gain(folded: np.ndarray, i: int, change: float) -> float:
     return total / 2
 
 
-@compiled
+@numba_compiled
 def _sweeps(
     each: np.ndarray,
     shape: np.ndarray,

@@ -10,8 +10,8 @@ frequency down, so the common process's bins come last, and the others need neve
 
 import numpy as np
 
-from ..machine_code import compiled
-from .array import PulsarArray
+from pta_surrogate._util.numba_compile import numba_compiled
+from pta_surrogate.timing.array import PulsarArray
 
 
 def tables(array: PulsarArray) -> np.ndarray:
@@ -29,7 +29,7 @@ def largest_variance(array: PulsarArray) -> float:
     return float(1e10 / array.gram.max())
 
 
-@compiled
+@numba_compiled
 def add_variance(table: np.ndarray, i: int, change: float, row: np.ndarray) -> float:
     """Update the upper triangle after column ``i``, and return the rise in ln L."""
     n = len(table)
@@ -44,13 +44,13 @@ def add_variance(table: np.ndarray, i: int, change: float, row: np.ndarray) -> f
     return (scale * row[n] ** 2 - np.log(pivot)) / 2
 
 
-@compiled
+@numba_compiled
 def ln_likelihood(table: np.ndarray, variance: np.ndarray, work: np.ndarray) -> float:
     """Of one pulsar. ``work`` is scratch space, with one row more than ``table``."""
     return _eliminate(table, variance, len(table), work)
 
 
-@compiled
+@numba_compiled
 def fold(table: np.ndarray, variance: np.ndarray, out: np.ndarray, work: np.ndarray) -> float:
     """ln L; and in ``out``, the table of the last columns with all the variance added."""
     n, m = len(table), len(out)
@@ -72,7 +72,7 @@ def fold(table: np.ndarray, variance: np.ndarray, out: np.ndarray, work: np.ndar
     return total
 
 
-@compiled
+@numba_compiled
 def fold_each(each: np.ndarray, variance: np.ndarray, bins: int) -> tuple[np.ndarray, np.ndarray]:
     """``fold`` for each row of ``variance``, with its own table or with the only one."""
     n, count = each.shape[1], len(variance)
@@ -83,7 +83,7 @@ def fold_each(each: np.ndarray, variance: np.ndarray, bins: int) -> tuple[np.nda
     return out, ln_l
 
 
-@compiled
+@numba_compiled
 def _eliminate(table: np.ndarray, variance: np.ndarray, columns: int, work: np.ndarray) -> float:
     n, total = len(table), 0.0
     for j in range(n):

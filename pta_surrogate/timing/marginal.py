@@ -11,13 +11,13 @@ from functools import partial
 import numpy as np
 from scipy.special import logsumexp
 
-from ..errors import PulsarError
-from ..machine_code import compiled
-from ..progress import Advance, ignore
-from ..threads import on_all_cores
-from .array import PulsarArray
-from .correlated import ln_ratios
-from .kernels import by_column, fold_each, largest_variance, tables
+from pta_surrogate._util.numba_compile import numba_compiled
+from pta_surrogate._util.progress import Advance, no_progress
+from pta_surrogate._util.threads import map_on_all_cores
+from pta_surrogate.errors import PulsarError
+from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.correlated import ln_ratios
+from pta_surrogate.timing.kernels import by_column, fold_each, largest_variance, tables
 
 _LANES = 32
 _RULES = ((6, 0.26), (9, 0.19), (13, 0.13), (19, 0.09), (28, 0.06), (42, 0.04), (64, 0.025))
@@ -60,16 +60,16 @@ class Marginal:
         self.error = _TOLERANCE * len(array.names) ** 0.5
         self._ceiling = np.log10(largest_variance(array)) / 2
         build = partial(_converged_nodes, array, tables(array), bins)
-        self._pulsars: list[_Nodes] = on_all_cores(build, range(len(array.names)))
+        self._pulsars: list[_Nodes] = map_on_all_cores(build, range(len(array.names)))
         self.zero = sum(logsumexp(nodes.ln_weight) for nodes in self._pulsars)
 
-    def __call__(self, log10_rho: np.ndarray, advance: Advance = ignore) -> np.ndarray:
+    def __call__(self, log10_rho: np.ndarray, advance: Advance = no_progress) -> np.ndarray:
         """(points, bins) -> (points,)"""
 
         def block(variance: np.ndarray) -> np.ndarray:
             return np.sum([_ln_sum(nodes.terms(variance)) for nodes in self._pulsars], axis=0)
 
-        values = np.concatenate(on_all_cores(block, self._blocks(log10_rho), advance))
+        values = np.concatenate(map_on_all_cores(block, self._blocks(log10_rho), advance))
         # Past the ceiling, ln L has long had its limiting slope.
         excess = np.maximum(log10_rho - self._ceiling, 0).sum(axis=1)
         swamped = 2 * len(self._pulsars) * np.log(10) * excess
@@ -88,7 +88,7 @@ class Marginal:
 
         blocks = self._blocks(log10_rho)
         jobs = zip(blocks, rng.spawn(len(blocks)), strict=True)
-        return np.concatenate(on_all_cores(block, jobs))[: len(log10_rho)]
+        return np.concatenate(map_on_all_cores(block, jobs))[: len(log10_rho)]
 
     def ln_ratios(self, log10_rho: np.ndarray, red: np.ndarray, orf: str) -> np.ndarray:
         """(points, count): ln(L / L_CURN) under an ORF, at the draws of ``draw_red``."""
@@ -157,7 +157,7 @@ def _nodes(
     return _Nodes(np.ascontiguousarray(packed), np.log(weight) + ln_l, ends, red)
 
 
-@compiled
+@numba_compiled
 def _terms(
     packed: np.ndarray, ln_weight: np.ndarray, row_ends: np.ndarray, variance: np.ndarray
 ) -> np.ndarray:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..progress import Advance
-from . import gibbs
-from .full import FullLikelihood
+from pta_surrogate._util.progress import Advance
+from pta_surrogate.timing import gibbs
+from pta_surrogate.timing.full import FullLikelihood
 
 _ROWS, _BURN = 400, 100
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..chains import FreeSpectrumChain
-from ..chains.columns import listed
-from ..chains.run import RED_NOISE, Run
-from ..errors import PulsarError
-from ..units import TSPAN_TOLERANCE, YEAR
-from .array import PulsarArray
-from .red_noise import PARAMETERS, RedPriors
-from .white_noise import ANY_NOISE
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.columns import listed
+from pta_surrogate.chains.run import RED_NOISE, Run
+from pta_surrogate.errors import PulsarError
+from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.red_noise import PARAMETERS, RedPriors
+from pta_surrogate.timing.white_noise import ANY_NOISE
+from pta_surrogate.units import TSPAN_TOLERANCE, YEAR
 
 _PRIOR = re.compile(r"(Uniform|LinearExp)\(pmin=([-+.\de]+), pmax=([-+.\de]+)\)")
 # With vector=True, discovery numbers the pulsars instead of naming them: red_noise_gamma[3].
@@ -23,7 +23,7 @@ _VECTOR_RED_NOISE = re.compile(
 )
 
 
-def completed(chain: FreeSpectrumChain, array: PulsarArray) -> FreeSpectrumChain:
+def fill_metadata_from_pulsars(chain: FreeSpectrumChain, array: PulsarArray) -> FreeSpectrumChain:
     """With the pulsars' T and their number, where the chain records none."""
     if chain.n_pulsars is None:
         chain = chain.with_pulsars(len(array.names), "from the pulsars")
@@ -34,7 +34,9 @@ def completed(chain: FreeSpectrumChain, array: PulsarArray) -> FreeSpectrumChain
     return chain
 
 
-def matched(array: PulsarArray, chain: FreeSpectrumChain) -> tuple[PulsarArray, list[str]]:
+def apply_noise_priors(
+    array: PulsarArray, chain: FreeSpectrumChain
+) -> tuple[PulsarArray, list[str]]:
     """The array with the run's red-noise priors, and notes on what neither has on record."""
     run, tspan = chain.run or Run(chain.bins), chain.require_tspan()
     red = {

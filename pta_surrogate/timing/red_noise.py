@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..units import YEAR
+from pta_surrogate.units import YEAR
 
 DEFAULT = ((-20.0, 0.0), (-11.0, 7.0))
 """enterprise_extensions' and discovery's lower and upper bounds on (log10 A, γ)."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from ..chains.diagnostics import autocorrelation_time
+from pta_surrogate.chains.diagnostics import autocorrelation_time
 
 MIN_EFFECTIVE = 40
 """With fewer effective samples, a few weights hold the sum, and the error is itself unknown."""

@@ -5,22 +5,22 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import stats
 
-from ..chains import FreeSpectrumChain, RhoPrior, read_chain
-from ..chains.core import write_core
-from ..chains.diagnostics import effective_samples
-from ..chains.faults import name_bins
-from ..chains.rho_prior import given_prior
-from ..checks import valid_seed, whole_number
-from ..errors import SettingsError
-from ..files import PathLike
-from ..progress import stage
-from ..tables import Table, paragraph
-from ..threads import cores
-from . import gibbs
-from .array import PulsarArray
-from .dropped_noise import dropped_noise_faults, dropped_noise_line
-from .kernels import largest_variance
-from .red_noise import PARAMETERS
+from pta_surrogate._util.arguments import valid_seed, whole_number
+from pta_surrogate._util.display import Table, paragraph
+from pta_surrogate._util.files import PathLike
+from pta_surrogate._util.progress import progress_stage
+from pta_surrogate._util.threads import count_cores
+from pta_surrogate.chains import FreeSpectrumChain, RhoPrior, read_chain
+from pta_surrogate.chains.diagnostics import effective_samples
+from pta_surrogate.chains.faults import name_bins
+from pta_surrogate.chains.formats.la_forge_core import write_core
+from pta_surrogate.chains.rho_prior import given_prior
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.timing import gibbs
+from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.dropped_noise import dropped_noise_faults, dropped_noise_line
+from pta_surrogate.timing.kernels import largest_variance
+from pta_surrogate.timing.red_noise import PARAMETERS
 
 STEM = "gw_crn_log10_rho"
 _R_HAT, _EFFECTIVE = 1.05, 100
@@ -101,7 +101,7 @@ def sample(
     progress: bool,
 ) -> FreeSpectrumRun:
     bins = whole_number("--bins", bins, 1, array.bins)
-    count = max(4, cores()) if chains is None else whole_number("--chains", chains, 1, 1000)
+    count = max(4, count_cores()) if chains is None else whole_number("--chains", chains, 1, 1000)
     rows = -(-whole_number("--samples", samples, max(200, 8 * count), 1_000_000) // count)
     prior, rng = given_prior(rho_prior, bins, linear=False), np.random.default_rng(valid_seed(seed))
     if prior.high[0] > (ceiling := np.log10(largest_variance(array)) / 2):
@@ -109,7 +109,7 @@ def sample(
             f"The rho prior reaches {prior.high[0]:g}, and this array's likelihood is precise only "
             f"up to {ceiling:.1f}. Lower its upper bound."
         )
-    with stage("Sampling the free spectrum", progress) as advance:
+    with progress_stage("Sampling the free spectrum", progress) as advance:
         draws = gibbs.run(array, [prior] * count, rows, rng, advance=advance)
     red, names = array.red_priors, array.names
     free = sorted((f"{names[i]}_red_noise_{PARAMETERS[j]}", i, j) for i, j in np.argwhere(red.free))

@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..chains import RhoPrior
-from ..chains.orf import pattern
-from ..units import YEAR
-from . import gibbs
-from .array import PulsarArray
-from .kernels import by_column, fold_each, tables
+from pta_surrogate.chains import RhoPrior
+from pta_surrogate.orfs import orf_correlation
+from pta_surrogate.timing import gibbs
+from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.kernels import by_column, fold_each, tables
+from pta_surrogate.units import YEAR
 
 _SWEEPS = 400
 
 
 @dataclass(frozen=True, eq=False)
-class Dice:
+class Realisation:
     """One realisation's random numbers, so that the signal can be changed with all else held.
 
     Attributes:
@@ -31,11 +31,11 @@ class Dice:
     signal: np.ndarray
 
     @classmethod
-    def thrown(cls, array: PulsarArray, red: np.ndarray, rng: np.random.Generator) -> "Dice":
+    def thrown(cls, array: PulsarArray, red: np.ndarray, rng: np.random.Generator) -> "Realisation":
         """``red`` is (pulsars, 2): each one's log10 A and γ."""
         white, own, common = rng.normal(size=(3, *array.projection.shape))
         own *= np.sqrt(array.red_priors.variance(red, array.frequencies)).repeat(2, axis=1)
-        orf = pattern("hd", array.positions @ array.positions.T)
+        orf = orf_correlation("hd", array.positions @ array.positions.T)
         np.fill_diagonal(orf, 1.0)
         noise = _times(_root(array.gram), white) + _times(array.gram, own)
         return cls(array, noise, _root(orf) @ common)

@@ -13,16 +13,16 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from ..chains.columns import is_of_a_pulsar, listed
-from ..errors import PulsarError
-from .noise_names import (
+from pta_surrogate.chains.columns import is_of_a_pulsar, listed
+from pta_surrogate.errors import PulsarError
+from pta_surrogate.timing.noise_names import (
     RED_NOISE_BINS,
     RED_NOISE_VALUE,
     WHITE_NOISE_VALUE,
     printable_name,
     process_name,
 )
-from .white_noise import ANY_NOISE
+from pta_surrogate.timing.white_noise import ANY_NOISE
 
 _NOISE_WORD = re.compile(
     r"log10_|gamma|efac|equad|ecorr|components|chrom|scatter|solar_?wind|n_earth|jitter|monopole"

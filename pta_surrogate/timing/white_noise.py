@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..errors import FileError, PulsarError
-from ..files import PathLike, expand
-from .noise_names import WHITE_NOISE_VALUE
+from pta_surrogate._util.files import PathLike, expand_path
+from pta_surrogate.errors import FileError, PulsarError
+from pta_surrogate.timing.noise_names import WHITE_NOISE_VALUE
 
 ANY_NOISE = (
     "For any other noise model, give your own enterprise PTA or discovery likelihood to "
@@ -124,7 +124,7 @@ def read_noise(source: PathLike | Mapping[str, Any]) -> Mapping[str, Any]:
     if isinstance(source, Mapping):
         return flattened(source)
     try:
-        content = json.loads(expand(source).read_bytes())
+        content = json.loads(expand_path(source).read_bytes())
     except json.JSONDecodeError as error:
         raise FileError(
             f"The noise file {source} is not JSON: at line {error.lineno}, column {error.colno}: "

@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..chains import FreeSpectrumChain
-from ..chains.rows import row_keys
-from ..checks import valid_seed
-from ..errors import ChainError, SettingsError
-from ..progress import stage
-from ..surrogate import SurrogateLikelihood
-from ..surrogate.rows import thinned
-from .classifier import Fold, accuracy, folds, like
-from .draws import posterior_draws
-from .residuals import Distances, Spearman
-from .verdict import Validation
+from pta_surrogate._util.arguments import valid_seed
+from pta_surrogate._util.progress import progress_stage
+from pta_surrogate._util.rows import thin_rows
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.rows import row_keys
+from pta_surrogate.errors import ChainError, SettingsError
+from pta_surrogate.surrogate import SurrogateLikelihood
+from pta_surrogate.validation.classifier import Fold, accuracy, folds, like
+from pta_surrogate.validation.draws import posterior_draws
+from pta_surrogate.validation.residuals import Distances, Spearman
+from pta_surrogate.validation.verdict import Validation
 
 _FEWEST_ROWS, _MOST_ROWS = 400, 10_000
 _DRAWS = 40_000
@@ -41,11 +41,11 @@ def validate(
             f"validate needs a SurrogateLikelihood, not a {type(likelihood).__name__}. Fit one."
         )
     rng, tested = np.random.default_rng(valid_seed(seed)), _tested(likelihood.chain, chain)
-    rows = thinned(tested.log10_rho, _MOST_ROWS)
+    rows = thin_rows(tested.log10_rho, _MOST_ROWS)
     own, low, high = folds(rows), rows.min(axis=0), rows.max(axis=0)
-    with stage("Drawing from the surrogate", progress):
+    with progress_stage("Drawing from the surrogate", progress):
         draws = posterior_draws(likelihood, _DRAWS, rng)
-    with stage("Training the classifiers", progress):
+    with progress_stage("Training the classifiers", progress):
         parts = np.array_split(draws, len(own))
         others = {
             "shuffled": like(own, lambda x: rng.permuted(x, axis=0)),
@@ -58,7 +58,9 @@ def validate(
     # Measured tails are fitted to the pulsars, and not to the chain's rows.
     if tested is likelihood.chain and likelihood.record.tails != "measured":
         refits = []
-        with stage("Fitting again, without each quarter of the chain", progress) as advance:
+        with progress_stage(
+            "Fitting again, without each quarter of the chain", progress
+        ) as advance:
             for fold in own:
                 again = _refitted(likelihood, fold.train)
                 refits.append(_divided(posterior_draws(again, len(rows), rng), fold))

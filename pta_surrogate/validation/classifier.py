@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..chains.diagnostics import autocorrelation_time, effective_samples
-from ..chains.rows import row_keys
-from ..surrogate.rows import thinned
-from ..threads import on_all_cores
+from pta_surrogate._util.rows import thin_rows
+from pta_surrogate._util.threads import map_on_all_cores
+from pta_surrogate.chains.diagnostics import autocorrelation_time, effective_samples
+from pta_surrogate.chains.rows import row_keys
 
 FOLDS = 4
 _GAP = 3.0  # autocorrelation times
@@ -68,13 +68,13 @@ def accuracy(first: Sequence[Fold], second: Sequence[Fold], seed: int) -> Accura
         )
         rows = min(len(fold.train) for fold in pair)
         features = partial(_with_products, np.sort(pair[0].train, axis=0))
-        train = features(np.vstack([thinned(fold.train, rows) for fold in pair]))
+        train = features(np.vstack([thin_rows(fold.train, rows) for fold in pair]))
         with threadpool_limits(1, "openmp"):  # that limit is each thread's own
             trees.fit(train, np.repeat([0, 1], rows))
             return [trees.predict(features(fold.test)) == i for i, fold in enumerate(pair)]
 
     means, variances = [], []
-    for parts in zip(*on_all_cores(hits, zip(first, second, strict=True)), strict=True):
+    for parts in zip(*map_on_all_cores(hits, zip(first, second, strict=True)), strict=True):
         right = np.concatenate(parts).astype(float)
         time = autocorrelation_time(right[:, None])[0] if np.ptp(right) else 1.0
         means.append(right.mean())

@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..bridges import compress
-from ..bridges.extras import from_ptarcade
-from ..chains.rho_prior import given_prior
-from ..checks import valid_seed, whole_number
-from ..errors import ModelError, PulsarError
-from ..evidence.provenance import checksums
-from ..progress import stage
-from ..spectra import Model, as_model
-from ..spectra.component import describe
-from ..spectra.text import Located
-from ..spectra.verification import checked
-from ..timing import PulsarArray
+from pta_surrogate._util.arguments import valid_seed, whole_number
+from pta_surrogate._util.progress import progress_stage
+from pta_surrogate.bridges import compress
+from pta_surrogate.bridges.extras import from_ptarcade
+from pta_surrogate.chains.rho_prior import given_prior
+from pta_surrogate.errors import ModelError, PulsarError
+from pta_surrogate.evidence.provenance import checksums
+from pta_surrogate.spectra import Model, as_model
+from pta_surrogate.spectra.component import describe
+from pta_surrogate.spectra.text import Located
+from pta_surrogate.spectra.verification import verify_model
+from pta_surrogate.timing import PulsarArray
 
 MODELS = ("powerlaw", "lognormal")
 SNR = (3.0, 8.0)
@@ -65,8 +65,10 @@ class Design:
         progress: bool,
     ) -> "Design":
         """From the arguments of ``run_study``."""
-        from ..timing.kernels import largest_variance  # late: a report must not wait for numba
-        from ..timing.simulation import best_red_noise, synthetic_array
+        from pta_surrogate.timing.kernels import (
+            largest_variance,  # late: a report must not wait for numba
+        )
+        from pta_surrogate.timing.simulation import best_red_noise, synthetic_array
 
         seed, samples = valid_seed(seed), whole_number("--samples", samples, 500, 1_000_000)
         for flag, given in (("-m", models), ("--inject", injected or models)):
@@ -90,11 +92,11 @@ class Design:
                 f"{_FEWEST_PULSARS}; a dozen or more reach the study's S/N."
             )
         bins = whole_number("--bins", bins, 2, array.bins)
-        both = [checked(model, array.frequencies[:bins]) for model in both]
+        both = [verify_model(model, array.frequencies[:bins]) for model in both]
         ceiling = np.floor(5 * np.log10(largest_variance(array))) / 10
         prior = _RHO_PRIOR[0], min(_RHO_PRIOR[1], float(ceiling))
         if red is None:
-            with stage("Fitting each pulsar's red noise", progress):
+            with progress_stage("Fitting each pulsar's red noise", progress):
                 red = best_red_noise(array, given_prior(prior, bins, linear=False))
         texts = [Located(str(m)) for m in (*models, *injected) if not isinstance(m, Model)]
         files = checksums(file for text in texts for file in text.files())

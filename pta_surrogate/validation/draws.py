@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import softmax
 
-from ..surrogate import SurrogateLikelihood
+from pta_surrogate.surrogate import SurrogateLikelihood
 
 _POOL, _SWEEPS = 4, 3
 

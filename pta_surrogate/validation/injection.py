@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ModelError
-from ..spectra.spectrum import Spectrum
-from ..timing import PulsarArray
-from ..timing.correlated import optimal_snr
-from ..timing.simulation import Dice
-from .design import SNR, Design
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra.spectrum import Spectrum
+from pta_surrogate.timing import PulsarArray
+from pta_surrogate.timing.correlated import optimal_snr
+from pta_surrogate.timing.simulation import Realisation
+from pta_surrogate.validation.design import SNR, Design
 
 _AMPLITUDE = "log10_A"
 _TOLERANCE = 0.5
@@ -32,14 +32,16 @@ def inject(design: Design, which: int, rng: np.random.Generator) -> Injection:
     model, f, array = design.injected[which], design.frequencies, design.array
     spectra, draws = Spectrum(model, f).evaluate(rng.normal(size=(_TRIES, len(model.priors))))
     if np.isneginf(spectra).all():  # no common process, so nothing to tune
-        return Injection(Dice.thrown(array, design.red, rng).with_signal(spectra[0]), {}, 0.0)
+        return Injection(
+            Realisation.thrown(array, design.red, rng).with_signal(spectra[0]), {}, 0.0
+        )
     analysed = design.models[which]
     allowed = Spectrum(analysed, f).evaluate(rng.normal(size=(4000, len(analysed.priors))))[1]
     tuned = _AMPLITUDE in draws and _AMPLITUDE in allowed
     red = array.red_priors.variance(design.red, array.frequencies)
     for attempt, log10_rho in enumerate(spectra):
         parameters = {name: float(values[attempt]) for name, values in draws.items()}
-        target, dice = rng.uniform(*SNR), Dice.thrown(array, design.red, rng)
+        target, dice = rng.uniform(*SNR), Realisation.thrown(array, design.red, rng)
         for _ in range(_STEPS if tuned else 1):
             fits = log10_rho.max() < design.rho_prior[1] - _HEADROOM
             data = dice.with_signal(log10_rho) if fits else array

@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..evidence import Comparison, compare
-from ..evidence.plan import Plan
-from ..evidence.scoring import carry_out
-from ..surrogate import SurrogateLikelihood
-from ..timing.full import FullLikelihood
-from ..timing.sampling import sample
-from .design import Design
-from .injection import inject
+from pta_surrogate.evidence import Comparison, compare
+from pta_surrogate.evidence.comparing import carry_out
+from pta_surrogate.evidence.plan import Plan
+from pta_surrogate.surrogate import SurrogateLikelihood
+from pta_surrogate.timing.full import FullLikelihood
+from pta_surrogate.timing.sampling import sample
+from pta_surrogate.validation.design import Design
+from pta_surrogate.validation.injection import inject
 
 _CHAINS = 2
 

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import limits
-from ..checks import whole_number
-from ..cluster import Packed, cancel, check_is_alive, connected
-from ..errors import FileError, SurrogateError
-from ..files import PathLike, check_output_folder, made_folder
-from ..spectra.model_file import summary_of
-from ..terminal import GuardedStream, printable
-from . import store
-from .design import MODELS, Design
-from .study import SimulationStudy
+from pta_surrogate._util import limits
+from pta_surrogate._util.arguments import whole_number
+from pta_surrogate._util.cluster import PickledObject, cancel, check_is_alive, dask_client
+from pta_surrogate._util.files import PathLike, check_output_folder, make_folder
+from pta_surrogate._util.terminal import GuardedStream
+from pta_surrogate.errors import FileError, SurrogateError, printable
+from pta_surrogate.spectra.model_file import summary_of
+from pta_surrogate.validation import store
+from pta_surrogate.validation.design import MODELS, Design
+from pta_surrogate.validation.study import SimulationStudy
 
 _GIVE_UP = 4  # failures with no success, which show a fault of the design and not of one draw
 
@@ -59,7 +59,7 @@ def run_study(
         if progress:
             print(printable(text), file=GuardedStream(sys.stderr), flush=True)
 
-    with store.held(folder := made_folder(path)), ExitStack() as stack:
+    with store.held(folder := make_folder(path)), ExitStack() as stack:
         design, study = _resumed(design, folder), SimulationStudy.load(folder)
         done = {(row["model"], row["index"]) for row in study.rows}
         wanted = [(m, i) for i in range(count) for m in (0, 1) if (m, i) not in done]
@@ -115,10 +115,10 @@ def _finishing(
         return
     from distributed import as_completed
 
-    from .realisation import realise
+    from pta_surrogate.validation.realisation import realise
 
-    packed = Packed.of(design)
-    with connected(scheduler, len(wanted)) as client:
+    packed = PickledObject.of(design)
+    with dask_client(scheduler, len(wanted)) as client:
         shared = packed.sent(client)
         jobs = {
             client.submit(realise, shared, *job, pure=False, priority=-place): job

@@ -8,10 +8,10 @@ import math
 from pathlib import Path
 from typing import Any
 
-from .. import __version__
-from ..errors import FileError
-from ..file_sets import locked
-from ..files import write_atomically, write_json
+from pta_surrogate._util.file_sets import lock_folder
+from pta_surrogate._util.files import write_atomically, write_json
+from pta_surrogate._version import __version__
+from pta_surrogate.errors import FileError
 
 VERSION = 2
 DESIGN, TABLE, SUMMARY = "study.json", "realisations.csv", "summary.json"
@@ -95,4 +95,4 @@ def read_rows(folder: Path) -> list[Row]:
 def held(folder: Path) -> contextlib.AbstractContextManager[None]:
     """Lock a study's folder, since two runs in one would overwrite each other's rows."""
     refusal = f"Another study is running in {folder}. Stop it first, or choose another folder."
-    return locked(folder, refusal=refusal)
+    return lock_folder(folder, refusal=refusal)

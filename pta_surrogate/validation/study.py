@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .. import __version__
-from ..evidence.provenance import Provenance
-from ..files import PathLike, expand, write_json
-from ..tables import Table, as_html, as_text
-from . import statistics, store
+from pta_surrogate._util.display import Table, as_html, as_text
+from pta_surrogate._util.files import PathLike, expand_path, write_json
+from pta_surrogate._version import __version__
+from pta_surrogate.evidence.provenance import Provenance
+from pta_surrogate.validation import statistics, store
 
 JSON_VERSION = 1
 TAILS = {"analytic": "chain alone", "measured": "measured tails", "constant": "constant tails"}
@@ -44,7 +44,7 @@ class SimulationStudy:
     @classmethod
     def load(cls, path: PathLike) -> "SimulationStudy":
         """From a study's folder, finished or not."""
-        folder = expand(path)
+        folder = expand_path(path)
         return cls(store.read_design(folder), store.in_order(store.read_rows(folder)))
 
     @property

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import __version__
-from ..chains import FreeSpectrumChain
-from ..chains.faults import name_bins
-from ..evidence.provenance import Provenance
-from ..files import PathLike, write_json
-from ..surrogate.record import Record
-from ..tables import Table, as_html, as_text
-from ..timing.dropped_noise import dropped_noise_faults
-from .classifier import Accuracy
-from .residuals import Distances, Spearman
+from pta_surrogate._util.display import Table, as_html, as_text
+from pta_surrogate._util.files import PathLike, write_json
+from pta_surrogate._version import __version__
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.faults import name_bins
+from pta_surrogate.evidence.provenance import Provenance
+from pta_surrogate.surrogate.record import FitRecord
+from pta_surrogate.timing.dropped_noise import dropped_noise_faults
+from pta_surrogate.validation.classifier import Accuracy
+from pta_surrogate.validation.residuals import Distances, Spearman
 
 JSON_VERSION = 1
 CLOSE = 0.52
@@ -42,7 +42,7 @@ class Validation:
     accuracies: the classifier's, between the chain and each other set.
     """
 
-    surrogate: Record
+    surrogate: FitRecord
     chain: FreeSpectrumChain
     draws: np.ndarray
     accuracies: dict[str, Accuracy]

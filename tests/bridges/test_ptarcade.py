@@ -8,7 +8,7 @@ import pytest
 
 import pta_surrogate as ps
 from pta_surrogate.spectra.spectrum import Spectrum, host_functions
-from pta_surrogate.spectra.verification import checked
+from pta_surrogate.spectra.verification import verify_model
 from tests import toy
 
 MODELS = Path(__file__).parents[1] / "data/inputs/models"
@@ -111,12 +111,12 @@ def spectrum(f, a, b, c, d, e):
 )
 def test_a_fault_is_placed(write, text, message):
     with pytest.raises(ps.ModelError, match=message):
-        checked(ps.read_model(write(text)), toy.FREQUENCIES)
+        verify_model(ps.read_model(write(text)), toy.FREQUENCIES)
 
 
 def as_scored(path):
     """Points of the prior, and the variances ρ² that a comparison would score there."""
-    model = checked(ps.read_model(path), toy.FREQUENCIES)
+    model = verify_model(ps.read_model(path), toy.FREQUENCIES)
     z = np.random.default_rng(1).normal(size=(20, len(model.priors)))
     log10_rho, values = Spectrum(model, toy.FREQUENCIES).evaluate(z)
     return np.column_stack(list(values.values())), 100**log10_rho

@@ -11,7 +11,7 @@ import pytest
 from PTMCMCSampler.PTMCMCSampler import PTSampler
 
 import pta_surrogate as ps
-from pta_surrogate import streams
+from pta_surrogate._util import streams
 from tests import toy
 from tests.chains.runs import NAMES, PRIORS, lines_of, with_statistics, write_run
 

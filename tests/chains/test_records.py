@@ -15,7 +15,7 @@ from pyarrow import feather
 
 import pta_surrogate as ps
 from pta_surrogate.bridges import stand_in_pulsars
-from pta_surrogate.chains.core import write_core
+from pta_surrogate.chains.formats.la_forge_core import write_core
 from pta_surrogate.chains.model_run import read_model_run
 from tests import toy
 from tests.chains.runs import INPUTS, MEDIANS, NAMES, with_statistics, write_run

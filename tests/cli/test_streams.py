@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.progress import stage
+from pta_surrogate._util.progress import progress_stage
 
 pytestmark = pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 COMPARE = ["-m", "powerlaw(gamma=4,log10_A=-14.3)", "-m", "none", "--json", "out.json"]
@@ -52,7 +52,7 @@ def test_a_faulty_stderr_loses_nothing(command, saved, faulty, monkeypatch):
 def test_progress_in_python_outlives_a_full_stderr(monkeypatch):
     with Path("/dev/full").open("wb", buffering=0) as device, monkeypatch.context() as patch:
         patch.setattr(sys, "stderr", io.TextIOWrapper(device, write_through=True))
-        with stage("Fitting", show=True):
+        with progress_stage("Fitting", show=True):
             reached = True
     assert reached
 
@@ -95,7 +95,7 @@ def test_an_error_spells_out_control_characters(command, words):
 
 
 def test_progress_and_errors_in_python_spell_them_out_too(capsys):
-    with stage("Sampling a\x1b\u202eb", show=True):
+    with progress_stage("Sampling a\x1b\u202eb", show=True):
         assert capsys.readouterr().err == "Sampling a\\x1b\\u202eb ...\n"
     with pytest.raises(ps.FileError, match=r"a\\rb"):
         ps.Comparison.load("a\rb")

@@ -7,8 +7,8 @@ import h5py
 import pytest
 
 import pta_surrogate as ps
+from pta_surrogate._util.stored_record import StoredRecord
 from pta_surrogate.evidence.exports.stored_keys import COMPARISON, FUNCTIONS, RECORDS
-from pta_surrogate.stored_record import StoredRecord
 from pta_surrogate.surrogate.stored_keys import CHAIN, FIT, RHO_PRIOR, StoredGroup
 from tests.compatibility.released import RELEASED, differences, is_as_stored, recorded
 from tests.compatibility.tables import ENTRIES

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.container import Format
-from pta_surrogate.signature import SURROGATE_FORMAT
+from pta_surrogate._util.file_signature import SURROGATE_FORMAT
+from pta_surrogate._util.hdf5_container import Hdf5Format
 from pta_surrogate.timing import array
 from pta_surrogate.validation import store
 from tests.compatibility.released import DATA, differences, mean_the_same
@@ -60,7 +60,7 @@ def test_a_version_2_comparison_holds_the_fields_that_it_added():
 
 
 def test_a_version_1_surrogate_takes_its_orf_from_its_columns(tmp_path):
-    version_1 = Format(SURROGATE_FORMAT, 1, "surrogate", "pta-surrogate fit")
+    version_1 = Hdf5Format(SURROGATE_FORMAT, 1, "surrogate", "pta-surrogate fit")
     metadata, arrays = version_1.unpack(DATA / "surrogate_v1.h5")
     assert "orf" not in metadata["chain"]
     bins = len(metadata["chain"]["columns"])

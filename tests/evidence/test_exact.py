@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.evidence import exact
+from pta_surrogate.evidence.methods import exact_evidence
 from tests import pulsars, toy
 
 FLOOR = "powerlaw(gamma=4,log10_A=uniform(-18,-15))"
@@ -73,8 +73,8 @@ def test_it_adapts_when_the_surrogate_is_far_off(far_off, array, truth):
 
 
 def test_it_says_when_it_has_not_converged(far_off, array, monkeypatch):
-    monkeypatch.setattr(exact, "ROUNDS", 1)
-    monkeypatch.setattr(exact, "_EXPLORED", 8)
+    monkeypatch.setattr(exact_evidence, "ROUNDS", 1)
+    monkeypatch.setattr(exact_evidence, "_EXPLORED", 8)
     comparison = ps.compare(far_off, ["powerlaw", FIXED], pulsars=array, verify=True)
     result, factor = comparison.models["powerlaw"], comparison.bayes_factors[1]
     assert (result.exact.converged, result.surrogate_parameters, factor.trusted) == (

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pta_surrogate.evidence import slices
+from pta_surrogate.evidence.nested import batched_engine
 from tests.evidence.test_integration import bump, evidence
 
 
@@ -22,6 +22,6 @@ def test_live_points_on_a_line_can_still_move():
     rng = np.random.default_rng(0)
     for _ in range(10):
         z = rng.normal(size=(100, 1)) * rng.normal(size=3)
-        steps = slices.steps(lambda z: -np.sum(z**2, axis=1), z.copy(), 2, rng)
+        steps = batched_engine.steps(lambda z: -np.sum(z**2, axis=1), z.copy(), 2, rng)
         *_, (last, *_) = steps
         assert np.sum(last**2) < np.sum(z**2)

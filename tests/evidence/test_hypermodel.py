@@ -8,7 +8,7 @@ import pytest
 from la_forge.core import HyperModelCore
 
 import pta_surrogate as ps
-from pta_surrogate.evidence.hypermodel import run_hypermodel
+from pta_surrogate.evidence.methods.hypermodel import run_hypermodel
 from tests import toy
 from tests.signals import block, linear_exp
 

@@ -9,11 +9,11 @@ from scipy import stats
 from scipy.special import ndtr
 
 import pta_surrogate as ps
-from pta_surrogate.evidence.integration import integrate
-from pta_surrogate.evidence.nested import Integral
-from pta_surrogate.evidence.pareto import pareto_shape
-from pta_surrogate.evidence.proposal import Proposal
-from pta_surrogate.mixture import Mixture, fit_mixture
+from pta_surrogate._util.mixture import Mixture, fit_mixture
+from pta_surrogate.evidence.nested.integral import Integral
+from pta_surrogate.evidence.nested.integration import integrate
+from pta_surrogate.evidence.nested.pareto import pareto_shape
+from pta_surrogate.evidence.nested.proposal import Proposal
 
 
 @dataclass

@@ -10,9 +10,9 @@ from jax.tree_util import Partial
 from scipy import stats
 
 import pta_surrogate as ps
-from pta_surrogate.evidence import sampler
-from pta_surrogate.evidence.integration import integrate
-from pta_surrogate.evidence.nested import from_points
+from pta_surrogate.evidence.nested import sampler
+from pta_surrogate.evidence.nested.integral import from_points
+from pta_surrogate.evidence.nested.integration import integrate
 
 GAUSSIAN_LN_Z = 10 * np.log((stats.norm.cdf(5) - stats.norm.cdf(-5)) / 10)
 QUICK = ps.SamplerSettings(live_points=400, max_runs=1)

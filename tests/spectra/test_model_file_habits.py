@@ -8,7 +8,7 @@ import pytest
 
 import pta_surrogate as ps
 from pta_surrogate.spectra.host import HostFunction
-from pta_surrogate.spectra.verification import checked
+from pta_surrogate.spectra.verification import verify_model
 from tests import toy
 
 F = toy.FREQUENCIES
@@ -43,7 +43,7 @@ def test_what_a_function_prints_stays_out_of_the_results(tmp_path, capsys):
 def test_an_exit_is_reported_with_its_line(tmp_path):
     model = model_from(tmp_path, inside="if level > -4: sys.exit()")
     with pytest.raises(ps.ModelError, match=r"fails at level=-3.*SystemExit.*model.py, line 6"):
-        checked(model, F)
+        verify_model(model, F)
 
 
 @pytest.mark.long
@@ -60,13 +60,13 @@ def test_a_number_drawn_while_the_file_loads_is_refused(tmp_path, before):
     (tmp_path / "scatter.py").write_text("import random\nscale = random.uniform(1, 2)")
     model = model_from(tmp_path, before, returned="scale * 10**level * f**0")
     with pytest.raises(ps.ModelError, match="each time that it is loaded"):
-        checked(model, F)
+        verify_model(model, F)
 
 
 @pytest.mark.long
 def test_a_seeded_draw_is_a_constant(tmp_path):
     before = "scale = np.random.default_rng(1).uniform(1, 2)"
-    model = checked(model_from(tmp_path, before, returned="scale * 10**level * f**0"), F)
+    model = verify_model(model_from(tmp_path, before, returned="scale * 10**level * f**0"), F)
     assert power(model) == pytest.approx(1e-5 * np.random.default_rng(1).uniform(1, 2))
 
 

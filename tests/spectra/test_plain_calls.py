@@ -8,12 +8,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 import pta_surrogate as ps
 from pta_surrogate.spectra.spectrum import Spectrum, host_functions
-from pta_surrogate.spectra.verification import checked
+from pta_surrogate.spectra.verification import verify_model
 from tests import toy
 
 F = toy.FREQUENCIES
@@ -71,7 +70,7 @@ def written_as(*statements):
 
 def assert_scores_the_formula(model):
     z = np.random.default_rng(1).normal(size=(40, 2))
-    log10_rho, values = Spectrum(checked(model, F), F).evaluate(z)
+    log10_rho, values = Spectrum(verify_model(model, F), F).evaluate(z)
     expected = formula(values["level"], values["slope"])
     np.testing.assert_allclose(100**log10_rho * toy.TSPAN, expected, rtol=1e-9)
     one = {name: column[0] for name, column in values.items()}
@@ -96,9 +95,11 @@ def test_each_spelling_among_those_that_can_be_traced():
 
 
 def test_the_faster_forms_are_used_where_they_are_right():
-    traced = checked(written_as(AMPLITUDES[0], SLOPES[1], SHAPES[1]), F)
+    traced = verify_model(written_as(AMPLITUDES[0], SLOPES[1], SHAPES[1]), F)
     assert host_functions(traced) == []
-    (with_columns,) = host_functions(checked(written_as(AMPLITUDES[1], SLOPES[0], SHAPES[0]), F))
+    (with_columns,) = host_functions(
+        verify_model(written_as(AMPLITUDES[1], SLOPES[0], SHAPES[0]), F)
+    )
     assert with_columns.tries_columns
 
 
@@ -108,7 +109,7 @@ def test_code_that_needs_jaxs_own_arrays():
         return 10**level * x ** -jnp.minimum(slope, 4)
 
     model = ps.Model.from_psd(jax.jit(psd), **PRIORS)
-    assert not host_functions(checked(model, F))
+    assert not host_functions(verify_model(model, F))
     assert_scores_the_formula(model)
     assert_scores_the_formula(
         written_as(AMPLITUDES[0], SLOPES[1], "f = f.at[:].divide(1e-8)\nreturn a * f**-s")
@@ -124,7 +125,7 @@ def test_an_except_branch_that_differs_at_no_point_that_was_tried():
             pass
         return 10**level + 0 * f
 
-    spectrum = Spectrum(checked(ps.Model.from_psd(psd, level=PRIORS["level"]), F), F)
+    spectrum = Spectrum(verify_model(ps.Model.from_psd(psd, level=PRIORS["level"]), F), F)
     log10_rho, _ = spectrum.evaluate(np.linspace(-1, 1, 101)[:, None])
     np.testing.assert_allclose(100 ** log10_rho[50] * toy.TSPAN, 1.0)
 
@@ -132,7 +133,7 @@ def test_an_except_branch_that_differs_at_no_point_that_was_tried():
 def test_an_index_out_of_range_is_an_error_and_not_the_last_bin():
     model = ps.Model.from_psd(lambda f, level: 10**level * f / f[20], level=PRIORS["level"])
     with pytest.raises(ps.ModelError, match="IndexError"):
-        checked(model, F)
+        verify_model(model, F)
 
 
 def narrow(wrong_when_traced):
@@ -150,7 +151,7 @@ def narrow(wrong_when_traced):
 def test_a_faster_form_is_checked_again_on_the_posterior(likelihood):
     sampler = ps.SamplerSettings(live_points=200, target_error=0.05)
     model = narrow(lambda x: 0.0 if isinstance(x, float) else -0.1)
-    assert host_functions(checked(model, F)) == []
+    assert host_functions(verify_model(model, F)) == []
     with pytest.warns(ps.Notice, match="sampled again by single calls"):
         found = ps.compare(likelihood, model, sampler=sampler).models["psd"]
     twin = ps.compare(likelihood, narrow(lambda x: 0.0), sampler=sampler).models["psd"]
@@ -182,7 +183,7 @@ def test_a_function_that_remembers_its_calls_is_refused():
     calls = itertools.count(1)
     model = ps.Model.from_psd(lambda f, level: 10**level * next(calls), level=PRIORS["level"])
     with pytest.raises(ps.ModelError, match="not deterministic"):
-        checked(model, F)
+        verify_model(model, F)
 
 
 def test_a_function_that_seeds_its_own_draws_is_deterministic():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.spectra.verification import checked
+from pta_surrogate.spectra.verification import verify_model
 from tests import toy
 
 F = np.geomspace(1e-9, 1e-7, 7)
@@ -80,9 +80,9 @@ def test_realisations_are_chosen_among_and_never_mixed(tmp_path):
 
 def test_a_table_is_never_extrapolated(grid):
     with pytest.raises(ps.ModelError, match="covers gamma from 0 to 7"):
-        checked(ps.Model.from_table(grid, gamma=ps.Normal(4, 1)), toy.FREQUENCIES)
+        verify_model(ps.Model.from_table(grid, gamma=ps.Normal(4, 1)), toy.FREQUENCIES)
     with pytest.raises(ps.ModelError, match="check that f is in Hz"):
-        checked(ps.Model.from_table(grid), toy.FREQUENCIES / 10)
+        verify_model(ps.Model.from_table(grid), toy.FREQUENCIES / 10)
 
 
 @pytest.mark.parametrize(

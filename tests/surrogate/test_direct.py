@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.surrogate.fast_log import fast_log
+from pta_surrogate._util.fast_log import fast_log
 
 STORED = Path(__file__).parents[1] / "data"
 

@@ -8,11 +8,11 @@ from flowjax.distributions import StandardNormal
 from flowjax.flows import triangular_spline_flow
 from scipy import stats
 
-from pta_surrogate.progress import ignore
+from pta_surrogate._util.progress import no_progress
+from pta_surrogate._util.rows import hold_out
 from pta_surrogate.surrogate import FlowSettings
 from pta_surrogate.surrogate.flow import Layers, gaussian_copula
 from pta_surrogate.surrogate.marginals import fit_marginals
-from pta_surrogate.surrogate.rows import hold_out
 from pta_surrogate.surrogate.splines import Splines
 from pta_surrogate.surrogate.training import fit_flow
 
@@ -22,7 +22,7 @@ def fitted(samples, settings=None):
     marginals = fit_marginals(train, held, np.full(2, -20.0), np.full(2, 20.0), "held-out")
     rng = np.random.default_rng(0)
     return fit_flow(
-        gaussian_copula(marginals, train), train, held, settings or FlowSettings(), rng, ignore
+        gaussian_copula(marginals, train), train, held, settings or FlowSettings(), rng, no_progress
     )
 
 

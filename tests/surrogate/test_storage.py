@@ -6,8 +6,7 @@ import h5py
 import jax
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 import pta_surrogate as ps
 

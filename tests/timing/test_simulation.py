@@ -10,7 +10,7 @@ from simulation.arrays import Array, powerlaw
 
 from pta_surrogate.chains.rho_prior import given_prior
 from pta_surrogate.timing.correlated import optimal_snr
-from pta_surrogate.timing.simulation import Dice, best_red_noise, synthetic_array
+from pta_surrogate.timing.simulation import Realisation, best_red_noise, synthetic_array
 from tests import pulsars
 
 
@@ -47,7 +47,8 @@ def test_simulated_data_have_the_likelihoods_covariance():
     (array, red), rng = synthetic_array(4, 3), np.random.default_rng(0)
     common = powerlaw(array.frequencies, -13.3, 3.0) * [1, 1, 0]
     draws = [
-        Dice.thrown(array, red, rng).with_signal(np.log10(common[:2]) / 2) for _ in range(4000)
+        Realisation.thrown(array, red, rng).with_signal(np.log10(common[:2]) / 2)
+        for _ in range(4000)
     ]
     seen = np.cov([draw.projection.ravel() for draw in draws], rowvar=False)
 
@@ -65,7 +66,7 @@ def test_the_best_fit_finds_loud_red_noise_and_leaves_the_background_out():
     red[:] = -19, 2
     red[3] = -12.3, 2
     background = powerlaw(array.frequencies, -14.0, 4.0)
-    data = Dice.thrown(array, red, rng).with_signal(np.log10(background) / 2)
+    data = Realisation.thrown(array, red, rng).with_signal(np.log10(background) / 2)
     found = best_red_noise(data, given_prior((-10, -5), 8, linear=False))
     fitted, injected = (powerlaw(array.frequencies, r[:, :1], r[:, 1:]) for r in (found, red))
     assert 1 / 3 < fitted[3, 3] / injected[3, 3] < 3

@@ -106,7 +106,7 @@ def test_a_study_outlives_a_killed_worker_and_a_killed_run(cluster, study_array,
 
 
 def test_a_scheduler_that_does_not_answer_is_named(likelihood, monkeypatch):
-    monkeypatch.setattr("pta_surrogate.cluster._PATIENCE", 0.3)
+    monkeypatch.setattr("pta_surrogate._util.cluster._PATIENCE", 0.3)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(ps.SettingsError, match="No dask scheduler answers"):

@@ -3,18 +3,18 @@
 from functools import partial
 from typing import TYPE_CHECKING
 
-from ...checks import valid_name
-from ...spectra import Model, as_model
-from ...spectra.verification import checked
-from .. import from_enterprise
-from ..conventions import check_own_orf, give_notice, own_prefix
-from .models import source_of
-from .process import CommonProcess, is_enterprise_model
-from .pta import SurrogatePTA
-from .workarounds import UNUSED, crashes_rho_proposal, install_hooks
+from pta_surrogate._util.arguments import valid_name
+from pta_surrogate.bridges import from_enterprise
+from pta_surrogate.bridges.conventions import check_own_orf, give_notice, own_prefix
+from pta_surrogate.bridges.enterprise.models import source_of
+from pta_surrogate.bridges.enterprise.process import CommonProcess, is_enterprise_model
+from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
+from pta_surrogate.bridges.enterprise.workarounds import UNUSED, crashes_rho_proposal, install_hooks
+from pta_surrogate.spectra import Model, as_model
+from pta_surrogate.spectra.verification import verify_model
 
 if TYPE_CHECKING:
-    from ...surrogate import SurrogateLikelihood
+    from pta_surrogate.surrogate import SurrogateLikelihood
 
 
 def bridge(likelihood: "SurrogateLikelihood", model: object, name: str | None) -> SurrogatePTA:
@@ -25,7 +25,7 @@ def bridge(likelihood: "SurrogateLikelihood", model: object, name: str | None) -
         source = native_source(as_model(model, partial(from_enterprise, chain=likelihood.chain)))
     if isinstance(source, Model):
         check_own_orf(source, likelihood.chain)
-        source, prefix = checked(source, likelihood.frequencies), prefix or own_prefix(source)
+        source, prefix = verify_model(source, likelihood.frequencies), prefix or own_prefix(source)
     pta = SurrogatePTA(likelihood, source, prefix)
     install_hooks()
     give_notice([*(() if isinstance(source, Model) else source.notes), *_traps(pta, prefix)])

@@ -11,12 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from enterprise.signals import signal_base
 
-from ...chains import FreeSpectrumChain
-from ...errors import PulsarError
-from .priors import element_names
-from .pta import SurrogatePTA
-from .records import checked_record
-from .workarounds import Uncached
+from pta_surrogate.bridges.enterprise.priors import element_names
+from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
+from pta_surrogate.bridges.enterprise.records import checked_record
+from pta_surrogate.bridges.enterprise.workarounds import Uncached
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.errors import PulsarError
 
 _STEP = 0.01  # dex, for derivatives
 _OWN, _SHARED = 8, 3  # steps in a sweep: for each block of one pulsar, and for all the others

@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from ...errors import ModelError
-from ...spectra import Model
-from ...spectra.plain_call import RELATIVE_TOLERANCE
-from ...spectra.spectrum import host_functions
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra import Model
+from pta_surrogate.spectra.plain_call import RELATIVE_TOLERANCE
+from pta_surrogate.spectra.spectrum import host_functions
 
 _CALLS_BETWEEN_CHECKS = 500
 _NEGLIGIBLE_VARIANCE = 1e-40  # in s², far below any array's noise

@@ -6,16 +6,16 @@ import numpy as np
 from enterprise.signals import parameter
 from scipy import linalg
 
-from ...chains.columns import listed
-from ...errors import ModelError, PulsarError
-from ...timing import PulsarArray, RedPriors
-from ...timing.noise_names import printable_name
-from ...timing.red_noise import NONE, PARAMETERS
-from ...timing.white_noise import ANY_NOISE
-from .matching import harmonic_frequencies, psd_function, pulsar_of
-from .priors import definition
-from .pta import SurrogatePTA
-from .signals import label, sort_signals
+from pta_surrogate.bridges.enterprise.matching import harmonic_frequencies, psd_function, pulsar_of
+from pta_surrogate.bridges.enterprise.priors import definition
+from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
+from pta_surrogate.bridges.enterprise.signals import label, sort_signals
+from pta_surrogate.chains.columns import listed
+from pta_surrogate.errors import ModelError, PulsarError
+from pta_surrogate.timing import PulsarArray, RedPriors
+from pta_surrogate.timing.noise_names import printable_name
+from pta_surrogate.timing.red_noise import NONE, PARAMETERS
+from pta_surrogate.timing.white_noise import ANY_NOISE
 
 _DROP = "To leave that out, give drop_noise=True; no result is then trusted."
 

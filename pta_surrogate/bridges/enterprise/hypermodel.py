@@ -11,20 +11,20 @@ from enterprise_extensions.hypermodel import HyperModel
 from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
-from ...chains.ptmcmc import MODELS_FILE, WEIGHTS_FILE
-from ...files import write_json
-from ...progress import Advance, ignore
-from ...spectra import Model
-from ...spectra.spectrum import Spectrum
-from .bridge import native_source
-from .density import Density
-from .jumps import Guide, ModelJump
-from .pta import SurrogatePTA
-from .randomness import seeded
-from .workarounds import UNUSED, seed_sampler
+from pta_surrogate._util.files import write_json
+from pta_surrogate._util.progress import Advance, no_progress
+from pta_surrogate.bridges.enterprise.bridge import native_source
+from pta_surrogate.bridges.enterprise.density import Density
+from pta_surrogate.bridges.enterprise.jumps import Guide, ModelJump
+from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
+from pta_surrogate.bridges.enterprise.randomness import seeded
+from pta_surrogate.bridges.enterprise.workarounds import UNUSED, seed_sampler
+from pta_surrogate.chains.formats.ptmcmc import MODELS_FILE, WEIGHTS_FILE
+from pta_surrogate.spectra import Model
+from pta_surrogate.spectra.spectrum import Spectrum
 
 if TYPE_CHECKING:
-    from ...surrogate import SurrogateLikelihood
+    from pta_surrogate.surrogate import SurrogateLikelihood
 
 _JUMP_WEIGHT = 120  # about half of all proposals
 _ADAPTATION = 1000  # steps between updates of PTMCMC's covariance and its buffer of past points
@@ -75,7 +75,7 @@ class HypermodelSampler:
         steps: int,
         thin: int,
         folder: Path,
-        advance: Advance = ignore,
+        advance: Advance = no_progress,
     ) -> None:
         """Write a run into ``folder``, as la-forge's ``HyperModelCore`` reads it."""
         jump = ModelJump(self._guides, self._rng)

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import ModelError
+from pta_surrogate.errors import ModelError
 
 _LIKELIHOOD_CALL: ContextVar[tuple[list[str], Any] | None] = ContextVar("call", default=None)
 """The names and the values of the joined vector, during a hypermodel's ``get_lnlikelihood``."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .density import Density
+from pta_surrogate.bridges.enterprise.density import Density
 
 _FROM_PRIOR = 0.05
 """The share of a new model's draws that come from its prior, to reach what the posterior's draws

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from enterprise.signals.parameter import ConstantParameter
 
-from ...chains import FreeSpectrumChain
-from ...chains.orf import ORFS, PATTERNS, assumed, pattern
-from ...errors import ModelError, OrfError
-from ...units import TSPAN_TOLERANCE, YEAR
-from .signals import label, refusal
+from pta_surrogate.bridges.enterprise.signals import label, refusal
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.errors import ModelError, OrfError
+from pta_surrogate.orfs import KNOWN_ORFS, ORF_LABELS, assumed_orf, orf_correlation
+from pta_surrogate.units import TSPAN_TOLERANCE, YEAR
 
 _ANGLES = np.array([0.0, 0.3, 0.9, 1.4, 2.1, 2.9])
-_PATTERNS = {orf: pattern(orf, np.cos(_ANGLES[1:])) for orf in PATTERNS}
+_PATTERNS = {orf: orf_correlation(orf, np.cos(_ANGLES[1:])) for orf in KNOWN_ORFS}
 
 
 def harmonic_frequencies(signal: Any) -> np.ndarray:
@@ -68,24 +68,26 @@ def check_orf(signals: list[Any], chain: FreeSpectrumChain) -> list[str]:
     """Refuse common signals that lack the chain's ORF. Returns a note if that ORF is assumed."""
     found = {orf_of(signal): signal for signal in signals}
     if len(found) > 1:
-        listed = " and ".join(f"{label(signal)} ({ORFS[orf]})" for orf, signal in found.items())
+        listed = " and ".join(
+            f"{label(signal)} ({ORF_LABELS[orf]})" for orf, signal in found.items()
+        )
         raise ModelError(
             f"The model has a second ORF: {listed}. A free spectrum scores only its own. Keep the "
             "signals of one ORF, or use the full likelihood."
         )
-    expected = assumed(chain.orf)
-    taken = f"The chain does not record its ORF, so it is taken as {ORFS[expected]}"
+    expected = assumed_orf(chain.orf)
+    taken = f"The chain does not record its ORF, so it is taken as {ORF_LABELS[expected]}"
     for orf, signal in found.items():
         if orf != expected:
             reason = (
-                f"The surrogate's is {ORFS[expected]}. Build the model with that ORF, use a "
+                f"The surrogate's is {ORF_LABELS[expected]}. Build the model with that ORF, use a "
                 "chain that was sampled with this one, or give compare the pulsars."
-                if chain.orf in ORFS
+                if chain.orf in ORF_LABELS
                 else f"{taken}. If it has the model's, read it with --orf {orf} (Python: "
                 f"orf={orf!r}) and fit it again."
             )
-            raise OrfError(f"The ORF of {label(signal)} is {ORFS[orf]}. {reason}", orf)
-    return [f"{taken}, like the model's; --orf states it."] * (chain.orf not in ORFS)
+            raise OrfError(f"The ORF of {label(signal)} is {ORF_LABELS[orf]}. {reason}", orf)
+    return [f"{taken}, like the model's; --orf states it."] * (chain.orf not in ORF_LABELS)
 
 
 def orf_of(signal: Any) -> str:
@@ -101,7 +103,7 @@ def orf_of(signal: Any) -> str:
     for name, expected in _PATTERNS.items():
         if all(np.allclose(v, x, atol=1e-4) for v, x in zip(values, [1, *expected], strict=True)):
             return name
-    known = ", ".join(ORFS[orf] for orf in PATTERNS)
+    known = ", ".join(ORF_LABELS[orf] for orf in KNOWN_ORFS)
     raise refusal(signal, f"has an ORF that is none of {known}")
 
 

@@ -6,14 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ...chains import FreeSpectrumChain
-from ...errors import ModelError
-from ...spectra import Model
-from ...spectra.component import Component, Setting
-from ...spectra.host import HostFunction
-from .priors import element_names, to_priors
-from .process import CommonProcess, common_process, is_enterprise_model
-from .pta import SurrogatePTA
+from pta_surrogate.bridges.enterprise.priors import element_names, to_priors
+from pta_surrogate.bridges.enterprise.process import (
+    CommonProcess,
+    common_process,
+    is_enterprise_model,
+)
+from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra import Model
+from pta_surrogate.spectra.component import Component, Setting
+from pta_surrogate.spectra.host import HostFunction
 
 
 def to_model(model: object, chain: FreeSpectrumChain) -> object:

@@ -15,11 +15,11 @@ from scipy import stats
 from scipy.special import ndtr
 from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
 
-from ...errors import ModelError
-from ...spectra import LinearExp, LogUniform, Normal, Prior, Uniform
-from ...spectra.joint import Member
-from ...spectra.priors import TABLE_Z, Tabulated
-from .randomness import seeded
+from pta_surrogate.bridges.enterprise.randomness import seeded
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra import LinearExp, LogUniform, Normal, Prior, Uniform
+from pta_surrogate.spectra.joint import Member
+from pta_surrogate.spectra.priors import TABLE_Z, Tabulated
 
 _DRAWS = 2000
 _DISTANCES = np.geomspace(1e-9, 1e12, 4200)  # in units of the starting value, about 1% apart

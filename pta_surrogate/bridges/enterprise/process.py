@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from enterprise.signals import parameter, signal_base
 
-from ...chains import FreeSpectrumChain
-from ...chains.orf import assumed
-from ...errors import ModelError, OrfError
-from ...spectra.plain_call import USERS_FAILURES, agree
-from ..conventions import bins_note, in_bins
-from ..stand_ins import PREFIX, stand_in_pulsars
-from .matching import check_orf, fourier_frequencies, psd_function
-from .randomness import seeded
-from .signals import label, refusal, sort_signals
+from pta_surrogate.bridges.conventions import bins_note, in_bins
+from pta_surrogate.bridges.enterprise.matching import check_orf, fourier_frequencies, psd_function
+from pta_surrogate.bridges.enterprise.randomness import seeded
+from pta_surrogate.bridges.enterprise.signals import label, refusal, sort_signals
+from pta_surrogate.bridges.stand_ins import PREFIX, stand_in_pulsars
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.errors import ModelError, OrfError
+from pta_surrogate.orfs import assumed_orf
+from pta_surrogate.spectra.plain_call import USERS_FAILURES, agree
 
 _PROBES = 24
 _SIGNALS = (signal_base.MetaSignal, signal_base.MetaCollection)
@@ -50,8 +50,8 @@ class CommonProcess:
         return total
 
     def check_suits(self, chain: FreeSpectrumChain) -> None:
-        own = assumed(self.chain.orf)
-        if (chain.bins, chain.tspan, assumed(chain.orf)) != (
+        own = assumed_orf(self.chain.orf)
+        if (chain.bins, chain.tspan, assumed_orf(chain.orf)) != (
             self.chain.bins,
             self.chain.tspan,
             own,

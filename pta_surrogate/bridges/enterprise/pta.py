@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from enterprise.signals import gp_bases, parameter, signal_base
 
-from ...chains.parameter_order import ORDER_CHECKED
-from ...errors import ModelError
-from ...spectra import Model, Normal
-from ...surrogate.direct import direct
-from ...surrogate.kernels import log10_roots
-from ..stand_ins import stand_in_pulsars
-from .compiled_variance import CompiledVariance
-from .joined import OrderGuard, uncounted
-from .priors import element_names, to_parameter, uniform_bounds
-from .process import CommonProcess
-from .workarounds import UNUSED, for_proposals, public_name
+from pta_surrogate.bridges.enterprise.compiled_variance import CompiledVariance
+from pta_surrogate.bridges.enterprise.joined import OrderGuard, uncounted
+from pta_surrogate.bridges.enterprise.priors import element_names, to_parameter, uniform_bounds
+from pta_surrogate.bridges.enterprise.process import CommonProcess
+from pta_surrogate.bridges.enterprise.workarounds import UNUSED, for_proposals, public_name
+from pta_surrogate.bridges.stand_ins import stand_in_pulsars
+from pta_surrogate.chains.parameter_order import ORDER_CHECKED
+from pta_surrogate.errors import ModelError
+from pta_surrogate.spectra import Model, Normal
+from pta_surrogate.surrogate.numba_backend import direct
+from pta_surrogate.surrogate.numba_kernels import log10_roots
 
 if TYPE_CHECKING:
-    from ...surrogate import SurrogateLikelihood
+    from pta_surrogate.surrogate import SurrogateLikelihood
 
 
 @dataclass(frozen=True)

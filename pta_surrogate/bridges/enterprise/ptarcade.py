@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from enterprise.signals import parameter
 
-from ...errors import ModelError, ModelFileError
-from ...spectra import Model, smbhb
-from ...spectra.component import Component, Setting
-from ...spectra.model_file import PtarcadeFile
-from ...spectra.ptarcade_call import PtarcadeCall
-from .priors import element_names, to_priors
+from pta_surrogate.bridges.enterprise.priors import element_names, to_priors
+from pta_surrogate.errors import ModelError, ModelFileError
+from pta_surrogate.spectra import Model, smbhb
+from pta_surrogate.spectra.component import Component, Setting
+from pta_surrogate.spectra.model_file import PtarcadeFile
+from pta_surrogate.spectra.ptarcade_call import PtarcadeCall
 
 
 def from_ptarcade(file: PtarcadeFile) -> Model:

@@ -4,13 +4,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from ...chains import FreeSpectrumChain
-from ...chains.columns import element, listed
-from ...chains.orf import CORRELATED, ORFS
-from ...chains.summary import settings_in
-from ...errors import ModelError, PulsarError
-from ...units import TSPAN_TOLERANCE, YEAR
-from .matching import harmonic_frequencies, orf_of
+from pta_surrogate.bridges.enterprise.matching import harmonic_frequencies, orf_of
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.columns import element, listed
+from pta_surrogate.chains.runtime_info import settings_in
+from pta_surrogate.errors import ModelError, PulsarError
+from pta_surrogate.orfs import CORRELATED_ORF, ORF_LABELS
+from pta_surrogate.units import TSPAN_TOLERANCE, YEAR
 
 
 def checked_record(pta: Any, chain: FreeSpectrumChain) -> FreeSpectrumChain:
@@ -27,8 +27,10 @@ def checked_record(pta: Any, chain: FreeSpectrumChain) -> FreeSpectrumChain:
     faults, run = [], chain.run
     if abs(tspan / chain.require_tspan() - 1) > TSPAN_TOLERANCE:
         faults.append(f"its T is {tspan / YEAR:.4f} yr, not {chain.require_tspan() / YEAR:.4f}")
-    if chain.orf not in (None, orf, CORRELATED if orf != "curn" else None):
-        faults.append(f"its ORF is {ORFS[orf]}, not {ORFS.get(str(chain.orf), CORRELATED)}")
+    if chain.orf not in (None, orf, CORRELATED_ORF if orf != "curn" else None):
+        faults.append(
+            f"its ORF is {ORF_LABELS[orf]}, not {ORF_LABELS.get(str(chain.orf), CORRELATED_ORF)}"
+        )
     if run and run.pulsars and (odd := set(run.pulsars) ^ set(pta.pulsars)):
         faults.append(f"only one of them has {listed(odd)}")
     own = settings_in("\n".join(map(str, pta.params)))

@@ -6,7 +6,7 @@ from typing import Any
 
 from enterprise.signals.parameter import ConstantParameter
 
-from ...errors import ModelError
+from pta_surrogate.errors import ModelError
 
 
 @dataclass(frozen=True)

@@ -32,11 +32,15 @@ from typing import Any
 import numpy as np
 from enterprise.signals import parameter
 
-from ...errors import ModelError, SettingsError
-from ..extras import require_enterprise
-from .joined import ModelsHook
-from .priors import element_names, has_independent_elements, uniform_bounds
-from .randomness import seeded
+from pta_surrogate.bridges.enterprise.joined import ModelsHook
+from pta_surrogate.bridges.enterprise.priors import (
+    element_names,
+    has_independent_elements,
+    uniform_bounds,
+)
+from pta_surrogate.bridges.enterprise.randomness import seeded
+from pta_surrogate.bridges.extras import require_enterprise
+from pta_surrogate.errors import ModelError, SettingsError
 
 UNUSED = "unused"
 """The parameter of a model that has none; ``HyperModel`` crashes without one."""

@@ -5,14 +5,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ... import __version__
-from ...chains.core import write_core
-from ...errors import ModelError
-from ...files import PathLike, write_atomically
-from ...terminal import printable
+from pta_surrogate._util.files import PathLike, write_atomically
+from pta_surrogate._version import __version__
+from pta_surrogate.chains.formats.la_forge_core import write_core
+from pta_surrogate.errors import ModelError, printable
 
 if TYPE_CHECKING:
-    from ..results import ModelResult
+    from pta_surrogate.evidence.results import ModelResult
 
 
 def write_core_of(path: PathLike, result: "ModelResult") -> None:

@@ -13,20 +13,20 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import jax
 import numpy as np
 
-from ... import __version__
-from ...container import Format
-from ...errors import ModelError
-from ...files import PathLike, write_atomically
-from ...signature import COMPARISON_FORMAT
-from ...spectra import Model, Prior, priors
-from ...stored_record import StoredFields
-from ...surrogate import SurrogateLikelihood, storage
-from .stored_keys import COMPARISON, FUNCTIONS, RECORDS, SavedOrigin
+from pta_surrogate._util.file_signature import COMPARISON_FORMAT
+from pta_surrogate._util.files import PathLike, write_atomically
+from pta_surrogate._util.hdf5_container import Hdf5Format
+from pta_surrogate._util.stored_record import StoredFields
+from pta_surrogate._version import __version__
+from pta_surrogate.errors import ModelError
+from pta_surrogate.evidence.exports.stored_keys import COMPARISON, FUNCTIONS, RECORDS, SavedOrigin
+from pta_surrogate.spectra import Model, Prior, priors
+from pta_surrogate.surrogate import SurrogateLikelihood, storage
 
 if TYPE_CHECKING:
-    from ..comparison import Comparison
+    from pta_surrogate.evidence.comparison import Comparison
 
-FORMAT = Format(COMPARISON_FORMAT, 2, "comparison", "pta-surrogate compare --save")
+FORMAT = Hdf5Format(COMPARISON_FORMAT, 2, "comparison", "pta-surrogate compare --save")
 
 _NAME_OF_RECORD = {entry.kind: name for name, entry in RECORDS.items()}
 _SEQUENCES: dict[str, type] = {"tuple": tuple, "list": list, "frozenset": frozenset}

@@ -7,24 +7,24 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from ...chains import HypermodelRun
-from ...chains.hypermodel import RunModel
-from ...spectra import Model, astrophysical, cosmological, priors
-from ...spectra.component import Component
-from ...spectra.joint import Group, Member
-from ...stored_record import StoredFields, StoredRecord
-from ...surrogate.stored_keys import CHAIN, FIT, FLOW_SETTINGS, RHO_PRIOR, RUN
-from ..against import FullRun
-from ..goodness import Fit
-from ..harmonic import HarmonicEvidence
-from ..harmonic_runs import HarmonicRuns
-from ..hypermodel import SurrogateRun
-from ..orfs import OrfFactor
-from ..pairing import Pairing
-from ..provenance import Provenance
-from ..results import BayesFactor, ExactEvidence, ModelResult
-from ..sampler import SamplerSettings
-from ..sensitivity import Sensitivity
+from pta_surrogate._util.stored_record import StoredFields, StoredRecord
+from pta_surrogate.chains import HypermodelRun
+from pta_surrogate.chains.hypermodel import RunModel
+from pta_surrogate.evidence.goodness_of_fit import Fit
+from pta_surrogate.evidence.methods.full_hypermodel import FullRun
+from pta_surrogate.evidence.methods.harmonic import HarmonicRuns
+from pta_surrogate.evidence.methods.harmonic_mean import HarmonicEvidence
+from pta_surrogate.evidence.methods.hypermodel import SurrogateRun
+from pta_surrogate.evidence.methods.pairing import Pairing
+from pta_surrogate.evidence.nested.sampler import SamplerSettings
+from pta_surrogate.evidence.orf_factors import OrfFactor
+from pta_surrogate.evidence.provenance import Provenance
+from pta_surrogate.evidence.results import BayesFactor, ExactEvidence, ModelResult
+from pta_surrogate.likelihood import Sensitivity
+from pta_surrogate.spectra import Model, astrophysical, cosmological, priors
+from pta_surrogate.spectra.component import Component
+from pta_surrogate.spectra.joint import Group, Member
+from pta_surrogate.surrogate.stored_keys import CHAIN, FIT, FLOW_SETTINGS, RHO_PRIOR, RUN
 
 
 @dataclasses.dataclass(frozen=True)

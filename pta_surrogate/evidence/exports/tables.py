@@ -6,13 +6,13 @@ import re
 import unicodedata
 from typing import TYPE_CHECKING
 
-from ...terminal import printable
-from ..display_ranking import edges_text, probability_text
-from ..ranking import Rank, p_text
-from ..results import faults_of
+from pta_surrogate.errors import printable
+from pta_surrogate.evidence.display_ranking import edges_text, probability_text
+from pta_surrogate.evidence.ranking import Rank, p_text
+from pta_surrogate.evidence.results import faults_of
 
 if TYPE_CHECKING:
-    from ..comparison import Comparison
+    from pta_surrogate.evidence.comparison import Comparison
 
 _LATEX = {
     **{character: f"\\{character}" for character in "&%$#_{}"},

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ...chains.diagnostics import peak
-from ...errors import SettingsError
-from ...evidence import Comparison
-from ...surrogate import SurrogateLikelihood
-from ...surrogate.per_bin import marginal_densities
-from ...surrogate.record import FROM_PULSARS
-from . import style
+from pta_surrogate.chains.diagnostics import peak
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.evidence import Comparison
+from pta_surrogate.report.figures import style
+from pta_surrogate.surrogate import SurrogateLikelihood
+from pta_surrogate.surrogate.per_bin import marginal_densities
+from pta_surrogate.surrogate.record import FROM_PULSARS
 
 _COLUMNS = 4
 _SHADE: dict[str, Any] = {

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...validation import Validation
-from . import style
+from pta_surrogate.report.figures import style
+from pta_surrogate.validation import Validation
 
 _COLUMNS = 4
 

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ...errors import ModelError
-from ...evidence import BayesFactor, Comparison
-from ...evidence.results import JEFFREYS
-from . import style
+from pta_surrogate.errors import ModelError
+from pta_surrogate.evidence import BayesFactor, Comparison
+from pta_surrogate.evidence.results import JEFFREYS
+from pta_surrogate.report.figures import style
 
 _METHODS = {"nested": "o", "hypermodel": "s", "exact": "D", "full-hypermodel": "^", "harmonic": "v"}
 _GREYS = ("#FFFFFF", "#F1F1F1", "#E2E2E2", "#D0D0D0")

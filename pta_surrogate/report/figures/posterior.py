@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...errors import ModelError
-from ...evidence import Comparison
-from ...spectra import InverseGamma, LogUniform
-from . import style
+from pta_surrogate.errors import ModelError
+from pta_surrogate.evidence import Comparison
+from pta_surrogate.report.figures import style
+from pta_surrogate.spectra import InverseGamma, LogUniform
 
 MOST_PARAMETERS = 8
 _PANEL = 1.15  # inches

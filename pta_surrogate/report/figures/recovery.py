@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from ...validation import SimulationStudy, statistics
-from ...validation.study import TAILS
-from . import style
+from pta_surrogate.report.figures import style
+from pta_surrogate.validation import SimulationStudy, statistics
+from pta_surrogate.validation.study import TAILS
 
 _LOOKS: dict[str, dict[str, Any]] = {
     tails: {"color": colour, "ls": dashes}

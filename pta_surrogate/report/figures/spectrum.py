@@ -9,12 +9,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FixedLocator, NullFormatter
 from scipy.ndimage import gaussian_filter1d
 
-from ...chains import FreeSpectrumChain
-from ...chains.diagnostics import peak
-from ...errors import SettingsError
-from ...evidence import Comparison
-from ...spectra.quantities import QUANTITIES
-from . import style
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.diagnostics import peak
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.evidence import Comparison
+from pta_surrogate.report.figures import style
+from pta_surrogate.spectra.quantities import QUANTITIES
 
 _AXES = {
     "rho": r"$\log_{10}(\rho\,/\,\mathrm{s})$",

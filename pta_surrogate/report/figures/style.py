@@ -12,9 +12,8 @@ from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-from ...errors import SettingsError
-from ...evidence import Comparison, ModelResult
-from ...terminal import printable
+from pta_surrogate.errors import SettingsError, printable
+from pta_surrogate.evidence import Comparison, ModelResult
 
 WIDTH = 6.0  # inches
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...chains import RhoPrior
-from ...chains.diagnostics import peak
-from .model import CAP, quietness
-from .modes import Modes
+from pta_surrogate.chains import RhoPrior
+from pta_surrogate.chains.diagnostics import peak
+from pta_surrogate.surrogate.analytic.model import CAP, quietness
+from pta_surrogate.surrogate.analytic.modes import Modes
 
 _RIVALS = 5
 

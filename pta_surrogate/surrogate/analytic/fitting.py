@@ -6,14 +6,14 @@ import jax
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from ...chains import FreeSpectrumChain
-from ...errors import ChainError
-from ...progress import Advance, ignore
-from ..rows import block_starts, thinned
-from .conditionals import Conditional
-from .model import AnalyticModel, Coefficients, quietness
-from .modes import Modes
-from .prior import Calibration, ModePrior
+from pta_surrogate._util.progress import Advance, no_progress
+from pta_surrogate._util.rows import block_starts, thin_rows
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.errors import ChainError
+from pta_surrogate.surrogate.analytic.conditionals import Conditional
+from pta_surrogate.surrogate.analytic.model import AnalyticModel, Coefficients, quietness
+from pta_surrogate.surrogate.analytic.modes import Modes
+from pta_surrogate.surrogate.analytic.prior import Calibration, ModePrior
 
 _MAX_ROWS = 5000
 _MAX_VALUES = 100_000  # rows times bins; keeps the features under about 0.5 GB
@@ -85,10 +85,10 @@ class AnalyticFit:
 
 
 def fit_analytic(
-    chain: FreeSpectrumChain, calibration: Calibration | None = None, advance: Advance = ignore
+    chain: FreeSpectrumChain, calibration: Calibration | None = None, advance: Advance = no_progress
 ) -> AnalyticFit:
     calibration = calibration or Calibration.load()
-    samples = thinned(chain.log10_rho, min(_MAX_ROWS, _MAX_VALUES // chain.bins))
+    samples = thin_rows(chain.log10_rho, min(_MAX_ROWS, _MAX_VALUES // chain.bins))
     modes, rank = Modes.of(chain), chain.rank
     prior = ModePrior.of(modes, rank, calibration)
     conditionals = [

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..fast_log import fast_log
+from pta_surrogate._util.fast_log import fast_log
 
 CAP = 300.0
 """Above this many times its typical power, a bin swamps the noise of every pulsar."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...chains import FreeSpectrumChain
-from ..rows import thinned
-from .model import CAP
+from pta_surrogate._util.rows import thin_rows
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.surrogate.analytic.model import CAP
 
 LEVELS = np.array([0.15, 0.7, 3.5, 25.0])
 """Noise variances, relative to a mode's typical power: from the best pulsars to the worst."""
@@ -46,7 +46,7 @@ class Modes:
         bins = chain.bins
         shape, weights = zip(*_placements(bins), strict=True)
         mixtures = np.array(weights)
-        power = 10 ** (2 * thinned(chain.log10_rho, _MAX_ROWS)) @ mixtures.T
+        power = 10 ** (2 * thin_rows(chain.log10_rho, _MAX_ROWS)) @ mixtures.T
         # Weighted to a prior uniform in ρ, so that nothing depends on how far down the floor the
         # chain's own prior reached.
         weight = np.ones_like(power) if chain.rho_prior.linear else np.sqrt(power)

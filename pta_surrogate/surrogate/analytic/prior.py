@@ -12,7 +12,7 @@ from importlib import resources
 import numpy as np
 from scipy.linalg import block_diag
 
-from .modes import LEVELS, SHAPES, Modes
+from pta_surrogate.surrogate.analytic.modes import LEVELS, SHAPES, Modes
 
 _REFERENCE_RANK = 60
 

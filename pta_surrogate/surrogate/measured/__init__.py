@@ -1,8 +1,8 @@
 """What the full likelihood adds to a surrogate: a learned correction, or the paper's profiles."""
 
-from .correction import Correction
-from .fitting import fit_correction, measure_correction
-from .profiles import Probe, Profiles, measure_profiles
+from pta_surrogate.surrogate.measured.correction import Correction
+from pta_surrogate.surrogate.measured.fitting import fit_correction, measure_correction
+from pta_surrogate.surrogate.measured.profiles import Probe, Profiles, measure_profiles
 
 __all__ = [
     "Correction",

@@ -8,11 +8,11 @@ import jax
 import numpy as np
 import scipy
 
-from ...progress import Advance
-from ..analytic import AnalyticModel
-from ..batches import in_batches
-from ..rows import thinned
-from .correction import (
+from pta_surrogate._util.jax_batches import in_batches
+from pta_surrogate._util.progress import Advance
+from pta_surrogate._util.rows import thin_rows
+from pta_surrogate.surrogate.analytic import AnalyticModel
+from pta_surrogate.surrogate.measured.correction import (
     Correction,
     Features,
     capped_depth,
@@ -21,7 +21,7 @@ from .correction import (
     ln_variances,
     squared_distances,
 )
-from .design import design
+from pta_surrogate.surrogate.measured.design import design
 
 _POINTS_A_BIN, _FEWEST_POINTS, _MOST_POINTS = 180, 2500, 4000
 _CENTRES = 800
@@ -41,7 +41,7 @@ def measure_correction(
     cheap = partial(in_batches, model)
     count = int(np.clip(_POINTS_A_BIN * samples.shape[1], _FEWEST_POINTS, _MOST_POINTS))
     points = design(cheap, samples, np.asarray(model.log10_scale), count, rng)
-    top = float(np.quantile(cheap(thinned(samples, 4000)), 0.9))
+    top = float(np.quantile(cheap(thin_rows(samples, 4000)), 0.9))
     guessed, found = cheap(points), exact(points, advance)
     near_the_top = guessed >= min(top - 5, np.quantile(guessed, 0.95))
     offset = float(np.median((found - guessed)[near_the_top]))

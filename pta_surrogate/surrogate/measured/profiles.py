@@ -15,10 +15,10 @@ import numpy as np
 import scipy
 from jax import Array
 
-from ...chains import FreeSpectrumChain
-from ...chains.diagnostics import autocorrelation_time
-from ...errors import PulsarError
-from ...progress import Advance
+from pta_surrogate._util.progress import Advance
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.diagnostics import autocorrelation_time
+from pta_surrogate.errors import PulsarError
 
 EDGE = 0.02
 _ABOVE = np.array([0, 0.05, 0.1, 0.2, 0.35, 0.5, 1, 1.5, 2])  # dex past an edge

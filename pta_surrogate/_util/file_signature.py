@@ -1,0 +1,19 @@
+"""Telling a surrogate file from a chain, without importing JAX."""
+
+from pathlib import Path
+
+import h5py
+
+from pta_surrogate._util.files import expand_path
+
+SURROGATE_FORMAT = b"pta-surrogate likelihood"
+COMPARISON_FORMAT = b"pta-surrogate comparison"
+"""The ``format`` attributes of our HDF5 files."""
+
+
+def is_surrogate_file(path: Path) -> bool:
+    try:
+        with h5py.File(expand_path(path), "r") as file:
+            return bool(file.attrs.get("format") == SURROGATE_FORMAT)
+    except (OSError, RuntimeError, KeyError, ValueError):
+        return False

@@ -1,0 +1,1 @@
+"""The methods that give Bayes factors beside nested sampling."""

@@ -1,0 +1,1 @@
+"""Nested sampling, and the importance sampling that refines its evidence."""

@@ -1,10 +1,12 @@
 """The full likelihood of a chain's own analysis, once the pulsars are shown to be the chain's."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from pta_surrogate._util.progress import Advance, no_progress, progress_stage
 from pta_surrogate.chains import FreeSpectrumChain, RhoPrior
@@ -12,14 +14,15 @@ from pta_surrogate.chains.diagnostics import autocorrelation_time
 from pta_surrogate.chains.faults import name_bins
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.orfs import ORF_LABELS, assumed_orf
-from pta_surrogate.timing import gibbs
 from pta_surrogate.timing.array import PulsarArray
-from pta_surrogate.timing.correlated import ln_ratios
 from pta_surrogate.timing.dropped_noise import dropped_noise_notes
-from pta_surrogate.timing.marginal import Marginal
 from pta_surrogate.timing.records import apply_noise_priors, fill_metadata_from_pulsars
 from pta_surrogate.timing.reweighting import MIN_EFFECTIVE, MeanWeight, mean_weight
 from pta_surrogate.timing.white_noise import ANY_NOISE
+
+if TYPE_CHECKING:
+    from pta_surrogate.timing import gibbs
+    from pta_surrogate.timing.marginal import Marginal
 
 _CHAINS, _ROWS = 2, 1250
 _LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
@@ -49,12 +52,16 @@ class FullLikelihood:
         return f"The full likelihood is that of {count} compressed pulsars (checksum {digest})."
 
     @cached_property
-    def marginal(self) -> Marginal:
+    def marginal(self) -> "Marginal":
         """Under CURN, in the bins that the chain kept."""
+        from pta_surrogate.timing.marginal import Marginal
+
         return Marginal(self.array, self.chain.bins)
 
-    def draws(self, advance: Advance = no_progress) -> gibbs.Draws:
+    def draws(self, advance: Advance = no_progress) -> "gibbs.Draws":
         """A short CURN free-spectrum run, made once."""
+        from pta_surrogate.timing import gibbs
+
         if "_draws" not in vars(self):
             # Seeded by nothing but the data, so that a refusal cannot be got round with a seed.
             priors, rng = [self.prior] * _CHAINS, np.random.default_rng(0)
@@ -63,6 +70,8 @@ class FullLikelihood:
 
     def ln_weights(self, orf: str) -> np.ndarray:
         """ln(L / L_CURN) of each of the draws, one chain after another."""
+        from pta_surrogate.timing.correlated import ln_ratios
+
         known = vars(self).setdefault("_ln_weights", {"curn": np.zeros(_CHAINS * _ROWS)})
         if orf not in known:
             x, red = (np.concatenate(part) for part in self.draws()[:2])
@@ -73,6 +82,32 @@ class FullLikelihood:
     def orf_factor(self, numerator: str, denominator: str) -> MeanWeight:
         """The Bayes factor between the free spectra under two ORFs."""
         return mean_weight(self.ln_weights(numerator), self.ln_weights(denominator))
+
+    def frozen_ln_likelihood(self, log10_rho: np.ndarray) -> np.ndarray:
+        draws = self.draws()
+        spectrum, red = (np.median(part, axis=(0, 1)) for part in (draws.log10_rho, draws.red))
+        dropped = spectrum[log10_rho.shape[1] :]
+        return np.array([self.array.ln_likelihood(np.r_[x, dropped], red) for x in log10_rho])
+
+    def clamped_slopes(
+        self, clamps: Sequence[tuple[int, float]], rng: np.random.Generator, advance: Advance
+    ) -> np.ndarray:
+        from pta_surrogate.timing import gibbs
+
+        prior, bins = self.prior, np.arange(len(self.prior.low))
+        priors = [
+            replace(
+                prior,
+                low=np.where(bins == index, value, prior.low),
+                high=np.where(bins == index, value, prior.high),
+            )
+            for index, value in clamps
+        ]
+        slopes = gibbs.run(self.array, priors, 400, rng, 100, advance).slope
+        return np.array([own[:, index] for own, (index, _) in zip(slopes, clamps, strict=True)])
+
+    frozen = frozen_ln_likelihood  # OLD NAME
+    slopes = clamped_slopes  # OLD NAME
 
 
 def verify_pulsars_match_chain(
@@ -111,7 +146,7 @@ def _check_spectrum(full: FullLikelihood) -> None:
     cuts = np.quantile(
         np.vstack([ours, chain.log10_rho[:: 1 + chain.samples // len(ours)]]), _LEVELS, axis=0
     )
-    first, first_error = _cdf(ours, cuts, softmax(full.ln_weights(orf)))
+    first, first_error = _cdf(ours, cuts, scipy.special.softmax(full.ln_weights(orf)))
     second, second_error = _cdf(chain.log10_rho, cuts, np.full(chain.samples, 1 / chain.samples))
     middle = (first + second) / 2
     least = middle * (1 - middle) * (1 / effective + 1 / chain.effective_samples)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, softmax
+import scipy
 
 from pta_surrogate.chains.diagnostics import autocorrelation_time
 
@@ -21,11 +21,11 @@ class MeanWeight(NamedTuple):
 
 def mean_weight(ln_top: np.ndarray, ln_bottom: np.ndarray) -> MeanWeight:
     """The ratio of two sums of weights over the same draws, which are in a chain's order."""
-    top, bottom = softmax(ln_top), softmax(ln_bottom)
+    top, bottom = scipy.special.softmax(ln_top), scipy.special.softmax(ln_bottom)
     influence = top - bottom
     time = float(autocorrelation_time(influence)) if np.ptp(influence) > 0 else 1.0
     return MeanWeight(
-        ln_value=float(logsumexp(ln_top) - logsumexp(ln_bottom)),
+        ln_value=float(scipy.special.logsumexp(ln_top) - scipy.special.logsumexp(ln_bottom)),
         error=float(np.sqrt(time * influence @ influence)),
         effective=float(1 / max(top @ top, bottom @ bottom)),
     )

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import jax.numpy as jnp
 import numpy as np
@@ -13,11 +14,12 @@ from jax.typing import ArrayLike
 
 from pta_surrogate.errors import ModelError
 from pta_surrogate.spectra.plain_call import agree, exceptions_in_users_code
-from pta_surrogate.spectra.priors import Normal, Prior
+from pta_surrogate.spectra.priors import TABLE_Z, TAIL_SCORES, Normal, Prior, limit_of_tail
 
 Correlation = tuple[str, str, float]
 
 _PROBES = 32
+_BOUND_SEARCH_SWEEPS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +37,27 @@ class Group:
         each = jnp.vectorize(lambda u: jnp.asarray(transform(u), float), signature="(n)->(n)")
         values: Array = each(ndtr(z))
         return values
+
+    def bound(self, index: int, sign: int) -> float | None:
+        """Return one parameter's lowest (``sign`` = -1) or highest (+1) value, or None.
+
+        The extreme need not lie at a corner of the unit cube, so it is searched for along each
+        axis in turn, from the best of some random points.
+        """
+
+        def most_extreme(points: np.ndarray) -> np.ndarray:
+            values = sign * np.asarray(self.from_normal(jnp.asarray(points)))[:, index]
+            point: np.ndarray = points[np.argmax(np.nan_to_num(values, nan=-np.inf))]
+            return point
+
+        size = len(self.names)
+        best = most_extreme(np.random.default_rng(0).normal(size=(len(TABLE_Z), size)))
+        for axis in list(range(size)) * _BOUND_SEARCH_SWEEPS:
+            line = np.tile(best, (len(TABLE_Z), 1))
+            line[:, axis] = TABLE_Z
+            best = most_extreme(line)
+        outwards = np.array([best.clip(-score, score) for score in TAIL_SCORES])
+        return limit_of_tail(self.from_normal(jnp.asarray(outwards))[:, index].tolist())
 
 
 @dataclass(frozen=True)
@@ -54,9 +77,17 @@ class Member(Prior):
     def from_normal(self, z: Array) -> Array:
         raise ModelError(f"{self} gives all its parameters at once: use Model.from_normal.")
 
+    @cached_property
+    def lower_bound(self) -> float | None:
+        return None if self.marginal else self.group.bound(self.index, sign=-1)
+
+    @cached_property
+    def upper_bound(self) -> float | None:
+        return None if self.marginal else self.group.bound(self.index, sign=+1)
+
     @property
     def bounded(self) -> tuple[bool, bool]:
-        return True, True
+        return self.lower_bound is not None, self.upper_bound is not None
 
 
 def joint_normal(

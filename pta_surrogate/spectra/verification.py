@@ -34,7 +34,10 @@ _DRAWS_WITH_NO_PARAMETER = 8
 _COMPARED_DRAWS = 1000
 _COMPARED_DRAWS_IN_JAX = 64  # an uncompiled call of JAX code takes a hundred times as long
 _REPEATED_DRAWS = 250
-_NEGLIGIBLE_LOG10_RHO = -20.0  # far below any array's noise, where forms may underflow differently
+
+NEGLIGIBLE_LOG10_RHO = -20.0
+"""Spectra are not compared below this log10(ρ / s). It is far below any array's noise, and two
+forms of one function may underflow differently there."""
 
 
 def verify_model(model: Model, frequencies: np.ndarray) -> Model:
@@ -144,7 +147,7 @@ def _second_load(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _differ(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Return, for each of two sets of spectra in log10 ρ, whether they are not the same."""
-    floored = np.maximum([first, second], _NEGLIGIBLE_LOG10_RHO)
+    floored = np.maximum([first, second], NEGLIGIBLE_LOG10_RHO)
     same = np.isclose(floored[0], floored[1], rtol=0, atol=RELATIVE_TOLERANCE, equal_nan=True)
     return np.asarray(~same.all(axis=1))
 

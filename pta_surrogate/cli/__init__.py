@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from pta_surrogate._util.flags import as_shown, showing_flags
 from pta_surrogate.cli.cache import compilation_cache
 from pta_surrogate.cli.commands import app
 from pta_surrogate.cli.console import CommandFailed, guarded_streams, note
@@ -19,12 +20,12 @@ def _show(
     if issubclass(category, Notice):
         note(f"Note: {message}")
     else:
-        lines = [printable(line) for line in str(message).split("\n")]
+        lines = [printable(line) for line in as_shown(str(message)).split("\n")]
         usual("\n".join(lines), category, printable(filename), *rest)
 
 
 def main() -> None:
-    with guarded_streams():
+    with guarded_streams(), showing_flags(user_names=sys.argv[1:]):
         try:
             with compilation_cache(), warnings.catch_warnings():
                 warnings.showwarning = partial(_show, warnings.showwarning)

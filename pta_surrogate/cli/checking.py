@@ -9,10 +9,17 @@ from typer import Argument, Option
 
 import pta_surrogate as ps
 from pta_surrogate._util.display import paragraph
-from pta_surrogate._util.files import check_output_folder, write_json
+from pta_surrogate._util.files import check_output_folder
 from pta_surrogate.cli import options as o
 from pta_surrogate.cli.console import note
-from pta_surrogate.cli.output import Outputs, Writer, check_is_new, provenance_of, writing_first
+from pta_surrogate.cli.output import (
+    Outputs,
+    Writer,
+    check_is_new,
+    provenance_of,
+    write_result_json,
+    writing_first,
+)
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.listing import check_is_listed
 
@@ -58,7 +65,7 @@ def harmonic(
     check_is_new(json, chain)
     evidence = ps.harmonic_evidence(chain, burn=burn, progress=not quiet)
     content = {"format_version": 1, **evidence.to_dict()}
-    with writing_first([Writer(json, partial(write_json, content=content))]):
+    with writing_first([Writer(json, partial(write_result_json, content=content))]):
         print(paragraph(repr(evidence)))
 
 

@@ -11,10 +11,10 @@ import typer
 
 import pta_surrogate as ps
 from pta_surrogate._util.display import paragraph
-from pta_surrogate._util.files import check_new_folder, write_json
+from pta_surrogate._util.files import check_new_folder
 from pta_surrogate.cli import checking, options as o
 from pta_surrogate.cli.console import CommandGroup, show, warn
-from pta_surrogate.cli.output import Outputs, Writer, check_is_new, writing_first
+from pta_surrogate.cli.output import Outputs, Writer, check_is_new, write_result_json, writing_first
 from pta_surrogate.cli.study import Study
 from pta_surrogate.errors import ModelError, SettingsError
 from pta_surrogate.listing import check_is_listed
@@ -95,7 +95,7 @@ def inspect(
     reading = _reading(context)
     saved = _saved_surrogate(source, reading)
     chain = saved.chain if saved else ps.read_chain(source, **reading)
-    with writing_first([Writer(json, partial(write_json, content=chain.to_dict()))]):
+    with writing_first([Writer(json, partial(write_result_json, content=chain.to_dict()))]):
         print(describe_chain(chain))
 
 

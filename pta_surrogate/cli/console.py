@@ -9,6 +9,7 @@ from typing import Any, TextIO, cast
 
 from typer.core import TyperGroup
 
+from pta_surrogate._util.flags import as_shown
 from pta_surrogate._util.terminal import GuardedStream
 from pta_surrogate.errors import SurrogateError, printable
 
@@ -33,12 +34,12 @@ class CommandGroup(TyperGroup):
 
 def show(line: str) -> None:
     """Print one line of the result on stdout."""
-    print(printable(line))
+    print(printable(as_shown(line)))
 
 
 def note(line: str) -> None:
     """Print one line on stderr."""
-    print(printable(line), file=sys.stderr)
+    print(printable(as_shown(line)), file=sys.stderr)
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -7,10 +7,11 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pta_surrogate as ps
-from pta_surrogate._util.files import check_output, check_output_folder, expand_path
+from pta_surrogate._util.files import check_output, check_output_folder, expand_path, write_json
+from pta_surrogate._util.flags import json_as_shown
 from pta_surrogate.cli.console import CommandFailed, note, warn
 from pta_surrogate.errors import FileError, SurrogateError
 
@@ -53,7 +54,7 @@ class Outputs:
             return replace(comparison, provenance=provenance_of(self.inputs))
 
         writers = [
-            Writer(self.json, comparison.to_json),
+            Writer(self.json, lambda path: write_result_json(path, comparison.to_dict())),
             Writer(self.save, lambda path: ps.export(with_provenance(), path)),
             Writer(self.report, lambda path: ps.write_report(with_provenance(), path)),
         ]
@@ -114,6 +115,11 @@ def writing_first(writers: Iterable[Writer], failures: Iterable[str] = ()) -> It
         raise interruption
     if reasons:
         raise CommandFailed(*reasons)
+
+
+def write_result_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a result as JSON, with flags in its messages in place of keywords."""
+    write_json(path, json_as_shown(content))
 
 
 def provenance_of(inputs: Iterable[Path | None]) -> "Provenance":

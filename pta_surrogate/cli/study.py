@@ -11,6 +11,7 @@ from typing import Any
 import typer
 
 from pta_surrogate._util.files import expand_path
+from pta_surrogate._util.flags import find_keywords, flag_of
 from pta_surrogate._util.streams import small_text
 from pta_surrogate.cli.toml_lines import first_invalid_line, line_of
 from pta_surrogate.errors import FileError, SettingsError, SurrogateError
@@ -199,7 +200,9 @@ def _is_overridden(context: typer.Context, key: str) -> bool:
 
 
 def _mentions(message: str, key: str, value: object) -> bool:
-    """Return whether a message holds a key's flag, its path, or its value in quotes."""
+    """Return whether a message holds a key's keyword or flag, its path, or its quoted value."""
+    if any(flag_of(match) == _flag(key) for match in find_keywords(message)):
+        return True
     words = [_flag(key)]
     for item in _as_list(value):
         if _option_name(key) in _PATHS or isinstance(item, Path):

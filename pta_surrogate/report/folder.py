@@ -7,7 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from pta_surrogate._util.file_sets import lock_folder, replace_together
-from pta_surrogate._util.files import PathLike, expand_path, make_folder
+from pta_surrogate._util.files import PathLike, expand_path, make_folder, write_json
+from pta_surrogate._util.flags import json_as_shown
 from pta_surrogate.errors import FileError, SettingsError, SurrogateError, printable
 from pta_surrogate.evidence import Comparison
 from pta_surrogate.report.names import file_names
@@ -70,7 +71,9 @@ def _writers(
     if isinstance(result, Comparison):
         posteriors = make_folder(folder / "posteriors")
         writers[folder / "comparison.h5"] = result.save  # first: the rest can be made from it
-        writers[folder / "comparison.json"] = result.to_json
+        writers[folder / "comparison.json"] = lambda path: write_json(
+            path, json_as_shown(result.to_dict())
+        )
         writers[folder / "table.tex"] = result.to_latex
         writers[folder / "table.csv"] = result.to_csv
         for name, stem in file_names(result.models).items():

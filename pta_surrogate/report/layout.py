@@ -1,16 +1,20 @@
 """A report: one HTML file that needs no network and runs no script."""
 
 import base64
+import shlex
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from importlib import resources
 
 import jinja2
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
-from pta_surrogate._util.display import Table
+from pta_surrogate._util.display import Table, inline_html
 from pta_surrogate._util.files import PathLike, write_atomically
+from pta_surrogate._util.flags import showing_flags
 from pta_surrogate.errors import printable
 from pta_surrogate.evidence.provenance import Provenance
 from pta_surrogate.report.figures.style import rendered
@@ -69,6 +73,7 @@ class Page:
             trim_blocks=True,
             lstrip_blocks=True,
         )
+        environment.filters["prose"] = lambda text: Markup(inline_html(text))
         template = resources.files(__package__).joinpath("page.html").read_text("utf-8")
         provenance = self.provenance
         inputs = [
@@ -76,9 +81,11 @@ class Page:
             *((path, f"SHA-256 {digest}") for path, digest in provenance.inputs.items()),
             ("Versions", ", ".join(f"{name} {v}" for name, v in provenance.versions.items())),
         ]
-        text = environment.from_string(template).render(
-            vars(self), inputs=inputs, command=provenance.command or self.call
-        )
+        command = provenance.command
+        with showing_flags(shlex.split(command)) if command else nullcontext():
+            text = environment.from_string(template).render(
+                vars(self), inputs=inputs, command=command or self.call
+            )
         write_atomically(path, text.encode(errors="replace"))
 
 

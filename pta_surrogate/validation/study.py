@@ -8,6 +8,7 @@ import numpy as np
 
 from pta_surrogate._util.display import Table, as_html, as_text
 from pta_surrogate._util.files import PathLike, expand_path, write_json
+from pta_surrogate._util.flags import json_as_shown
 from pta_surrogate._version import __version__
 from pta_surrogate.evidence.provenance import Provenance
 from pta_surrogate.validation import statistics, store
@@ -192,7 +193,7 @@ class SimulationStudy:
         }
 
     def to_json(self, path: PathLike) -> None:
-        write_json(path, self.to_dict())
+        write_json(path, json_as_shown(self.to_dict()))
 
     @property
     def _is_exact(self) -> np.ndarray:

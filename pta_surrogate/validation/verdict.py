@@ -7,6 +7,7 @@ import numpy as np
 
 from pta_surrogate._util.display import Table, as_html, as_text
 from pta_surrogate._util.files import PathLike, write_json
+from pta_surrogate._util.flags import json_as_shown
 from pta_surrogate._version import __version__
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.faults import name_bins
@@ -175,7 +176,7 @@ class Validation:
         }
 
     def to_json(self, path: PathLike) -> None:
-        write_json(path, self.to_dict())
+        write_json(path, json_as_shown(self.to_dict()))
 
     def _blocks(self) -> list[Table | str]:
         return [self.description, *self.tables(), *self.notes, self.verdict]

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from pta_surrogate._util.arguments import valid_seed, whole_number
 from pta_surrogate._util.files import PathLike, check_new_folder, write_atomically
-from pta_surrogate._util.jax_batches import in_batches
+from pta_surrogate._util.jax_batches import BATCH, in_batches
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.chains.formats.ceffyl import write_folder
+from pta_surrogate.chains.formats.ceffyl import Densities, write_folder
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.likelihood import (
     BatchedLnLikelihood,
@@ -25,16 +25,20 @@ from pta_surrogate.likelihood import (
     WeightedSpectra,
 )
 from pta_surrogate.surrogate import storage
-from pta_surrogate.surrogate.blend import Blend
+from pta_surrogate.surrogate.blend import Blend, over_the_prior
 from pta_surrogate.surrogate.ensemble import Ensemble
 from pta_surrogate.surrogate.fitting import check_fittable, from_chain
 from pta_surrogate.surrogate.max_likelihood import find_max_likelihood_spectrum
+from pta_surrogate.surrogate.measured import fit_correction
+from pta_surrogate.surrogate.measuring import from_probe, from_pulsars
 from pta_surrogate.surrogate.numba_backend import Number, direct, shared_out
 from pta_surrogate.surrogate.per_bin import marginal_densities
 from pta_surrogate.surrogate.record import FROM_PULSARS, FitRecord
 from pta_surrogate.surrogate.sensitivity import sensitivity
 from pta_surrogate.surrogate.settings import FlowSettings
-from pta_surrogate.surrogate.tails import check_tails, from_probe, from_pulsars, unmeasurable
+from pta_surrogate.surrogate.tails import check_tails
+from pta_surrogate.surrogate.tails.base import why_not_curn
+from pta_surrogate.timing.dropped_noise import dropped_noise_faults
 
 if TYPE_CHECKING:
     from pta_surrogate.bridges.discovery import DiscoveryLikelihood
@@ -119,7 +123,7 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood):
             raise SettingsError(f"Unknown tails {tails!r}. Use 'measured' or 'frozen'.")
         check_tails(tails, self.chain, with_pulsars=True)
         seed, full = valid_seed(seed), full_likelihood(pulsars, self.chain, progress)
-        if reason := unmeasurable(self.chain):
+        if reason := why_not_curn(self.chain):
             give_notice(notes := (f"The tails were not measured. {reason}",))
             return replace(self, record=replace(self.record, notes=self.record.notes or notes))
         kind = str(tails or "measured")
@@ -252,6 +256,53 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood):
 
     def max_likelihood_spectrum(self) -> tuple[np.ndarray, float]:
         return find_max_likelihood_spectrum(self.blend, self.chain)
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return dropped_noise_faults(self.record.dropped_noise)
+
+    @property
+    def tails_can_be_measured(self) -> bool:
+        """Whether ``compare`` replaces these tails with measured ones when it has the pulsars."""
+        return self.record.tails_kind.can_be_measured
+
+    @property
+    def sampled_range(self) -> np.ndarray:
+        """The range of log10 ρ (2, bins) that holds all but a thousandth of each bin's samples."""
+        return np.asarray(self.ensemble.reach)
+
+    def marginal_densities(self) -> Densities:
+        """Return each bin's marginal posterior, tails included, under a flat prior in log10 ρ."""
+        return marginal_densities(self.blend, self.chain)
+
+    def prior_integral_points(self, rng: np.random.Generator) -> WeightedSpectra:
+        """Return spectra for the integral of L over the chain's own prior."""
+        log10_rho, ln_l, ln_volume = over_the_prior(self.blend, self.chain.rho_prior, rng)
+        return WeightedSpectra(log10_rho=log10_rho, ln_volume=ln_volume, ln_l=ln_l)
+
+    def smooth_batched(self, log10_rho: np.ndarray) -> np.ndarray:
+        """Return the smooth part of ln L: (points, bins) -> (points,)."""
+        smooth = self.blend.analytic if self.blend.correction is None else self.blend
+        return in_batches(smooth, log10_rho)
+
+    def corrected_to(
+        self, log10_rho: np.ndarray, exact_ln_l: np.ndarray, rng: np.random.Generator
+    ) -> BatchedLnLikelihood:
+        """Return ``smooth_batched``, corrected to pass near the exact ln L of these spectra."""
+        cheap = self.smooth_batched(log10_rho)
+        top = float(cheap.max())
+        offset = float(exact_ln_l.max() - cheap.max())
+        analytic = self.blend.analytic
+        correction = fit_correction(analytic, log10_rho, cheap, exact_ln_l, top, offset, rng)
+
+        def ln_l(points: np.ndarray) -> np.ndarray:
+            values = []
+            for batch in np.split(points, range(BATCH, len(points), BATCH)):
+                smooth = self.smooth_batched(batch)
+                values.append(smooth + correction(batch, smooth))
+            return np.concatenate(values)
+
+        return ln_l
 
     @property
     def flow_weight(self) -> float:

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.surrogate.ensemble import SMALLEST_CALIBRATED_RANK
 from pta_surrogate.surrogate.settings import FlowSettings
+from pta_surrogate.surrogate.tails import Tails, tails_kind
 from pta_surrogate.timing.dropped_noise import dropped_noise_in
 
 TAILS = ("analytic", "constant", "measured", "frozen")
-FROM_PULSARS = TAILS[2:]
+FROM_PULSARS = TAILS[2:]  # OLD NAME
 
 
 @dataclass(frozen=True)
@@ -25,3 +27,21 @@ class FitRecord:
         """The noise left out of the chain's run, or of the pulsars that gave the tails."""
         of_chain = self.chain.run.dropped_noise if self.chain.run else ()
         return tuple(dict.fromkeys([*of_chain, *dropped_noise_in(self.notes)]))
+
+    @property
+    def tails_kind(self) -> type[Tails]:
+        """The registered class of the tails."""
+        return tails_kind(self.tails)
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """Reasons to distrust the surrogate's Bayes factors that come from its chain."""
+        if not self.tails_kind.depends_on_chain:
+            return ()
+        faults = tuple(self.chain.warnings)
+        if self.chain.rank < SMALLEST_CALIBRATED_RANK:
+            faults += (
+                "The error is not calibrated for a monopole, a dipole or fewer than "
+                f"{SMALLEST_CALIBRATED_RANK} pulsars. If the array has more, give `n_pulsars=`.",
+            )
+        return faults

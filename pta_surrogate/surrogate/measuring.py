@@ -8,34 +8,12 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from pta_surrogate._util.progress import progress_stage
-from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.errors import SettingsError
-from pta_surrogate.orfs import ORF_LABELS, assumed_orf
 from pta_surrogate.surrogate.blend import Blend, normalised
 from pta_surrogate.surrogate.measured import Probe, measure_correction, measure_profiles
-from pta_surrogate.surrogate.record import FROM_PULSARS, TAILS, FitRecord
+from pta_surrogate.surrogate.record import FitRecord
 
 if TYPE_CHECKING:
     from pta_surrogate.timing.full import FullLikelihood
-
-
-def check_tails(tails: str | None, chain: FreeSpectrumChain, with_pulsars: bool) -> None:
-    if tails not in (None, *TAILS):
-        raise SettingsError(f"Unknown tails {tails!r}. Use one of: {', '.join(TAILS)}.")
-    if tails in FROM_PULSARS and not with_pulsars:
-        raise SettingsError(f"--tails {tails} needs the chain's pulsars. Give them with --pulsars.")
-    if tails in FROM_PULSARS and (reason := unmeasurable(chain)):
-        raise SettingsError(reason)
-
-
-def unmeasurable(chain: FreeSpectrumChain) -> str | None:
-    """Why compressed pulsars cannot give this chain's tails, if they cannot."""
-    if (orf := assumed_orf(chain.orf)) == "curn":
-        return None
-    return (
-        f"Compressed pulsars give tails only under CURN, and the chain's ORF is {ORF_LABELS[orf]}. "
-        "--verify still gives exact values, and likelihood.measure_profiles measures any ORF."
-    )
 
 
 def from_pulsars(

@@ -13,9 +13,9 @@ import h5py
 import numpy as np
 
 from pta_surrogate._util import limits
-from pta_surrogate._util.files import PathLike, write_atomically
-from pta_surrogate.chains.formats.ascii_text import to_ascii
+from pta_surrogate._util.files import PathLike
 from pta_surrogate.chains.formats.json_files import by_model, read_by_model
+from pta_surrogate.chains.formats.la_forge.export import build_core, save_core
 from pta_surrogate.chains.formats.ptmcmc import WEIGHTS_FILE
 from pta_surrogate.chains.formats.raw import PTMCMC_COLUMNS, RawChain
 from pta_surrogate.errors import ChainError
@@ -57,6 +57,7 @@ def read_core_file(path: Path, source: Path | io.BytesIO) -> RawChain:
         frequencies=frequencies,
         runtime_info=str(info),
         models=models,
+        is_core=True,
         read_ln_weights=partial(_stored_ln_weights, path, source),
     )
 
@@ -75,11 +76,12 @@ def from_core(core: Any) -> RawChain:
         frequencies=None if core.rn_freqs is None else np.ravel(core.rn_freqs),
         runtime_info=str(getattr(core, "runtime_info", None) or ""),
         models={int(i): held for i, held in (getattr(core, "param_dict", None) or {}).items()},
+        is_core=True,
         read_ln_weights=partial(_live_ln_weights, core),
     )
 
 
-def write_core(
+def write_core(  # OLD NAME
     path: PathLike,
     chain: np.ndarray,
     params: list[str],
@@ -88,25 +90,15 @@ def write_core(
     label: str,
     runtime_info: str,
 ) -> None:
-    """Write a core that la-forge opens. ``chain`` is (rows, params), with no burn-in.
-
-    la-forge decodes a core's text as ASCII, so all of it is written so.
-    """
-    # With both γ and gamma among the parameters, spelling γ out would give two columns one name.
-    spell_greek = len(set(map(to_ascii, params))) == len(set(params))
-    encode = partial(to_ascii, spell_greek=spell_greek)
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w") as file:
-        file.create_dataset("chain", data=chain, compression="gzip")
-        file.create_dataset("params", data=list(map(encode, params)), dtype=h5py.string_dtype())
-        file.create_dataset("priors", data=list(map(encode, priors)), dtype=h5py.string_dtype())
-        if frequencies is not None:
-            file["rn_freqs"] = frequencies
-        metadata = file.create_group("metadata")
-        metadata["burn"] = 0
-        metadata["label"] = encode(label)
-        metadata["runtime_info"] = "\n".join(map(encode, runtime_info.split("\n")))
-    write_atomically(path, buffer.getvalue())
+    core = build_core(
+        chain,
+        params,
+        label=label,
+        priors=priors,
+        frequencies=frequencies,
+        runtime_info=runtime_info,
+    )
+    save_core(core, path)
 
 
 def _stored_ln_weights(path: Path, source: Path | io.BytesIO) -> dict[int, Any]:

@@ -33,6 +33,7 @@ class RawChain:
         read_ln_weights: returns a hypermodel's ``log_weights`` under each model's index, or
             nothing if they are not on record. Only a reader that needs them pays for their faults.
         has_names: false for bare numbers, whose ``names`` only count the columns.
+        is_core: whether the source is a la-forge core, whose ``frequencies`` are its ``rn_freqs``.
     """
 
     origin: str
@@ -47,6 +48,7 @@ class RawChain:
     notes: list[str] = field(default_factory=list)
     read_ln_weights: Callable[[], Mapping[int, Any]] = dict
     has_names: bool = True
+    is_core: bool = False
 
 
 def without_names(origin: str, width: int, read: Callable[[list[int]], np.ndarray]) -> RawChain:

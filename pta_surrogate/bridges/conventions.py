@@ -1,77 +1,61 @@
-"""What the bridges share: the rule for bins, the names of parameters, and the notice."""
+"""The rules that every bridge follows: for a model's bins, its ORF and its parameters' names."""
 
-import inspect
 import re
-import sys
-import warnings
 import zlib
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 from jax import Array
 
-from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.errors import Notice, OrfError
-from pta_surrogate.orfs import ORF_LABELS, assumed_orf, parse_orf
+from pta_surrogate.errors import OrfError
+from pta_surrogate.likelihood import SpectrumSetup
+from pta_surrogate.orfs import ORF_LABELS, parse_orf
 from pta_surrogate.spectra import Model
 
 
-def is_pta(thing: object) -> bool:
-    """Without importing enterprise: if nothing has, this is none of its objects."""
-    return isinstance(thing, getattr(sys.modules.get("enterprise.signals.signal_base"), "PTA", ()))
-
-
-def in_bins(variance: np.ndarray | Array, bins: int) -> np.ndarray | Array:
-    """(..., components) -> (..., bins): bins that the model lacks have no power."""
-    if (missing := bins - variance.shape[-1]) <= 0:
+def resize_to_bins(variance: np.ndarray | Array, bins: int) -> np.ndarray | Array:
+    """Cut ρ² down to ``bins``, or pad it with zero power: (..., components) -> (..., bins)."""
+    missing = bins - variance.shape[-1]
+    if missing <= 0:
         return variance[..., :bins]
     xp = variance.__array_namespace__()
-    padded: np.ndarray | Array = xp.concat(
-        [variance, xp.zeros((*variance.shape[:-1], missing))], axis=-1
-    )
+    zeros = xp.zeros((*variance.shape[:-1], missing))
+    padded: np.ndarray | Array = xp.concat([variance, zeros], axis=-1)
     return padded
 
 
-def bins_note(components: int, bins: int) -> list[str]:
+def notes_on_bins(components: int, bins: int) -> list[str]:
+    """Return a note on what ``resize_to_bins`` does to a model, if it does anything."""
     if components == bins:
         return []
-    outcome = (
-        f"its power above bin {bins} is left out"
-        if components > bins
-        else f"it has no power above bin {components}"
-    )
-    return [f"The model has {components} bins and is scored in the surrogate's {bins}: {outcome}."]
+    if components > bins:
+        outcome = f"its power above bin {bins} is left out"
+    else:
+        outcome = f"it has no power above bin {components}"
+    return [f"The model has {components} bins and is scored in the likelihood's {bins}: {outcome}."]
 
 
-def check_own_orf(model: Model, chain: FreeSpectrumChain) -> None:
-    if model.orf and (orf := parse_orf(model.orf)) != assumed_orf(chain.orf):
+def check_model_orf(model: Model, setup: SpectrumSetup) -> None:
+    """Raise an ``OrfError`` if a model names an ORF that is not the likelihood's."""
+    if not model.orf:
+        return
+    orf = parse_orf(model.orf)
+    if orf != setup.orf:
         raise OrfError(
-            f"The ORF of {model.name} is {ORF_LABELS[orf]}, and the surrogate's is taken as "
-            f"{ORF_LABELS[assumed_orf(chain.orf)]}. Use a surrogate of the model's ORF.",
+            f"The ORF of {model.name} is {ORF_LABELS[orf]}, and the likelihood's is taken as "
+            f"{ORF_LABELS[setup.orf]}. Use a likelihood with the model's ORF.",
             orf,
         )
 
 
-def own_prefix(model: Model) -> str:
-    """A name for a model's parameters that another model, or other priors, will not get."""
+def unique_prefix(model: Model) -> str:
+    """Return a prefix for a model's parameters that another model, or other priors, will not get.
+
+    It is the model's name if that is one plain word, and otherwise ends in a checksum of the name.
+    """
     stem = Path(re.sub(r"\(.*\)|\.py$", "", model.name)).name
     word = re.sub(r"\W+", "_", stem, flags=re.ASCII).strip("_") or "model"
     if word == model.name:
         return word
-    return f"{word}_{zlib.crc32(model.name.encode(errors='replace')) % 2**16:04x}"
-
-
-def give_notice(notes: Iterable[str]) -> None:
-    """One ``Notice`` for all the notes, pointing at the user's own line."""
-    if text := " ".join(notes):
-        warnings.warn(text, Notice, stacklevel=_depth_in_package())
-
-
-def _depth_in_package() -> int:
-    package, depth, frame = str(Path(__file__).parents[1]), 0, inspect.currentframe()
-    while frame is not None and (
-        frame.f_code.co_filename.startswith(package) or "equinox" in frame.f_code.co_filename
-    ):
-        depth, frame = depth + 1, frame.f_back
-    return depth
+    checksum = zlib.crc32(model.name.encode(errors="replace")) % 2**16
+    return f"{word}_{checksum:04x}"

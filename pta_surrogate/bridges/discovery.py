@@ -10,7 +10,7 @@ import typing
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,22 +20,21 @@ from jax.typing import ArrayLike
 
 from pta_surrogate._util.arguments import valid_name, whole_number
 from pta_surrogate.bridges.conventions import (
-    bins_note,
-    check_own_orf,
-    give_notice,
-    in_bins,
-    own_prefix,
+    check_model_orf,
+    notes_on_bins,
+    resize_to_bins,
+    unique_prefix,
 )
-from pta_surrogate.bridges.extras import from_ptarcade
+from pta_surrogate.bridges.jax_likelihood import jax_ln_likelihood
+from pta_surrogate.bridges.models import from_ptarcade
+from pta_surrogate.bridges.notices import give_notice
 from pta_surrogate.errors import ModelError, SettingsError
+from pta_surrogate.likelihood import SpectrumLikelihood
 from pta_surrogate.spectra import Model, Uniform, as_model
 from pta_surrogate.spectra.model import log10_root
 from pta_surrogate.spectra.plain_call import USERS_FAILURES, agree, exceptions_in_users_code
 from pta_surrogate.spectra.spectrum import host_functions
 from pta_surrogate.spectra.verification import verify_model
-
-if TYPE_CHECKING:
-    from pta_surrogate.surrogate import SurrogateLikelihood
 
 _PROBES = 16
 _STANDARD = {"log10_A": Uniform(-18, -11), "gamma": Uniform(0, 7)}
@@ -89,21 +88,23 @@ class DiscoveryLikelihood:
 
 
 def to_discovery(
-    likelihood: "SurrogateLikelihood", model: object, name: str | None, components: int | None
+    likelihood: SpectrumLikelihood, model: object, name: str | None, components: int | None
 ) -> DiscoveryLikelihood:
     bins = likelihood.bins
     components = bins if components is None else whole_number("components", components, 1, 10_000)
     f, prefix = likelihood.frequencies, name and valid_name(name)
     if components != bins:
-        likelihood.chain.require_harmonics()
+        likelihood.setup.require_harmonics()
         f = np.arange(1, components + 1) / likelihood.tspan
-    notes = bins_note(components, bins)
+    notes = notes_on_bins(components, bins)
+
+    ln_l_of_spectrum = jax_ln_likelihood(likelihood)
 
     def score(variance: Array) -> Array:
-        return likelihood.blend(log10_root(jnp.asarray(in_bins(variance, bins))))
+        return ln_l_of_spectrum(log10_root(jnp.asarray(resize_to_bins(variance, bins))))
 
     if isinstance(model, Model | str | os.PathLike):
-        check_own_orf(ours := as_model(model, from_ptarcade), likelihood.chain)
+        check_model_orf(ours := as_model(model, from_ptarcade), likelihood.setup)
         bridged, further = _from_model(verify_model(ours, f), f, score, prefix)
         notes += further
     elif callable(model) and not isinstance(model, type):
@@ -127,7 +128,7 @@ def _from_model(
         )
     standard = all(_STANDARD.get(key) == prior for key, prior in model.priors.items())
     if not prefix:
-        own = own_prefix(model)
+        own = unique_prefix(model)
         prefix = "gw" if standard else f"own_{own}" if re.match("(gw|crn|cw)(_|$)", own) else own
     names = {key: f"{prefix}_{key}" for key in model.priors}
     priordict = {

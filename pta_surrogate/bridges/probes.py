@@ -8,7 +8,7 @@ import numpy as np
 
 from pta_surrogate._util.progress import Advance, progress_stage
 from pta_surrogate._util.rows import thin_rows
-from pta_surrogate.bridges.conventions import is_pta
+from pta_surrogate.bridges.optional import is_pta
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.columns import element, listed
 from pta_surrogate.chains.faults import name_bins

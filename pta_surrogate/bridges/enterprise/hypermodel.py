@@ -4,7 +4,6 @@ import contextlib
 import io
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 from enterprise_extensions.hypermodel import HyperModel
@@ -13,18 +12,16 @@ from threadpoolctl import threadpool_limits
 
 from pta_surrogate._util.files import write_json
 from pta_surrogate._util.progress import Advance, no_progress
-from pta_surrogate.bridges.enterprise.bridge import native_source
 from pta_surrogate.bridges.enterprise.density import Density
 from pta_surrogate.bridges.enterprise.jumps import Guide, ModelJump
+from pta_surrogate.bridges.enterprise.process import native_source
 from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
 from pta_surrogate.bridges.enterprise.randomness import seeded
 from pta_surrogate.bridges.enterprise.workarounds import UNUSED, seed_sampler
 from pta_surrogate.chains.formats.ptmcmc import MODELS_FILE, WEIGHTS_FILE
+from pta_surrogate.likelihood import SpectrumLikelihood
 from pta_surrogate.spectra import Model
 from pta_surrogate.spectra.spectrum import Spectrum
-
-if TYPE_CHECKING:
-    from pta_surrogate.surrogate import SurrogateLikelihood
 
 _JUMP_WEIGHT = 120  # about half of all proposals
 _ADAPTATION = 1000  # steps between updates of PTMCMC's covariance and its buffer of past points
@@ -40,7 +37,7 @@ class HypermodelSampler:
 
     def __init__(
         self,
-        likelihood: "SurrogateLikelihood",
+        likelihood: SpectrumLikelihood,
         models: Sequence[Model],
         posteriors: Sequence[Mapping[str, np.ndarray]],
         rng: np.random.Generator,

@@ -6,9 +6,9 @@ import numpy as np
 from enterprise.signals.parameter import ConstantParameter
 
 from pta_surrogate.bridges.enterprise.signals import label, refusal
-from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import ModelError, OrfError
-from pta_surrogate.orfs import KNOWN_ORFS, ORF_LABELS, assumed_orf, orf_correlation
+from pta_surrogate.likelihood import SpectrumSetup
+from pta_surrogate.orfs import KNOWN_ORFS, ORF_LABELS, orf_correlation
 from pta_surrogate.units import TSPAN_TOLERANCE, YEAR
 
 _ANGLES = np.array([0.0, 0.3, 0.9, 1.4, 2.1, 2.9])
@@ -42,10 +42,10 @@ def harmonic_frequencies(signal: Any) -> np.ndarray:
     return f
 
 
-def fourier_frequencies(signal: Any, chain: FreeSpectrumChain) -> np.ndarray:
+def fourier_frequencies(signal: Any, setup: SpectrumSetup) -> np.ndarray:
     """``harmonic_frequencies``, if they are the chain's."""
-    chain.require_harmonics()
-    f, tspan = harmonic_frequencies(signal), chain.require_tspan()
+    setup.require_harmonics()
+    f, tspan = harmonic_frequencies(signal), setup.tspan
     if abs(f[0] * tspan - 1) > TSPAN_TOLERANCE:
         raise ModelError(
             f"The frequencies of {label(signal)} in {signal.psrname} are those of T = "
@@ -64,7 +64,7 @@ def psd_function(signal: Any) -> Any:
     return _only(signal._prior)
 
 
-def check_orf(signals: list[Any], chain: FreeSpectrumChain) -> list[str]:
+def check_orf(signals: list[Any], setup: SpectrumSetup) -> list[str]:
     """Refuse common signals that lack the chain's ORF. Returns a note if that ORF is assumed."""
     found = {orf_of(signal): signal for signal in signals}
     if len(found) > 1:
@@ -75,19 +75,19 @@ def check_orf(signals: list[Any], chain: FreeSpectrumChain) -> list[str]:
             f"The model has a second ORF: {listed}. A free spectrum scores only its own. Keep the "
             "signals of one ORF, or use the full likelihood."
         )
-    expected = assumed_orf(chain.orf)
+    expected = setup.orf
     taken = f"The chain does not record its ORF, so it is taken as {ORF_LABELS[expected]}"
     for orf, signal in found.items():
         if orf != expected:
             reason = (
                 f"The surrogate's is {ORF_LABELS[expected]}. Build the model with that ORF, use a "
                 "chain that was sampled with this one, or give compare the pulsars."
-                if chain.orf in ORF_LABELS
+                if setup.recorded_orf in ORF_LABELS
                 else f"{taken}. If it has the model's, read it with --orf {orf} (Python: "
                 f"orf={orf!r}) and fit it again."
             )
             raise OrfError(f"The ORF of {label(signal)} is {ORF_LABELS[orf]}. {reason}", orf)
-    return [f"{taken}, like the model's; --orf states it."] * (chain.orf not in ORF_LABELS)
+    return [f"{taken}, like the model's; --orf states it."] * (setup.recorded_orf not in ORF_LABELS)
 
 
 def orf_of(signal: Any) -> str:

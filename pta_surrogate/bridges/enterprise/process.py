@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from enterprise.signals import parameter, signal_base
 
-from pta_surrogate.bridges.conventions import bins_note, in_bins
+from pta_surrogate.bridges.conventions import notes_on_bins, resize_to_bins
 from pta_surrogate.bridges.enterprise.matching import check_orf, fourier_frequencies, psd_function
 from pta_surrogate.bridges.enterprise.randomness import seeded
 from pta_surrogate.bridges.enterprise.signals import label, refusal, sort_signals
 from pta_surrogate.bridges.stand_ins import PREFIX, stand_in_pulsars
-from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import ModelError, OrfError
-from pta_surrogate.orfs import assumed_orf
+from pta_surrogate.likelihood import SpectrumSetup
+from pta_surrogate.spectra import Model
 from pta_surrogate.spectra.plain_call import USERS_FAILURES, agree
 
 _PROBES = 24
@@ -34,26 +34,26 @@ class CommonProcess:
     terms: tuple[tuple[Any, np.ndarray], ...]
     parameters: dict[str, Any]
     constants: dict[str, Any]
-    chain: FreeSpectrumChain
+    setup: SpectrumSetup
     notes: tuple[str, ...]
     noise: frozenset[str] | None
 
     def variance(self, values: Mapping[str, Any]) -> np.ndarray:
         """ρ² (bins,), by enterprise's own PSD functions. Parameters with a first axis are kept."""
-        total = np.zeros(bins := self.chain.bins)
+        total = np.zeros(bins := self.setup.bins)
         for function, f in self.terms:
             phi = np.asarray(function(f.copy(), params=values))  # it may change f in place
             if len(self.terms) == 1 and phi.shape == (2 * bins,):  # the usual case, at once
                 return phi[::2].astype(float)
             phi = phi if phi.shape == f.shape else phi.reshape(-1, len(f))
-            total = total + in_bins(np.where(phi < 0, np.nan, phi)[..., ::2], bins)
+            total = total + resize_to_bins(np.where(phi < 0, np.nan, phi)[..., ::2], bins)
         return total
 
-    def check_suits(self, chain: FreeSpectrumChain) -> None:
-        own = assumed_orf(self.chain.orf)
-        if (chain.bins, chain.tspan, assumed_orf(chain.orf)) != (
-            self.chain.bins,
-            self.chain.tspan,
+    def check_suits(self, setup: SpectrumSetup) -> None:
+        own = self.setup.orf
+        if (setup.bins, setup.tspan, setup.orf) != (
+            self.setup.bins,
+            self.setup.tspan,
             own,
         ):
             raise OrfError(
@@ -63,13 +63,17 @@ class CommonProcess:
             )
 
 
+def native_source(model: Model) -> Model | CommonProcess:
+    return model.origin if isinstance(model.origin, CommonProcess) else model
+
+
 def is_enterprise_model(model: object) -> bool:
     return isinstance(model, (signal_base.PTA, *_SIGNALS)) or isinstance(type(model), _SIGNALS[1])
 
 
-def common_process(model: Any, chain: FreeSpectrumChain) -> CommonProcess:
+def common_process(model: Any, setup: SpectrumSetup) -> CommonProcess:
     """From a PTA, one pulsar's model, a signal or a sum of signals."""
-    collections = _collections(model, chain.require_tspan())
+    collections = _collections(model, setup.tspan)
     signals = sort_signals(collections)
     if not signals.common and isinstance(model, _SIGNALS):
         raise ModelError(
@@ -77,13 +81,13 @@ def common_process(model: Any, chain: FreeSpectrumChain) -> CommonProcess:
             "each one to share it, as in parameter.Uniform(-18, -11)('gw_log10_A')."
         )
     with seeded(0):  # a phase-shifted basis draws its shifts, and may reseed the generator
-        frequencies = [[fourier_frequencies(s, chain) for s in group] for group in signals.common]
+        frequencies = [[fourier_frequencies(s, setup) for s in group] for group in signals.common]
     firsts = [group[0] for group in signals.common]
     notes = _noise_note(signals.noise)
-    notes += check_orf(firsts, chain) if firsts else ["The model has no common process."]
+    notes += check_orf(firsts, setup) if firsts else ["The model has no common process."]
     for components in sorted({len(f[0]) // 2 for f in frequencies}):
-        notes += bins_note(components, chain.bins)
-    notes += _pulsars_note(collections, chain)
+        notes += notes_on_bins(components, setup.bins)
+    notes += _pulsars_note(collections, setup)
 
     parameters, constants = _parameters(signals.common)
     probes = _prior_draws(parameters)
@@ -94,7 +98,7 @@ def common_process(model: Any, chain: FreeSpectrumChain) -> CommonProcess:
         terms=tuple((psd_function(s), f[0]) for s, f in zip(firsts, frequencies, strict=True)),
         parameters=parameters,
         constants=constants,
-        chain=chain,
+        setup=setup,
         notes=tuple(notes),
         noise=noise if signals.noise else None,
     )
@@ -209,11 +213,11 @@ def _noise_note(noise: list[Any]) -> list[str]:
     ]
 
 
-def _pulsars_note(collections: list[Any], chain: FreeSpectrumChain) -> list[str]:
+def _pulsars_note(collections: list[Any], setup: SpectrumSetup) -> list[str]:
     real = not collections[0].psrname.startswith(PREFIX)
-    if real and chain.n_pulsars not in (None, len(collections)):
+    if real and setup.n_pulsars not in (None, len(collections)):
         return [
             f"The model is built on {len(collections)} pulsars, but is scored on the data of the "
-            f"chain's {chain.n_pulsars}."
+            f"chain's {setup.n_pulsars}."
         ]
     return []

@@ -4,25 +4,27 @@ import math
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from enterprise.signals import gp_bases, parameter, signal_base
 
+from pta_surrogate._util.numba_compile import numba_compiled
 from pta_surrogate.bridges.enterprise.compiled_variance import CompiledVariance
 from pta_surrogate.bridges.enterprise.joined import OrderGuard, uncounted
 from pta_surrogate.bridges.enterprise.priors import element_names, to_parameter, uniform_bounds
 from pta_surrogate.bridges.enterprise.process import CommonProcess
-from pta_surrogate.bridges.enterprise.workarounds import UNUSED, for_proposals, public_name
+from pta_surrogate.bridges.enterprise.workarounds import (
+    UNUSED,
+    crashes_rho_proposal,
+    for_proposals,
+    public_name,
+)
 from pta_surrogate.bridges.stand_ins import stand_in_pulsars
 from pta_surrogate.chains.parameter_order import ORDER_CHECKED
 from pta_surrogate.errors import ModelError
+from pta_surrogate.likelihood import SpectrumLikelihood
 from pta_surrogate.spectra import Model, Normal
-from pta_surrogate.surrogate.numba_backend import direct
-from pta_surrogate.surrogate.numba_kernels import log10_roots
-
-if TYPE_CHECKING:
-    from pta_surrogate.surrogate import SurrogateLikelihood
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ class SurrogatePTA(signal_base.PTA):
     """
 
     def __init__(
-        self, likelihood: "SurrogateLikelihood", source: Model | CommonProcess, prefix: str | None
+        self, likelihood: SpectrumLikelihood, source: Model | CommonProcess, prefix: str | None
     ) -> None:
         spectrum = _spectrum(source, likelihood)
         self.source, self._bins, self._spectrum = source, likelihood.bins, spectrum
@@ -77,6 +79,7 @@ class SurrogatePTA(signal_base.PTA):
         self._public_names = {key: name for name, key in self._keys.items()}
         correlations = source.correlations if isinstance(source, Model) else ()
         self._copula_label = (prefix, *correlations)
+        self._prefix = prefix
         self.order_guard = OrderGuard(self._names)
         self._low = low.tolist()  # for so few numbers, lists compare faster than arrays
         self._high = high.tolist()
@@ -118,6 +121,26 @@ class SurrogatePTA(signal_base.PTA):
         text = super().summary(include_params=include_params, to_stdout=to_stdout)
         return None if text is None else f"{text}{ORDER_CHECKED}\n"
 
+    def sampler_notes(self) -> list[str]:
+        """Return what the user must know about how enterprise_extensions treats these names."""
+        notes = []
+        if self.source_names == [UNUSED]:
+            notes.append(
+                "HyperModel crashes on a model with no parameter, so this one gets "
+                f"{self._names[0]}, which changes nothing."
+            )
+        if self.not_uniform and self._prefix is None:
+            notes.append(
+                f"The prior of {', '.join(self.not_uniform)} is not uniform. HyperModel counts it "
+                "twice if another model has that name. That is corrected for this PTA, but not in "
+                "a run on the full likelihood, which can therefore differ."
+            )
+        if crashes_rho_proposal(self._names):
+            notes.append(
+                "setup_sampler crashes on log10_rho without gw in its name: give name='gw'."
+            )
+        return notes
+
     def variance(self, params: Any) -> np.ndarray:
         """ρ² in the surrogate's bins, for a vector or a dict of parameters."""
         with np.errstate(all="ignore"):
@@ -157,7 +180,7 @@ class _LnLikelihood:
         return -math.inf if math.isnan(ln_l) else ln_l
 
 
-def _spectrum(source: Model | CommonProcess, likelihood: "SurrogateLikelihood") -> _Spectrum:
+def _spectrum(source: Model | CommonProcess, likelihood: SpectrumLikelihood) -> _Spectrum:
     if isinstance(source, CommonProcess):
         return _Spectrum(source.parameters, source.constants, source.variance)
     return _Spectrum(
@@ -183,10 +206,19 @@ def _copula(model: Model) -> Callable[[Mapping[str, Any]], float]:
     return ln_copula
 
 
-def _scalar_likelihood(likelihood: "SurrogateLikelihood") -> Callable[[np.ndarray], Any]:
+def _scalar_likelihood(likelihood: SpectrumLikelihood) -> Callable[[np.ndarray], Any]:
     """ρ² -> ln L; NaN where the power is not valid."""
-    score = direct(likelihood.blend) or likelihood
+    score = likelihood.low_latency_function()
     return lambda variance: score(log10_roots(variance))[0]
+
+
+@numba_compiled
+def log10_roots(variance: np.ndarray) -> np.ndarray:
+    """ρ² (bins,) -> log10 ρ (1, bins); NaN for power that is negative or infinite."""
+    found = np.empty((1, len(variance)))
+    for i in range(len(variance)):
+        found[0, i] = np.log10(variance[i]) / 2 if variance[i] < np.inf else np.nan
+    return found
 
 
 def _signal(pta: SurrogatePTA) -> Any:

@@ -39,7 +39,7 @@ from pta_surrogate.bridges.enterprise.priors import (
     uniform_bounds,
 )
 from pta_surrogate.bridges.enterprise.randomness import seeded
-from pta_surrogate.bridges.extras import require_enterprise
+from pta_surrogate.bridges.optional import require_enterprise
 from pta_surrogate.errors import ModelError, SettingsError
 
 UNUSED = "unused"

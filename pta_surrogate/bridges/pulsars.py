@@ -7,22 +7,27 @@ from typing import TYPE_CHECKING, Any
 from pta_surrogate._util.arguments import whole_number
 from pta_surrogate._util.files import PathLike, expand_path
 from pta_surrogate._util.progress import progress_stage
-from pta_surrogate.bridges.conventions import give_notice, is_pta
+from pta_surrogate.bridges.notices import give_notice
+from pta_surrogate.bridges.optional import EnterprisePTA, is_pta
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.timing import PulsarArray
 from pta_surrogate.timing.dropped_noise import dropped_noise_faults
 from pta_surrogate.timing.feather import compress_folder
+from pta_surrogate.timing.full import FullLikelihood, verify_pulsars_match_chain
 from pta_surrogate.timing.white_noise import read_noise
 from pta_surrogate.units import parse_tspan
 
 if TYPE_CHECKING:
-    from pta_surrogate.timing.full import FullLikelihood
     from pta_surrogate.timing.sampling import FreeSpectrumRun
+
+PulsarSource = PathLike | PulsarArray | EnterprisePTA | FullLikelihood
+"""Every form that pulsars may be given in: a folder of Feather pulsars, an array or its file, an
+enterprise ``PTA``, or the result of ``full_likelihood``."""
 
 
 def compress(
-    pulsars: object,
+    pulsars: PulsarSource,
     *,
     noise: PathLike | Mapping[str, Any] | None = None,
     equad: str | None = None,
@@ -61,6 +66,8 @@ def compress(
             "--noise, --equad, --bins and --tspan apply only to a folder of Feather pulsars. Give "
             "such a folder, or leave them out."
         )
+    if isinstance(pulsars, FullLikelihood):
+        return pulsars.array
     if isinstance(pulsars, PulsarArray):
         return pulsars
     if path:
@@ -79,7 +86,7 @@ def compress(
 
 
 def sample_free_spectrum(
-    pulsars: object,
+    pulsars: PulsarSource,
     *,
     bins: int = 14,
     samples: int = 10_000,
@@ -105,10 +112,10 @@ def sample_free_spectrum(
     return sample(array, bins, samples, rho_prior, chains, seed, progress)
 
 
-def full_likelihood(pulsars: object, chain: FreeSpectrumChain, progress: bool) -> "FullLikelihood":
+def full_likelihood(
+    pulsars: PulsarSource, chain: FreeSpectrumChain, progress: bool
+) -> FullLikelihood:
     """Of the chain's own analysis; pulsars that are not the chain's are refused."""
-    from pta_surrogate.timing.full import FullLikelihood, verify_pulsars_match_chain
-
     chain.require_joint_samples()
     if isinstance(pulsars, FullLikelihood):
         return pulsars

@@ -13,20 +13,26 @@ from pta_surrogate.bridges.enterprise.process import (
     is_enterprise_model,
 )
 from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
-from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import ModelError
+from pta_surrogate.likelihood import SpectrumSetup
 from pta_surrogate.spectra import Model
 from pta_surrogate.spectra.component import Component, Setting
 from pta_surrogate.spectra.host import HostFunction
 
 
-def to_model(model: object, chain: FreeSpectrumChain) -> object:
+def comes_from_enterprise(model: object) -> bool:
+    if isinstance(model, Model):
+        return isinstance(model.origin, CommonProcess)
+    return is_enterprise_model(model)
+
+
+def to_model(model: object, setup: SpectrumSetup) -> object:
     """Named after its PSD functions, with enterprise's names for its parameters."""
     if isinstance(model, Model) and isinstance(model.origin, CommonProcess):
-        model.origin.check_suits(chain)
+        model.origin.check_suits(setup)
     if not is_enterprise_model(model):
         return model
-    process = source_of(model, chain)
+    process = source_of(model, setup)
     if isinstance(process, Model):
         return process
     settings: dict[str, Setting] = {}
@@ -43,12 +49,12 @@ def to_model(model: object, chain: FreeSpectrumChain) -> object:
     return Model(f"{label}({values})" if values else label, (part,), process)
 
 
-def source_of(model: Any, chain: FreeSpectrumChain) -> Model | CommonProcess:
+def source_of(model: Any, setup: SpectrumSetup) -> Model | CommonProcess:
     """An enterprise model's common process; for a PTA of ours, what that was made from."""
     if not isinstance(model, SurrogatePTA):
-        return common_process(model, chain)
+        return common_process(model, setup)
     if isinstance(model.source, CommonProcess):
-        model.source.check_suits(chain)
+        model.source.check_suits(setup)
     return model.source
 
 
@@ -66,7 +72,7 @@ class _Psd:
         }
 
     def __call__(self, f: np.ndarray, /, **values: Any) -> np.ndarray:
-        bins, tspan = self.process.chain.bins, self.process.chain.require_tspan()
+        bins, tspan = self.process.setup.bins, self.process.setup.tspan
         if len(f) != bins or abs(f[-1] * tspan / bins - 1) > 1e-9:
             raise ModelError("a model from enterprise has only its own surrogate's frequencies")
         for name, elements in self.vectors.items():

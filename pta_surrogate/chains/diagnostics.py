@@ -2,24 +2,15 @@
 
 import numpy as np
 
+from pta_surrogate._util.sample_statistics import (
+    autocorrelation_time as autocorrelation_time,  # OLD NAME
+    column_ranks,
+    mcmc_effective_samples,
+    mcmc_effective_samples as effective_samples,  # noqa: F401  # OLD NAME
+)
+
 DETECTION_RATIO = 10.0
 """A bin is a detection when its likelihood's peak is this many times its low-power end."""
-
-
-def effective_samples(samples: np.ndarray) -> np.ndarray:
-    """Each column's effective sample size: Geyer's initial monotone sequence, on ranks."""
-    times = [autocorrelation_time(_ranks(column[:, None])) for column in samples.T]
-    return len(samples) / np.concatenate(times)
-
-
-def autocorrelation_time(series: np.ndarray) -> np.ndarray:
-    """Of each column, in rows, and at least 1."""
-    rows = len(series)
-    spectrum = np.fft.rfft(series - series.mean(axis=0), 2 * rows, axis=0)
-    covariance = np.fft.irfft(np.abs(spectrum) ** 2, axis=0)[: rows // 2 * 2]
-    pairs = (covariance[0::2] + covariance[1::2]) / covariance[0]
-    time = 2 * np.minimum.accumulate(pairs, axis=0).clip(0).sum(axis=0) - 1
-    return np.asarray(np.maximum(time, 1.0))
 
 
 def is_detection(column: np.ndarray, prior_low: float, prior_slope: float) -> bool:
@@ -65,12 +56,12 @@ def stray_rows(samples: np.ndarray, settled: np.ndarray) -> np.ndarray:
 def gaps(parts: list[np.ndarray]) -> np.ndarray:
     """(parts, columns): each part's mean rank from that of the others, in standard errors."""
     sizes = np.array([[len(part)] for part in parts])
-    ranked = np.split(_ranks(np.concatenate(parts)), np.cumsum(sizes)[:-1])
+    ranked = np.split(column_ranks(np.concatenate(parts)), np.cumsum(sizes)[:-1])
     means = np.array([part.mean(axis=0) for part in ranked])
     variances = np.zeros_like(means)
     for part, variance in zip(ranked, variances, strict=True):
         if (moves := np.ptp(part, axis=0) > 0).any():
-            variance[moves] = part[:, moves].var(axis=0) / effective_samples(part[:, moves])
+            variance[moves] = part[:, moves].var(axis=0) / mcmc_effective_samples(part[:, moves])
     others = sizes.sum() - sizes
     mean = ((sizes * means).sum(axis=0) - sizes * means) / others
     variance = ((sizes**2 * variances).sum(axis=0) - sizes**2 * variances) / others**2
@@ -89,10 +80,6 @@ def peak(column: np.ndarray, linear: bool) -> tuple[float, float]:
     centre = np.average(column, weights=weight)
     spread = np.sqrt(np.average((column - centre) ** 2, weights=weight)).clip(1e-3)
     return float(centre), float(spread)
-
-
-def _ranks(samples: np.ndarray) -> np.ndarray:
-    return np.column_stack([np.searchsorted(np.sort(column), column) for column in samples.T])
 
 
 def _typical(column: np.ndarray, weight: np.ndarray | float) -> float:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from pta_surrogate._util.sample_statistics import mcmc_effective_samples
 from pta_surrogate.chains import diagnostics
 from pta_surrogate.chains.faults import (
     check_samples,
@@ -15,21 +16,21 @@ from pta_surrogate.chains.faults import (
     find_warnings,
     psd_warnings,
 )
-from pta_surrogate.chains.metadata import INFERRED
+from pta_surrogate.chains.provenance import (
+    ASSUMED_PULSARS,
+    NO_CORRELATIONS,  # noqa: F401  # OLD NAME
+    Inference,
+    describe_assumptions,
+    describe_source,
+)
 from pta_surrogate.chains.rho_prior import RhoPrior
 from pta_surrogate.chains.run import Run
 from pta_surrogate.errors import ChainError
 from pta_surrogate.likelihood import SpectrumSetup
 from pta_surrogate.orfs import KNOWN_ORFS, ORF_LABELS, OTHER_ORF
 
-ASSUMED_PULSARS = 40
-"""The size of a typical array, for a chain that does not name its pulsars."""
-FAR_TAILS = f"The far tails assume {ASSUMED_PULSARS} pulsars; --n-pulsars sets that."
-DROPPED_BINS = "Bins above {} are integrated over their prior, not set to zero."
-NO_CORRELATIONS = (
-    "This input holds each bin alone, so the correlations between bins are missing. The Bayes "
-    "factors' errors include the effect, as 'correlations'; the parameter intervals do not."
-)
+FAR_TAILS = ""  # OLD NAME
+DROPPED_BINS = "Bins above {} are integrated over their prior, not set to zero."  # OLD NAME
 _BEHIND_A_FOLDER = 1000  # effective samples
 _LOW_RANKS = {"monopole": 1, "dipole": 3}
 
@@ -113,13 +114,32 @@ class FreeSpectrumChain:
     @property
     def assumptions(self) -> str:
         """What reading the chain took for granted, in sentences; empty if nothing."""
-        return self.provenance.get("assumptions", "")
+        stored = self.provenance.get("assumptions", "")
+        return describe_assumptions(stored, pulsars_are_known=self.n_pulsars is not None)
+
+    @property
+    def rho_prior_is_inferred(self) -> bool:
+        """Whether the prior's bounds were put round the samples, for want of any record."""
+        return self.provenance.get("rho_prior") == Inference.RHO_PRIOR_FROM_SAMPLES
+
+    def source_of(self, fact: str) -> str:
+        """Return, in words to show, where a key of ``provenance`` came from; "" if unknown."""
+        return describe_source(self.provenance.get(fact, ""))
 
     def with_pulsars(self, count: int, reason: str) -> "FreeSpectrumChain":
-        """A copy that knows its number of pulsars."""
-        left = " ".join(self.assumptions.replace(FAR_TAILS, "").split())
-        provenance = {**self.provenance, "n_pulsars": reason, "assumptions": left}
+        """Return a copy that knows its number of pulsars. ``reason`` says where that came from."""
+        provenance = {**self.provenance, "n_pulsars": reason}
         return replace(self, n_pulsars=count, provenance=provenance)
+
+    def with_orf(self, orf: str, reason: str) -> "FreeSpectrumChain":
+        """Return a copy that knows its ORF. ``reason`` says where that came from."""
+        return replace(self, orf=orf, provenance={**self.provenance, "orf": reason})
+
+    def with_tspan(self, tspan: float, reason: str, assumption: str = "") -> "FreeSpectrumChain":
+        """Return a copy that knows T, in seconds, and has a sentence added to its assumptions."""
+        assumptions = f"{self.provenance.get('assumptions', '')} {assumption}".strip()
+        provenance = {**self.provenance, "tspan": reason, "assumptions": assumptions}
+        return replace(self, tspan=tspan, provenance=provenance)
 
     def require_tspan(self) -> float:
         if self.tspan is None:
@@ -172,7 +192,7 @@ class FreeSpectrumChain:
     @cached_property
     def effective_samples(self) -> np.ndarray:
         """(bins,)"""
-        return diagnostics.effective_samples(self.log10_rho)
+        return mcmc_effective_samples(self.log10_rho)
 
     @cached_property
     def detections(self) -> list[bool]:
@@ -190,7 +210,7 @@ class FreeSpectrumChain:
             effective = effective.clip(max=_BEHIND_A_FOLDER)
         runs = self.run_rows if sum(self.run_rows) == self.samples else ()
         found = find_warnings(self.log10_rho, self.rho_prior, effective, self.burn, runs)
-        if self.provenance.get("rho_prior") == INFERRED:
+        if self.rho_prior_is_inferred:
             found = (*psd_warnings(self.log10_rho), *found)
         if self.run is not None and self.run.dropped_noise:
             found += (dropped_noise_warning(self.run.dropped_noise),)

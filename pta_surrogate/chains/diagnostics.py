@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from pta_surrogate._util.sample_statistics import (
-    autocorrelation_time as autocorrelation_time,  # OLD NAME
-    column_ranks,
-    mcmc_effective_samples,
-    mcmc_effective_samples as effective_samples,  # noqa: F401  # OLD NAME
-)
+from pta_surrogate._util.sample_statistics import column_ranks, mcmc_effective_samples
+
+# isort: split
+from pta_surrogate._util.sample_statistics import autocorrelation_time  # noqa: F401  # OLD NAME
+
+effective_samples = mcmc_effective_samples  # OLD NAME
 
 DETECTION_RATIO = 10.0
 """A bin is a detection when its likelihood's peak is this many times its low-power end."""

@@ -8,10 +8,11 @@ import numpy as np
 from pta_surrogate._util.arguments import whole_number
 from pta_surrogate.chains.columns import count_pulsars
 from pta_surrogate.chains.formats.raw import RawChain
+from pta_surrogate.chains.provenance import Inference
 from pta_surrogate.errors import ChainError
 from pta_surrogate.units import YEAR, is_plausible_tspan, parse_tspan
 
-INFERRED = "none on record: inferred from the samples"
+INFERRED = Inference.RHO_PRIOR_FROM_SAMPLES.value  # OLD NAME
 TSPAN_ROUNDING = 0.005  # as of 16.03 yr to 16 yr
 
 

@@ -3,11 +3,12 @@
 import re
 from collections.abc import Sequence
 
+from pta_surrogate.chains.provenance import Inference
 from pta_surrogate.chains.runtime_info import signals_in
 from pta_surrogate.errors import ChainError
 from pta_surrogate.orfs import CORRELATED_ORF, ORF_LABELS, ORF_SPELLINGS, OTHER_ORF, parse_orf
 
-FROM_NAMES = "from the columns' names"
+FROM_NAMES = Inference.ORF_FROM_COLUMN_NAMES.value  # OLD NAME
 
 # model_general names a process gw_ and then its ORF. These are enterprise_extensions' other ORFs,
 # with PPTA's name for cross-correlations alone.

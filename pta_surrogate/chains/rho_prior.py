@@ -45,6 +45,11 @@ class RhoPrior:
     def first(self, bins: int) -> "RhoPrior":
         return RhoPrior(self.low[:bins], self.high[:bins], self.linear)
 
+    def padded(self, bins: int) -> "RhoPrior":
+        """Return the prior on this many bins. Any that are added have the last bin's bounds."""
+        nearest = np.arange(bins).clip(max=len(self.low) - 1)
+        return RhoPrior(self.low[nearest], self.high[nearest], self.linear)
+
     def is_like(self, other: "RhoPrior") -> bool:
         return self.linear == other.linear and np.allclose(
             [self.low, self.high], [other.low, other.high]

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 from pta_surrogate.chains.columns import Spectrum, is_of_a_pulsar
 from pta_surrogate.chains.formats.raw import RawChain
-from pta_surrogate.chains.runtime_info import settings_in, signals_in
+from pta_surrogate.chains.runtime_info import parse_dropped_noise, settings_in, signals_in
 
 RED_NOISE = re.compile(r"(?P<pulsar>.+?)_(?:red_?noise|rn)_(?P<parameter>log10_A|gamma)")
 _PARAMETER = re.compile(r"log10_|gamma|efac|^d_\w+_mass|^frame_drift|^jup_orb|^cw_|^gw_")
 _WHITE = re.compile(r"efac|equad|ecorr")
-_DROPPED_NOISE = re.compile(r"^Noise left out:(?P<names>.*)$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class Run:
             fixed=tuple(name for name in constants if not _WHITE.search(name)),
             pulsars=tuple(named) if not any("_" in name for name in named) else (),
             red_bins=(red.pop() or 0) // 2 if len(red) == 1 else None,
-            dropped_noise=_dropped_noise_in(raw.runtime_info),
+            dropped_noise=parse_dropped_noise(raw.runtime_info),
         )
 
     @classmethod
@@ -71,12 +70,3 @@ class Run:
             red_bins=red_bins,
             dropped_noise=tuple(dropped_noise),
         )
-
-
-def _dropped_noise_in(runtime_info: str) -> tuple[str, ...]:
-    """Return the names in the line that ``pta-surrogate sample --drop-noise`` writes."""
-    line = _DROPPED_NOISE.search(runtime_info)
-    if line is None:
-        return ()
-    names = [name.strip() for name in line["names"].split(",")]
-    return tuple(name for name in names if name)

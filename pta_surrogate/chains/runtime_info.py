@@ -1,12 +1,17 @@
 """enterprise's own account of a run: the text of ``runtime_info.txt`` and ``priors.txt``."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 _HEADING = re.compile(r"^(?P<name>\S+) +(?P<kind>[A-Za-z_]\w*) +\d+ *$", re.MULTILINE)
 _SHAPE = re.compile(r"^Basis shape .*, (\d+)\)", re.MULTILINE)
 # An entry with array bounds runs over several lines, and the later ones are indented.
 _ENTRY = re.compile(r'^"?([^\s:"]+)"?: ?([A-Z].*(?:\n +\S.*)*)', re.MULTILINE)
+
+DROPPED_NOISE_PREFIX = "Noise left out: "
+"""Starts the line that names noise which a run did not model. Files store it, so it is fixed."""
+_DROPPED_NOISE_LINE = re.compile(rf"^{DROPPED_NOISE_PREFIX.strip()}(?P<names>.*)$", re.MULTILINE)
 
 
 @dataclass(frozen=True)
@@ -53,3 +58,17 @@ def summaries_in(runtime_info: str) -> dict[int, str]:
 
 def models_in(runtime_info: str) -> dict[int, list[SummarisedSignal]]:
     return {i: signals_in(text) for i, text in summaries_in(runtime_info).items()}
+
+
+def dropped_noise_line(names: Sequence[str]) -> str:
+    """Return the line of ``runtime_info`` that records these noise processes as left out."""
+    return DROPPED_NOISE_PREFIX + ", ".join(names)
+
+
+def parse_dropped_noise(text: str) -> tuple[str, ...]:
+    """Return the names in the text's ``dropped_noise_line``, or nothing if it has no such line."""
+    line = _DROPPED_NOISE_LINE.search(text)
+    if line is None:
+        return ()
+    names = [name.strip() for name in line["names"].split(",")]
+    return tuple(name for name in names if name)

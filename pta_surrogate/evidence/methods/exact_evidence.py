@@ -15,11 +15,12 @@ from scipy.special import logsumexp, softmax
 
 from pta_surrogate._util.jax_batches import BATCH, in_batches
 from pta_surrogate._util.progress import Advance
-from pta_surrogate.evidence.nested.importance import adapted
+from pta_surrogate.evidence.nested.importance import adaptive_importance_sampling
 from pta_surrogate.evidence.nested.integral import Integral, effective_samples, resample
 from pta_surrogate.evidence.prior_effects import occam_penalty
 from pta_surrogate.evidence.results import ExactEvidence
 from pta_surrogate.spectra.spectrum import Spectrum
+from pta_surrogate.surrogate import SurrogateLikelihood
 from pta_surrogate.surrogate.blend import Blend
 from pta_surrogate.surrogate.measured import fit_correction
 from pta_surrogate.timing.reweighting import MIN_EFFECTIVE, mean_weight
@@ -35,7 +36,7 @@ _DRAWING = {1.0: 0.85, 0.3: 0.15}
 _RED_DRAWS = 8  # at each point, for another ORF
 
 
-class Verified(NamedTuple):
+class ExactPosterior(NamedTuple):
     """An evidence, and its posterior as weighted points ``z``, with its Occam penalty."""
 
     evidence: ExactEvidence
@@ -52,7 +53,7 @@ def verify(
     orfs: Iterable[str],
     rng: np.random.Generator,
     advance: Advance,
-) -> dict[str, Verified]:
+) -> dict[str, ExactPosterior]:
     """Under CURN and under each of ``orfs``. ``nested`` is the model's run on the surrogate."""
     if nested.z.shape[1]:
         guide = _Guide(blend, spectrum)
@@ -60,7 +61,7 @@ def verify(
     else:
         ln_z = float(marginal(spectrum.evaluate(nested.z)[0])[0])
         evidence = ExactEvidence(ln_z, marginal.error, None, 1, 1, True)
-        curn = Verified(evidence, nested.z, np.ones(1), 0.0)
+        curn = ExactPosterior(evidence, nested.z, np.ones(1), 0.0)
         z, ln_volume, ln_l = np.zeros((_DRAWN, 0)), np.zeros(_DRAWN), np.full(_DRAWN, ln_z)
     found = {"curn": curn}
     if others := sorted(set(orfs) - {"curn"}):
@@ -107,13 +108,13 @@ def _under_curn(
     nested: Integral,
     rng: np.random.Generator,
     advance: Advance,
-) -> tuple[Verified, np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[ExactPosterior, np.ndarray, np.ndarray, np.ndarray]:
     """Also the last round's points, ln of their relative prior volumes, and their exact ln L."""
     z = nested.z[resample(nested.mixed(_EXPLORING), _EXPLORED, rng)]
     exact = marginal(guide.cheap(z)[0])
     for rounds in range(1, ROUNDS + 1):
         advance(rounds / (rounds + 1))
-        pool = adapted(guide.fitted(z, exact, rng), nested, rng)
+        pool = adaptive_importance_sampling(guide.fitted(z, exact, rng), nested, rng)
         chance = pool.mixed(_DRAWING)
         chosen = resample(chance, _DRAWN if rounds < 3 else 2 * _DRAWN, rng)
         fresh = marginal(guide.cheap(pool.z[chosen])[0])
@@ -133,7 +134,7 @@ def _under_curn(
     seen = np.quantile(changes, 0.998, weights=weights, method="inverted_cdf")
     change = np.minimum(guide.fitted(z, exact, rng)(pool.z) - pool.ln_l, seen)
     posterior = softmax(pool.ln_volume + pool.ln_l + change)
-    found = Verified(evidence, pool.z, posterior, occam_penalty(posterior, pool.ln_volume))
+    found = ExactPosterior(evidence, pool.z, posterior, occam_penalty(posterior, pool.ln_volume))
     return found, pool.z[chosen], ln_volume, fresh
 
 
@@ -143,7 +144,7 @@ def _reweighted(
     ln_volume: np.ndarray,
     ln_l: np.ndarray,
     ln_ratios: np.ndarray,
-) -> Verified:
+) -> ExactPosterior:
     """``ln_ratios`` is (points, draws of red noise): ln(L / L_CURN)."""
     ln_weights = ln_volume + ln_l
     ln_each = ln_weights[:, None] + ln_ratios - np.log(ln_ratios.shape[1])
@@ -158,4 +159,21 @@ def _reweighted(
     )
     weights = softmax(ln_each).sum(axis=1)
     occam = occam_penalty(weights, ln_volume + curn.ln_z - logsumexp(ln_weights))
-    return Verified(evidence, z, weights, occam if z.shape[1] else 0.0)
+    return ExactPosterior(evidence, z, weights, occam if z.shape[1] else 0.0)
+
+
+def compute_exact_posteriors(
+    *,
+    surrogate: SurrogateLikelihood,
+    marginal: "Marginal",
+    spectrum: Spectrum,
+    nested: Integral,
+    orfs: Iterable[str],
+    rng: np.random.Generator,
+    advance: Advance,
+) -> dict[str, ExactPosterior]:
+    """Return a model's exact evidence and posterior, under CURN and under each of ``orfs``."""
+    return verify(surrogate.blend, marginal, spectrum, nested, orfs, rng, advance)
+
+
+Verified = ExactPosterior  # OLD NAME

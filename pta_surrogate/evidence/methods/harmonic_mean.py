@@ -75,10 +75,10 @@ def harmonic_evidence(
         burn: the fraction (below 1) or the number of rows to drop; by default, as ``read_chain``.
         progress: show progress on stderr.
     """
-    return estimate(read_model_run(source, burn), progress)
+    return estimate_evidence(read_model_run(source, burn), progress)
 
 
-def estimate(run: ModelRun, progress: bool) -> HarmonicEvidence:
+def estimate_evidence(run: ModelRun, progress: bool) -> HarmonicEvidence:
     """Each quarter of the run is weighed with a φ that was learned from the rest."""
     samples, ln_posterior = (thin_rows(a, _MOST_ROWS) for a in (run.samples, run.ln_posterior))
     owners = [pulsar_of(name) for name in run.names]
@@ -125,3 +125,6 @@ def estimate(run: ModelRun, progress: bool) -> HarmonicEvidence:
         burn=run.burn,
         warnings=(*run.faults, *(fault for fault, found in faults.items() if found)),
     )
+
+
+estimate = estimate_evidence  # OLD NAME

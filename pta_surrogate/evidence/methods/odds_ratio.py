@@ -44,7 +44,7 @@ class Odds:
 
     def _value(self) -> str:
         if self.bound:
-            return few_jumps(self, "Run it again with log_weights that even the odds.")
+            return few_jumps_warning(self, "Run it again with log_weights that even the odds.")
         decimals = max(2, -math.floor(math.log10(self.error)))
         value = f"{self.log10_bf:+.{decimals}f} ± {self.error:.{decimals}f}"
         return f"log10 BF = {value} (sampling error), from {self.jumps} jumps"
@@ -62,7 +62,7 @@ def hypermodel_odds(run: HypermodelRun, numerator: int = 1, denominator: int = 0
     pair = [
         whole_number("An index", i, 0, len(run.ln_weights) - 1) for i in (numerator, denominator)
     ]
-    if numerator == denominator or (found := odds(run, *pair)) is None:
+    if numerator == denominator or (found := measure_odds(run, *pair)) is None:
         raise SettingsError(
             f"The run has no odds of model {numerator} against {denominator}. Give two different "
             "indices, of which it visited one at least."
@@ -74,7 +74,7 @@ def hypermodel_odds(run: HypermodelRun, numerator: int = 1, denominator: int = 0
     return replace(found, warnings=(wrong_order,))
 
 
-def odds(run: HypermodelRun, numerator: int, denominator: int) -> Odds | None:
+def measure_odds(run: HypermodelRun, numerator: int, denominator: int) -> Odds | None:
     """Between two of the run's indices; None if it visited neither."""
     in_top, in_bottom = run.index == numerator, run.index == denominator
     top, bottom = int(in_top.sum()), int(in_bottom.sum())
@@ -101,7 +101,7 @@ def odds(run: HypermodelRun, numerator: int, denominator: int) -> Odds | None:
     return Odds(ln_bf / _LN_10, error / _LN_10, jumps, bound, limit / _LN_10)
 
 
-def few_jumps(found: Odds, fix: str) -> str:
+def few_jumps_warning(found: Odds, fix: str) -> str:
     side = "below" if found.bound == "upper" else "above"
     stuck = " Even that holds only if the sampler was free to jump." * (found.jumps == 0)
     return (
@@ -123,3 +123,7 @@ def _error(in_top: np.ndarray, in_bottom: np.ndarray) -> float:
     trips = np.add.reduceat(influence, np.r_[0, returns])
     by_trips = np.sum(trips**2) * len(trips) / max(len(trips) - 3, 1)
     return math.sqrt(max(by_time, by_trips))
+
+
+odds = measure_odds  # OLD NAME
+few_jumps = few_jumps_warning  # OLD NAME

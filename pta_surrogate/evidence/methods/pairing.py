@@ -34,7 +34,7 @@ class Pairing:
     differences: dict[str, list[str]]
 
 
-def pair(run: HypermodelRun, models: Sequence[Model]) -> Pairing:
+def pair_models(run: HypermodelRun, models: Sequence[Model]) -> Pairing:
     count = len(run.ln_weights)
     if len(models) < 2:
         raise SettingsError("--against needs two models or more. Give another with -m.")
@@ -159,3 +159,11 @@ def _same_setting(ours: Setting, theirs: str | float) -> bool:
         and len(numbers[0]) == len(numbers[1])
         and np.allclose(numbers[0], numbers[1], rtol=1e-3, atol=0)
     )
+
+
+def model_differences(model: Model, run_model: RunModel) -> list[str]:
+    """Return the ways in which the run's model is known to differ from ``model``."""
+    return differences(model, run_model)[1]
+
+
+pair = pair_models  # OLD NAME

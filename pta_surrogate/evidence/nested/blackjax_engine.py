@@ -1,67 +1,71 @@
-"""blackjax's nested slice sampler as it comes, with one compiled step that a GPU can run whole."""
+"""blackjax's nested slice sampler, ``blackjax.nss``, as an engine of nested sampling."""
 
-from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
 
 import blackjax
 import jax
 import jax.numpy as jnp
 import numpy as np
+from blackjax.ns.adaptive import AdaptiveNSState
+from blackjax.ns.base import NSState, StateWithLogLikelihood
+from blackjax.ns.integrator import init_integrator
+from blackjax.ns.nss import live_covariance_factor
 from jax import Array
 
-from pta_surrogate.evidence.nested.batched_engine import Step
+from pta_surrogate.evidence.nested.integral import NestedPoints
+from pta_surrogate.evidence.nested.integrand import Integrand, JaxFunction, require_valid_ln_l
 
 
-def steps(
-    ln_likelihood: Callable[[Array], Array],
-    z: np.ndarray,
-    inner_steps: int,
-    rng: np.random.Generator,
-) -> Iterator[Step]:
-    """As ``slices.steps``, for a callable pytree of one point. NaN comes back as +inf."""
-    state, key = _start(ln_likelihood, z), jax.random.key(rng.integers(2**63))
-    ln_l = np.asarray(state.particles.loglikelihood)
-    while np.sort(ln_l)[len(z) // 2 - 1] < ln_l.max() < np.inf:
-        key, state, dead = _step(ln_likelihood, key, state, inner_steps)
-        ln_l, sums = np.asarray(state.particles.loglikelihood), jax.device_get(state.integrator)
-        remaining = float(ln_l.max() + sums.logX - sums.logZ + 3)
-        yield *_points(dead), remaining
-        if remaining <= 0:
-            break
-    yield *_points(state.particles), 0.0
+class BlackjaxEngine:
+    """Replaces the lower half of the live points at each step, by ``blackjax.nss``."""
+
+    def __init__(self, integrand: Integrand, inner_steps: int, rng: np.random.Generator) -> None:
+        def on_the_host(z: Array) -> Array:
+            shape = jax.ShapeDtypeStruct((), jnp.float64)
+            return jax.pure_callback(
+                lambda z: integrand.batched(np.asarray(z)), shape, z, vmap_method="expand_dims"
+            )
+
+        self._ln_likelihood = integrand.jax_function or jax.tree_util.Partial(on_the_host)
+        self._inner_steps = inner_steps
+        self._key = jax.random.key(rng.integers(2**63))
+
+    def step(self, live: NestedPoints) -> tuple[NestedPoints, NestedPoints]:
+        """Return the points that die, and the live points once those are replaced."""
+        particles = StateWithLogLikelihood(
+            live.z, -np.sum(live.z**2, axis=1) / 2, live.ln_l, live.ln_birth
+        )
+        self._key, dead, alive = _step(self._ln_likelihood, self._key, particles, self._inner_steps)
+        live = _to_points(alive)
+        require_valid_ln_l(live.z, live.ln_l)
+        return _to_points(dead), live
 
 
-def _points(particles: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    held = jax.device_get(particles)
-    return held.position, held.loglikelihood, held.loglikelihood_birth
+def _to_points(particles: StateWithLogLikelihood) -> NestedPoints:
+    return NestedPoints(
+        z=np.asarray(particles.position),
+        ln_l=np.asarray(particles.loglikelihood),
+        ln_birth=np.asarray(particles.loglikelihood_birth),
+    )
 
 
-def _algorithm(ln_likelihood: Callable[[Array], Array], live_points: int, inner_steps: int) -> Any:
+@partial(jax.jit, static_argnames="inner_steps")
+def _step(
+    ln_likelihood: JaxFunction, key: Array, particles: StateWithLogLikelihood, inner_steps: int
+) -> tuple[Array, StateWithLogLikelihood, StateWithLogLikelihood]:
     def guarded(z: Array) -> Array:
         # A NaN point would never die, or never be born. As +inf it is kept, and ends the run.
         value = ln_likelihood(z)
         return jnp.where(jnp.isnan(value), jnp.inf, value)
 
-    return blackjax.nss(
+    algorithm = blackjax.nss(
         logprior_fn=lambda z: -z @ z / 2,
         loglikelihood_fn=guarded,
         num_inner_steps=inner_steps,
-        num_delete=live_points // 2,
+        num_delete=len(particles.loglikelihood) // 2,
     )
-
-
-@jax.jit
-def _start(ln_likelihood: Callable[[Array], Array], z: Array) -> Any:
-    state = _algorithm(ln_likelihood, len(z), 1).init(z)
-    return jax.tree.map(lambda array: array.astype(jnp.float64), state)
-
-
-@partial(jax.jit, static_argnames="inner_steps")
-def _step(
-    ln_likelihood: Callable[[Array], Array], key: Array, state: Any, inner_steps: int
-) -> tuple[Array, Any, Any]:
-    algorithm = _algorithm(ln_likelihood, len(state.particles.position), inner_steps)
-    key, own = jax.random.split(key)
-    state, info = algorithm.step(own, state)
-    return key, state, info.particles
+    key, step_key = jax.random.split(key)
+    parameters = live_covariance_factor(step_key, NSState(particles), None)
+    state = AdaptiveNSState(particles, init_integrator(particles), parameters)
+    state, info = algorithm.step(step_key, state)
+    return key, info.particles, state.particles

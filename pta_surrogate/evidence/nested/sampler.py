@@ -1,20 +1,37 @@
-"""One run of nested sampling, by either engine."""
+"""One run of nested sampling (Skilling 2006), by either engine, and its settings.
 
-from collections.abc import Callable
+An engine makes one step: it replaces the lower half of the live points. This module draws the first
+live points, and decides when to stop.
+"""
+
+import math
 from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from typing import Protocol
 
 import numpy as np
-from jax import Array
+from scipy.special import logsumexp
 
 from pta_surrogate._util.arguments import whole_number
-from pta_surrogate._util.jax_batches import in_batches
 from pta_surrogate._util.progress import Advance, no_progress
 from pta_surrogate.errors import SettingsError
-from pta_surrogate.evidence.nested import batched_engine
+from pta_surrogate.evidence.nested.batched_engine import BatchedEngine
+from pta_surrogate.evidence.nested.integral import NestedPoints
+from pta_surrogate.evidence.nested.integrand import (
+    Integrand,
+    NotFiniteError as NotFiniteError,  # OLD NAME
+    ZeroLikelihoodError,
+)
 
-_MAX_DEPTH = 200.0  # nats of prior volume; a posterior narrower than this is a mistake
+ENGINE_NAMES = ("batched", "blackjax")
+SAMPLER_NAMES = (*ENGINE_NAMES, "paper")
+"""The names that ``SamplerSettings.named`` takes."""
+
+_MAX_LN_DEPTH = 200.0  # nats of prior volume; a posterior narrower than this is a mistake
+_LN_LIVE_SHARE_AT_END = -3.0
+"""A run ends when the live points can hold at most this share of the dead points' evidence."""
+_MAX_PRIOR_DRAWS = 200_000
+"""The search for a first point whose likelihood is not zero gives up after this many draws."""
+_MAX_SHOWN_LN_DEPTH = 12.0  # nats still to go; early in a run the estimate is far too large
 
 
 @dataclass(frozen=True)
@@ -41,77 +58,131 @@ class SamplerSettings:
         whole_number("max_runs", self.max_runs, 1)
         if self.inner_steps is not None:
             whole_number("inner_steps", self.inner_steps, 1)
-        if self.engine not in ("batched", "blackjax"):
+        if self.engine not in ENGINE_NAMES:
             raise SettingsError(f"Unknown engine {self.engine!r}. Use 'batched' or 'blackjax'.")
         if not self.target_error > 0:
             raise SettingsError(f"target_error is {self.target_error}. Give a positive number.")
 
     @classmethod
     def paper(cls) -> "SamplerSettings":
-        """The settings of Wright, Johnson, Hazboun and Lamb."""
+        """Return the settings of Wright, Johnson, Hazboun and Lamb.
+
+        They are one run of ``blackjax.nss``, with 2000 live points, of which 1000 are replaced at
+        each step, and 20 inner steps. As under any settings, the run stops by its highest live
+        point, where the paper's stops by their mean, and importance sampling refines its evidence.
+        """
         return cls(live_points=2000, inner_steps=20, max_runs=1, engine="blackjax")
 
-
-class Points(NamedTuple):
-    """Every point of a run, dead or still live at its end.
-
-    ``z`` is (points, dimensions). ``ln_birth`` is the contour that a point was drawn inside, and
-    NaN for a draw from the whole prior.
-    """
-
-    z: np.ndarray
-    ln_l: np.ndarray
-    ln_birth: np.ndarray
-
-
-class NotFiniteError(Exception):
-    """The likelihood is NaN or +inf at ``z``."""
-
-    def __init__(self, z: np.ndarray) -> None:
-        super().__init__(f"The likelihood is NaN or infinite at {z}.")
-        self.z = z
+    @classmethod
+    def named(cls, name: str) -> "SamplerSettings":
+        """Return the settings called ``"batched"``, ``"blackjax"`` or ``"paper"``."""
+        if name not in SAMPLER_NAMES:
+            raise SettingsError(
+                f"Unknown sampler {name!r}. Give `sampler=` one of: {', '.join(SAMPLER_NAMES)}."
+            )
+        if name == "paper":
+            return cls.paper()
+        return cls(engine=name)
 
 
-def run(
-    ln_likelihood: Callable[[Array], Array],
-    dimensions: int,
+class Engine(Protocol):
+    """A way to make one step of nested sampling, under a standard normal prior."""
+
+    def step(self, live: NestedPoints) -> tuple[NestedPoints, NestedPoints]:
+        """Return the lower half of the points, and the live points once those are replaced.
+
+        The dead points are in order of rising ln L. An invalid ln L raises ``NotFiniteError``.
+        """
+
+
+def run_nested_sampling(
+    integrand: Integrand,
     settings: SamplerSettings,
     rng: np.random.Generator,
     advance: Advance = no_progress,
-    batched: batched_engine.Batched | None = None,
-) -> Points:
-    """One run, under a standard normal prior.
+) -> NestedPoints:
+    """Return every point of one run: the dead ones, and those that are still live at its end.
 
-    ``ln_likelihood`` must be a callable pytree, such as an equinox module or a
-    ``jax.tree_util.Partial``. ``batched`` is the same function of many points, if there is one.
+    Raises:
+        NotFiniteError: ln L is NaN or +inf at a point.
+        ZeroLikelihoodError: ln L is -inf wherever it was tried.
     """
-    batched = batched or partial(in_batches, ln_likelihood)
-    start = rng.normal(size=(settings.live_points, dimensions))
-    job = start, settings.inner_steps or 1 + dimensions, rng
-    if settings.engine == "blackjax":
-        from pta_surrogate.evidence.nested import blackjax_engine
-
-        steps = blackjax_engine.steps(ln_likelihood, *job)
-    else:
-        steps = batched_engine.steps(partial(finite_values, batched), *job)
-    batches = []
-    for count, (z, ln_l, ln_birth, remaining) in enumerate(steps, 1):
-        if count * np.log(2) > _MAX_DEPTH:
+    dead, live = _draw_first_points(integrand, settings.live_points, rng)
+    engine = _make_engine(integrand, settings, rng)
+    running_sum = _RunningSum(settings.live_points)
+    steps = 0
+    while _has_a_point_above_the_lower_half(live):
+        newly_dead, live = engine.step(live)
+        dead.append(newly_dead)
+        steps += 1
+        if steps * math.log(2) > _MAX_LN_DEPTH:
             raise SettingsError(
-                f"Nested sampling has not converged after {_MAX_DEPTH:.0f} nats of compression. "
+                f"Nested sampling has not converged after {_MAX_LN_DEPTH:.0f} nats of compression. "
                 "Narrow the priors, or fix some parameters."
             )
-        batches.append((z, _finite(z, ln_l), ln_birth))
-        advance(count / (count + 1 + np.clip(remaining, 0, 12) / np.log(2)))
-    return Points(*map(np.concatenate, zip(*batches, strict=True)))
+        running_sum.add(newly_dead)
+        ln_depth_left = running_sum.ln_depth_left(live)
+        steps_left = np.clip(ln_depth_left, 0, _MAX_SHOWN_LN_DEPTH) / math.log(2)
+        advance(steps / (steps + 1 + steps_left))
+        if ln_depth_left <= 0:
+            break
+    return NestedPoints.concatenate([*dead, live])
 
 
-def finite_values(ln_likelihood: batched_engine.Batched, z: np.ndarray) -> np.ndarray:
-    """Return ln L at these points, or raise ``NotFiniteError`` if one is NaN or +inf."""
-    return _finite(z, np.array(ln_likelihood(z)))
+def _draw_first_points(
+    integrand: Integrand, count: int, rng: np.random.Generator
+) -> tuple[list[NestedPoints], NestedPoints]:
+    """Draw sets of points from the prior, until one has a point whose likelihood is not zero.
+
+    That set is returned as the live points. The earlier ones are returned as dead points, since
+    they show how little of the prior is allowed.
+    """
+    ruled_out: list[NestedPoints] = []
+    while len(ruled_out) * count < _MAX_PRIOR_DRAWS:
+        z = rng.normal(size=(count, integrand.dimensions))
+        points = NestedPoints.from_prior(z, integrand.evaluate_or_raise(z))
+        if np.isfinite(points.ln_l).any():
+            return ruled_out, points
+        ruled_out.append(points)
+    raise ZeroLikelihoodError(len(ruled_out) * count)
 
 
-def _finite(z: np.ndarray, ln_l: np.ndarray) -> np.ndarray:
-    if not (valid := ln_l < np.inf).all():
-        raise NotFiniteError(z[np.argmin(valid)])
-    return ln_l
+def _make_engine(
+    integrand: Integrand, settings: SamplerSettings, rng: np.random.Generator
+) -> Engine:
+    inner_steps = settings.inner_steps or 1 + integrand.dimensions
+    if settings.engine == "blackjax":
+        # Imported on use, since blackjax is slow to import.
+        from pta_surrogate.evidence.nested.blackjax_engine import BlackjaxEngine
+
+        return BlackjaxEngine(integrand, inner_steps, rng)
+    return BatchedEngine(integrand.evaluate_or_raise, inner_steps, rng)
+
+
+def _has_a_point_above_the_lower_half(live: NestedPoints) -> bool:
+    """Return whether a survivor can start a chain. If none can, nothing is left to find."""
+    ln_l = np.sort(live.ln_l)
+    return bool(ln_l[len(ln_l) // 2 - 1] < ln_l[-1])
+
+
+class _RunningSum:
+    """The evidence of the dead points so far. It is wrong on a plateau, so it only ends the run."""
+
+    def __init__(self, live_points: int) -> None:
+        deaths = np.arange(live_points // 2)
+        ln_shrinkage = -np.cumsum(1 / (live_points - deaths))
+        self._ln_shrinkage_of_a_step = ln_shrinkage[-1]
+        self._ln_shell_shares = np.log(-np.diff(np.exp(ln_shrinkage), prepend=1))
+        self._ln_volume = 0.0
+        self._ln_z = -np.inf
+
+    def add(self, dead: NestedPoints) -> None:
+        """Count the points that died in one step."""
+        ln_added = logsumexp(self._ln_volume + self._ln_shell_shares + dead.ln_l)
+        self._ln_z = np.logaddexp(self._ln_z, ln_added)
+        self._ln_volume += self._ln_shrinkage_of_a_step
+
+    def ln_depth_left(self, live: NestedPoints) -> float:
+        """Return the nats by which the live points' volume must still shrink."""
+        # The highest live point, not the mean, keeps a run going that has just touched a peak.
+        return float(live.ln_l.max() + self._ln_volume - self._ln_z - _LN_LIVE_SHARE_AT_END)

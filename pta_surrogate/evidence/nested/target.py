@@ -1,4 +1,4 @@
-"""A model on a surrogate: the function that the sampler integrates."""
+"""A model on a surrogate: the function that the sampler integrates."""  # OLD NAME
 
 from collections.abc import Callable
 

@@ -24,12 +24,14 @@ def printable(text: str) -> str:
 
 
 class SurrogateError(ValueError):
-    """Base of every error that bad input raises.
+    """The base of every error that bad input raises. Its text is safe to print on a terminal.
 
-    If a model fails while it is being sampled, ``comparison`` holds the other models' results.
+    Attributes:
+        comparison: if a model fails while it is being sampled, a ``Comparison`` of the other
+            models; otherwise None.
     """
 
-    comparison: Any = None
+    comparison: Any = None  # this module imports no other, so it cannot name the class
 
     def __str__(self) -> str:
         return printable(super().__str__())
@@ -52,7 +54,11 @@ class ModelFileError(ModelError):
 
 
 class OrfError(ModelError):
-    """A model has the ORF ``orf``, which is not its surrogate's."""
+    """A model's ORF is not that of the likelihood that is to score it.
+
+    Attributes:
+        orf: the model's ORF.
+    """
 
     def __init__(self, message: str, orf: str = "") -> None:
         super().__init__(message)
@@ -68,7 +74,7 @@ class SettingsError(SurrogateError):
 
 
 class Notice(UserWarning):
-    """What was dropped from another library's model, or assumed, in order to score it."""
+    """A warning of what was assumed, dropped or done differently in order to go on."""
 
     def __str__(self) -> str:
         return printable(super().__str__())

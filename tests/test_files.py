@@ -1,3 +1,5 @@
+"""A write that fails leaves the earlier file as it was."""
+
 import os
 import resource
 import signal
@@ -40,7 +42,8 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path, monkeypatch):
 
 
 def test_a_killed_write_leaves_the_old_file(tmp_path):
-    (path := tmp_path / "result.json").write_bytes(b"old")
+    path = tmp_path / "result.json"
+    path.write_bytes(b"old")
     script = "import os, sys; from pta_surrogate._util.files import write_atomically; "
     script += "os.fsync = lambda _: os.kill(os.getpid(), 9); write_atomically(sys.argv[1], b'new')"
     assert subprocess.run([sys.executable, "-c", script, path]).returncode == -signal.SIGKILL
@@ -48,7 +51,8 @@ def test_a_killed_write_leaves_the_old_file(tmp_path):
 
 
 def test_a_write_follows_a_link_and_keeps_the_mode(tmp_path):
-    real, link = tmp_path / "real", tmp_path / "link"
+    real = tmp_path / "real"
+    link = tmp_path / "link"
     real.write_bytes(b"old")
     real.chmod(0o600)
     link.symlink_to(real)

@@ -53,7 +53,7 @@ def test_files_past_the_limits(tmp_path):
         for dimension, scale in zip(values.dims, scales, strict=True):
             scale.make_scale()
             dimension.attach_scale(scale)
-    table = pa.table({"gw_log10_rho_0": np.zeros(limits.ROWS + 1, np.int8)})
+    table = pa.table({"gw_log10_rho_0": np.zeros(limits.MAX_ROWS + 1, np.int8)})
     feather.write_feather(table, path("long.feather", "rows, the limit"))
     parquet.write_table(table, path("long.parquet", "rows, the limit"))
     header = {"descr": "<f8", "fortran_order": False, "shape": (10**11, 2)}
@@ -62,18 +62,16 @@ def test_files_past_the_limits(tmp_path):
         np.lib.format.write_array_header_1_0(member, header)
     path("array.npz", "not an array file").write_bytes((tmp_path / "long.npz").read_bytes())
 
-    line, environment = (
-        [sys.executable, "-c", CAPPED, *expected],
-        {**os.environ, "OPENBLAS_NUM_THREADS": "1"},
-    )
-    done = subprocess.run(line, capture_output=True, text=True, env=environment)
+    command = [sys.executable, "-c", CAPPED, *expected]
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
+    done = subprocess.run(command, capture_output=True, text=True, env=environment)
     assert done.returncode == 0, done.stderr
     for refusal, message in zip(done.stdout.splitlines(), expected.values(), strict=True):
         assert message in refusal
 
 
 def test_text_with_too_many_rows(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "ROWS", 1000)
+    monkeypatch.setattr(limits, "MAX_ROWS", 1000)
     (tmp_path / "long.csv").write_bytes(HEADER + b"-7,-7\n" * 1001)
     with pytest.raises(ps.FileError, match="over 1,000 rows"):
         ps.read_chain(tmp_path / "long.csv")

@@ -1,3 +1,5 @@
+"""Reading a time span as people type it."""
+
 import pytest
 from hypothesis import given, strategies as st
 
@@ -26,7 +28,7 @@ def test_typed_spans(typed, seconds):
     "typed", ["", "yr", "16 m", "-16yr", "16s", "5e8yr", "1e6", "1.2.3", "nan"]
 )
 def test_unreadable_or_absurd_spans_are_refused(typed):
-    with pytest.raises(SettingsError, match="--tspan"):
+    with pytest.raises(SettingsError, match="`tspan="):
         parse_tspan(typed)
 
 

@@ -21,8 +21,8 @@ from pathlib import Path
 from pta_surrogate._util.files import check_output
 from pta_surrogate.errors import FileError
 
-_NEW = ".pta-surrogate-new"
-_OLD = ".pta-surrogate-old"
+_NEW_SUFFIX = ".pta-surrogate-new"
+_OLD_SUFFIX = ".pta-surrogate-old"
 
 
 def replace_together(
@@ -40,33 +40,41 @@ def replace_together(
     targets = [Path(os.path.realpath(path)) for path in writers]  # a link is written through
     removed = [path for path in stale if path not in writers and path.is_file()]
     folders = {path.parent for path in [*targets, *removed]}
-    _remove_hidden(folders, _NEW)
-    _remove_hidden(folders, _OLD)
+    # An earlier run that was killed may have left hidden files.
+    _remove_hidden(folders, _NEW_SUFFIX)
+    _remove_hidden(folders, _OLD_SUFFIX)
     try:
         for target, write in zip(targets, writers.values(), strict=True):
-            write(_hidden(target, _NEW))
+            new_file = _hidden_path(target, _NEW_SUFFIX)
+            write(new_file)
             if target.exists():
-                shutil.copymode(target, _hidden(target, _NEW))
-        _swap(targets, removed)
+                shutil.copymode(target, new_file)
+        _swap_sets(targets, removed)
     finally:
-        _remove_hidden(folders, _NEW)
+        _remove_hidden(folders, _NEW_SUFFIX)
 
 
 @contextlib.contextmanager
 def lock_folder(folder: Path, refusal: str | None = None) -> Iterator[None]:
     """Hold ``folder`` against other processes. A kill frees the lock.
 
-    If another holds it, wait for that; or, given a ``refusal``, raise it as a ``FileError``.
+    Where the system has no locks, the enclosed code runs without one.
+
+    Args:
+        folder: an existing folder.
+        refusal: the message of the ``FileError`` to raise if another process holds the folder. If
+            it is None, this waits for that process.
     """
     if os.name != "posix":
         yield
         return
     import fcntl
 
+    operation = fcntl.LOCK_EX if refusal is None else fcntl.LOCK_EX | fcntl.LOCK_NB
     handle = os.open(folder, os.O_RDONLY)
     try:
         try:
-            fcntl.flock(handle, fcntl.LOCK_EX if refusal is None else fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(handle, operation)
         except BlockingIOError:
             raise FileError(refusal) from None
         except OSError:  # some cluster file systems have no locks
@@ -76,36 +84,40 @@ def lock_folder(folder: Path, refusal: str | None = None) -> Iterator[None]:
         os.close(handle)
 
 
-def _swap(targets: list[Path], removed: list[Path]) -> None:
-    first = targets[0]
+def _swap_sets(targets: list[Path], removed: list[Path]) -> None:
+    """Carry out steps 2 to 4, once the new files are written under their hidden names."""
+    hidden_first_file = _hidden_path(targets[0], _NEW_SUFFIX)  # it exists until step 3 is done
     outgoing = [*reversed(targets[1:]), *removed]
     try:
         for path in outgoing:
             if os.path.lexists(path):
-                path.replace(_hidden(path, _OLD))
-        _reveal(targets, _NEW)
+                path.replace(_hidden_path(path, _OLD_SUFFIX))
+        _rename_into_place(targets, _NEW_SUFFIX)
     except BaseException:
-        if _hidden(first, _NEW).exists():
-            _reveal(reversed(outgoing), _OLD)
+        if hidden_first_file.exists():
+            _rename_into_place(reversed(outgoing), _OLD_SUFFIX)
         else:
-            _reveal(targets, _NEW)
+            _rename_into_place(targets, _NEW_SUFFIX)
         raise
     finally:
-        if not _hidden(first, _NEW).exists():
-            _remove_hidden({path.parent for path in outgoing}, _OLD)
+        if not hidden_first_file.exists():
+            _remove_hidden({path.parent for path in outgoing}, _OLD_SUFFIX)
 
 
-def _hidden(path: Path, suffix: str) -> Path:
+def _hidden_path(path: Path, suffix: str) -> Path:
+    """Return the hidden name that a file has beside its place, while it is new or old."""
     return path.with_name(f".{path.name}{suffix}")
 
 
-def _reveal(paths: Iterable[Path], suffix: str) -> None:
+def _rename_into_place(paths: Iterable[Path], suffix: str) -> None:
+    """Give each of these files that is hidden under this suffix its real name, in order."""
     for path in paths:
-        if os.path.lexists(_hidden(path, suffix)):
-            _hidden(path, suffix).replace(path)
+        if os.path.lexists(_hidden_path(path, suffix)):
+            _hidden_path(path, suffix).replace(path)
 
 
 def _remove_hidden(folders: Iterable[Path], suffix: str) -> None:
+    """Remove the files in these folders that are hidden under this suffix, if possible."""
     for folder in folders:
         for path in folder.glob(f".*{suffix}"):
             with contextlib.suppress(OSError):

@@ -1,4 +1,7 @@
-"""Writing files so that a failure never damages an earlier one."""
+"""Checking output paths, and writing files so that a failure never damages an earlier one.
+
+Each function that refuses a path, or fails to write it, raises a ``FileError`` that names the fix.
+"""
 
 import json
 import os
@@ -13,34 +16,43 @@ PathLike = str | os.PathLike[str]
 
 
 def expand_path(path: PathLike) -> Path:
-    """With ``~`` expanded. ``Path.expanduser`` would raise on a name such as ``~draft``."""
+    """Return a path with ``~`` expanded. ``Path.expanduser`` would raise on ``~draft``."""
     return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def check_output(path: PathLike, inputs: Iterable[PathLike] = ()) -> None:
-    """Refuse an output that cannot be written or is an input, before any long work."""
+    """Refuse an output that cannot be written or is an input, before any long work.
+
+    Args:
+        path: the file that is to be written.
+        inputs: the files that the work reads, which must not be overwritten.
+    """
     target = _resolve(path)
     try:
-        taken = target.exists() and not target.is_file()
+        is_not_a_file = target.exists() and not target.is_file()
     except OSError as error:
         raise FileError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
-    if taken:
+    if is_not_a_file:
         raise FileError(f"The output {path} is not an ordinary file. Give the name of a file.")
     if not target.parent.is_dir():
         raise FileError(f"The folder of the output {path} does not exist. Create it first.")
     if not os.access(target.parent, os.W_OK):
         raise FileError(f"The folder of the output {path} is read-only. Choose another.")
-    if any(_is_same(target, _resolve(source)) for source in inputs):
+    if any(_is_same_file(target, _resolve(source)) for source in inputs):
         raise FileError(f"The output {path} is also an input. Choose another name.")
     if target.exists() and not os.access(target, os.W_OK):  # a rename would replace it all the same
         raise FileError(f"The output {path} is a read-only file. Choose another name.")
 
 
 def write_atomically(path: PathLike, content: bytes) -> None:
-    """Write beside ``path``, then rename: it holds either its old content or all of the new."""
+    """Write a file so that it holds either its old content or all of the new.
+
+    The content is written beside it and then renamed. A link is written through, and an earlier
+    file's permissions are kept.
+    """
     check_output(path)
     target = _resolve(path)
-    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    temporary = _temporary_beside(target)
     try:
         with temporary.open("xb") as file:
             file.write(content)
@@ -67,13 +79,14 @@ def check_output_folder(path: PathLike) -> None:
 
 
 def make_folder(path: PathLike) -> Path:
-    """A folder that can be written in, made if need be."""
+    """Return a folder that can be written in, making it if need be. Its parent must exist."""
     check_output_folder(path)
+    folder = expand_path(path)
     try:
-        expand_path(path).mkdir(exist_ok=True)
+        folder.mkdir(exist_ok=True)
     except OSError as error:
         raise FileError(f"Cannot make {path}: {error.strerror}. Choose another.") from error
-    return expand_path(path)
+    return folder
 
 
 def check_new_folder(path: PathLike) -> None:
@@ -90,10 +103,10 @@ def check_new_folder(path: PathLike) -> None:
 
 
 def copy_folder_atomically(source: Path, path: PathLike) -> None:
-    """``path`` appears whole or not at all."""
+    """Copy a folder to ``path``, which must be new or empty. It appears whole or not at all."""
     check_new_folder(path)
     target = _resolve(path)
-    temporary = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    temporary = _temporary_beside(target)
     try:
         shutil.copytree(source, temporary)
         temporary.replace(target)
@@ -107,11 +120,18 @@ def copy_folder_atomically(source: Path, path: PathLike) -> None:
 
 
 def write_json(path: PathLike, content: object) -> None:
-    write_atomically(path, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
+    """Write indented JSON atomically. NaN and infinity, which JSON lacks, raise ``ValueError``."""
+    text = json.dumps(content, indent=2, allow_nan=False)
+    write_atomically(path, f"{text}\n".encode())
 
 
-def _is_same(first: Path, second: Path) -> bool:
-    """Also through a hard link, or on a disk that ignores letter case."""
+def _temporary_beside(target: Path) -> Path:
+    """Return an unused hidden name in the same folder, from which a rename is atomic."""
+    return target.with_name(f".{uuid.uuid4().hex}.tmp")
+
+
+def _is_same_file(first: Path, second: Path) -> bool:
+    """Return whether two paths are one file, even by a hard link or a disk that ignores case."""
     try:
         return first == second or first.samefile(second)
     except OSError:
@@ -119,4 +139,5 @@ def _is_same(first: Path, second: Path) -> bool:
 
 
 def _resolve(path: PathLike) -> Path:
+    """Return the absolute path, with ``~`` expanded and links followed."""
     return Path(os.path.realpath(expand_path(path)))

@@ -1,4 +1,4 @@
-"""Progress on stderr: a bar on a terminal or in a notebook, a line a stage elsewhere."""
+"""Showing progress on stderr: a bar on a terminal or in a notebook, and else a line a stage."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -12,24 +12,46 @@ from pta_surrogate._util.terminal import GuardedStream
 from pta_surrogate.errors import printable
 
 Advance = Callable[[float], None]
-"""Takes the fraction of a stage that is done."""
+"""A function that is told the fraction of a stage that is done."""
+
+_MAX_SHOWN_FRACTION = 0.99  # a full bar would stop its clock while the stage is still running
 
 
 def no_progress(fraction: float) -> None:
-    """The ``Advance`` of a stage that shows nothing."""
+    """Do nothing. This is the ``Advance`` of a stage that is not shown."""
 
 
 @contextmanager
 def progress_stage(description: str, show: bool) -> Iterator[Advance]:
-    """Show one stage of the work. The work goes on even if stderr cannot be written."""
+    """Show one stage of the work, and yield the function to report its progress to.
+
+    The work goes on even if stderr cannot be written.
+
+    Args:
+        description: what the stage does.
+        show: whether to show anything.
+    """
+    if not show:
+        yield no_progress
+        return
     description = printable(description)
     console = Console(file=cast(TextIO, GuardedStream(sys.stderr)))
-    if show and (console.is_terminal or console.is_jupyter):
-        columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-        with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bar:
-            task = bar.add_task(description, total=None)
-            yield lambda fraction: bar.update(task, total=1.0, completed=min(fraction, 0.99))
-        return
-    if show:
+    if not (console.is_terminal or console.is_jupyter):
         console.print(f"{description} ...", markup=False, highlight=False, soft_wrap=True)
-    yield no_progress
+        yield no_progress
+        return
+
+    with Progress(
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+    ) as bar:
+        task = bar.add_task(description, total=None)
+
+        def advance(fraction: float) -> None:
+            bar.update(task, total=1.0, completed=min(fraction, _MAX_SHOWN_FRACTION))
+
+        yield advance

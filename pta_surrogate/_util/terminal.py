@@ -16,6 +16,7 @@ class GuardedStream:
         self.failure: str | None = None
 
     def write(self, text: str) -> int:
+        """Write text unless the stream has failed, and return its length in either case."""
         if not isinstance(text, str):
             raise TypeError(f"write() takes text, not {type(text).__name__}")
         if self.failure is not None or not text:
@@ -30,6 +31,7 @@ class GuardedStream:
         return len(text)
 
     def flush(self) -> None:
+        """Flush the stream, and record a failure in place of raising it."""
         if self.failure is not None or self.stream is None or _is_closed(self.stream):
             return
         try:
@@ -38,11 +40,13 @@ class GuardedStream:
             self.failure = error.strerror or str(error)
 
     def isatty(self) -> bool:
+        """Return whether the stream is an open terminal."""
         if self.stream is None or _is_closed(self.stream):
             return False
         return self.stream.isatty()
 
     def __getattr__(self, name: str) -> Any:
+        """Return any other attribute, such as ``encoding``, from the stream itself."""
         return getattr(self.stream, name)
 
 

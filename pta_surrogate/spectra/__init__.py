@@ -1,26 +1,15 @@
-"""Spectral shapes, priors, sums, model text and model files. Knows nothing of chains."""
+"""Models of a spectrum: their formulas, priors and sums. This package knows nothing of chains.
 
-from pta_surrogate._util import float64  # noqa: F401
-from pta_surrogate.spectra.catalogue import CATALOGUE, lognormal, powerlaw, smbhb
-from pta_surrogate.spectra.joint import joint_normal, joint_prior
-from pta_surrogate.spectra.model import Model
-from pta_surrogate.spectra.priors import InverseGamma, LinearExp, LogUniform, Normal, Prior, Uniform
-from pta_surrogate.spectra.text import as_model, parse_model
+- ``model``, ``component``, ``priors`` and ``joint_priors`` say what a model is.
+- ``catalogue``, ``tables`` and ``user_code`` are the three sources of a model's function.
+- ``model_text`` turns what a user types into a model.
+- ``verification`` tries a model across its priors, and ``spectrum`` evaluates it for a sampler.
 
-__all__ = [
-    "CATALOGUE",
-    "InverseGamma",
-    "LinearExp",
-    "LogUniform",
-    "Model",
-    "Normal",
-    "Prior",
-    "Uniform",
-    "as_model",
-    "joint_normal",
-    "joint_prior",
-    "lognormal",
-    "parse_model",
-    "powerlaw",
-    "smbhb",
-]
+The public names are listed in ``__init__.pyi``. Each is imported on first use, so that listing the
+catalogue does not wait for JAX. Every module here that uses JAX therefore imports
+``_util.float64`` itself, or imports a module that does.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

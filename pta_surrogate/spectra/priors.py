@@ -17,6 +17,7 @@ from jax import Array
 from jax.scipy.special import ndtr
 from scipy import special
 
+from pta_surrogate._util import float64  # noqa: F401
 from pta_surrogate.errors import ModelError
 
 TABLE_Z = np.linspace(-7, 7, 701)
@@ -25,12 +26,13 @@ TABLE_Z = np.linspace(-7, 7, 701)
 TAIL_SCORES = np.array([5.0, 6.0, 7.0])
 """The normal scores at which a prior's tail is probed for a bound."""
 
+_NAME_DIGITS = 10  # models' names seed the random numbers, so another value would change results
 _SHOWN_DIGITS = 4
 _EXACT_DIGITS = 17  # enough for any float64
 _MAX_ROUNDING_OF_WIDTH = 0.01  # how far a shown number may be off, as a share of the prior's width
 _MAX_STEP_OF_HARD_EDGE = 1e-6  # from z = 6 to 7, as a share of the prior's central 68%
 _MAX_CONVERGING_STEP_RATIO = 0.5  # a normal prior has 1, and a uniform one 0.003
-_MIN_INVERSE_GAMMA_SHAPE = 0.1
+_MIN_INVERSE_GAMMA_SHAPE = 0.1  # its highest tabulated quantile is then about 1e120
 _LONG_DECIMAL = re.compile(r"(?<![\w.])\d+\.\d{4,}(?:e[-+]?\d+)?")
 
 
@@ -46,8 +48,7 @@ class Prior(ABC):
             raise ModelError(f"The prior {self!r} needs finite numbers.")
 
     def __str__(self) -> str:
-        # Models' names hold this text, and they seed the random numbers: keep every digit of it.
-        return self._text_with_digits(10)
+        return self._text_with_digits(_NAME_DIGITS)
 
     @abstractmethod
     def from_normal(self, z: Array) -> Array:
@@ -252,15 +253,38 @@ class Tabulated(Prior):
     def rounded_text(self) -> str:
         low, high = np.interp([-1.0, 1.0], TABLE_Z, self.values)
 
-        def rounded(match: re.Match[str]) -> str:
+        def round_number(match: re.Match[str]) -> str:
             number = float(match[0])
             return f"{number:.{_digits_to_resolve([number], width=high - low)}g}"
 
-        return _LONG_DECIMAL.sub(rounded, self.text)
+        return _LONG_DECIMAL.sub(round_number, self.text)
 
 
 Setting = Prior | float
 """What a parameter is given: a prior, or a fixed value."""
+
+
+SMOOTH_PRIORS = (Uniform, LogUniform, LinearExp, Normal, InverseGamma)
+"""The priors that are known to have no gap or spike."""
+
+
+def valid_setting(model_name: str, parameter: str, value: object) -> Setting:
+    """Return what a user gave a parameter as a prior or a float, or raise a ``ModelError``."""
+    if isinstance(value, Prior):
+        return value
+    if isinstance(value, Real) and math.isfinite(value):
+        return float(value)
+    raise ModelError(
+        f"Parameter {parameter} of {model_name} is {value!r}. Give a finite number, or a prior: "
+        "Uniform, LogUniform, LinearExp or Normal."
+    )
+
+
+def setting_text(setting: Setting) -> str:
+    """Return a prior or a fixed value with ten digits, as models' names and JSON hold it."""
+    if isinstance(setting, Prior):
+        return str(setting)
+    return f"{setting:.{_NAME_DIGITS}g}"
 
 
 def format_setting(setting: Setting) -> str:

@@ -6,7 +6,7 @@ from enterprise.signals import gp_priors
 from scipy import integrate, stats
 
 import pta_surrogate as ps
-from pta_surrogate.spectra import cosmological, plasma
+from pta_surrogate.spectra.catalogue import cosmological, plasma
 from tests import toy
 
 F = np.arange(1, 31) / toy.TSPAN
@@ -33,7 +33,8 @@ def test_against_enterprise(name, renamed):
     model = ps.CATALOGUE[name].in_bins(len(F))
     draws = model.from_normal(np.random.default_rng(0).normal(size=(3, len(model.priors))))
     for row in np.column_stack(list(draws.values())):
-        values, theirs = dict(zip(draws, row, strict=True)), {}
+        values = dict(zip(draws, row, strict=True))
+        theirs = {}
         for key, value in values.items():
             if key[-1].isdigit():
                 theirs.setdefault(key.rpartition("_")[0], []).append(value)
@@ -44,7 +45,8 @@ def test_against_enterprise(name, renamed):
 
 
 def test_the_running_power_law_has_its_amplitude_and_its_slope():
-    values, f_ref = {"log10_A": -14.1, "gamma": 2.6, "beta": 0.9}, 0.1 / toy.YEAR
+    values = {"log10_A": -14.1, "gamma": 2.6, "beta": 0.9}
+    f_ref = 0.1 / toy.YEAR
     model = ps.CATALOGUE["running_powerlaw"]
     strain = np.sqrt(12 * np.pi**2 * f_ref**3 * model.psd([f_ref], values)[0])
     slope = -np.log(model.psd(F * 1.0001, values) / model.psd(F / 1.0001, values)) / 2e-4
@@ -71,8 +73,8 @@ def test_against_nanograv(name, values, expected):
 @pytest.mark.parametrize("shape", [(1, 1, 1), (2.5, 1.2, 3), (5, 2, 4)])
 def test_a_transitions_shape_has_unit_area(shape):
     ln_x = np.linspace(-40, 40, 4001)
-    area = integrate.trapezoid(cosmological._shape(np.exp(ln_x), *map(float, shape)), ln_x)
-    assert cosmological._area(*map(float, shape)) == pytest.approx(area, rel=1e-6)
+    area = integrate.trapezoid(cosmological._peak_shape(np.exp(ln_x), *map(float, shape)), ln_x)
+    assert cosmological._peak_area(*map(float, shape)) == pytest.approx(area, rel=1e-6)
 
 
 def test_induced_waves_end_at_twice_the_peak():
@@ -118,7 +120,8 @@ def test_a_joint_prior_keeps_to_its_triangle():
 
 
 def test_fixing_one_of_a_joint_normal_leaves_the_others_marginal():
-    assert not (model := ps.smbhb(gamma=13 / 3)).is_joint
+    model = ps.smbhb(gamma=13 / 3)
+    assert not model.is_joint
     assert model.priors["log10_A"] == ps.smbhb.priors["log10_A"]
 
 

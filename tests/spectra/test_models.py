@@ -1,3 +1,7 @@
+"""Building models, adding them, and evaluating them."""
+
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -5,9 +9,11 @@ import pytest
 from scipy import stats
 
 import pta_surrogate as ps
+from pta_surrogate.spectra.catalogue import astrophysical
 from tests import toy
 
-F, YEAR = toy.FREQUENCIES, toy.YEAR
+F = toy.FREQUENCIES
+YEAR = toy.YEAR
 
 
 def test_powerlaw_is_the_strain_spectrum_over_12_pi2_f3():
@@ -78,3 +84,27 @@ def test_zero_power_has_a_finite_gradient(likelihood):
 def test_malformed_models(build, message):
     with pytest.raises(ps.ModelError, match=message):
         build()
+
+
+def test_only_the_catalogues_formulas_and_priors_are_known_to_be_smooth(tmp_path):
+    class Stepped(ps.Uniform):
+        def from_normal(self, z):
+            return jnp.round(super().from_normal(z))
+
+    table = tmp_path / "table.txt"
+    table.write_text("f psd\n1e-9 1\n1e-7 2\n")
+    assert all(model.is_smooth for model in ps.CATALOGUE.values())
+    assert (ps.smbhb + ps.lognormal(sigma=ps.LogUniform(0.3, 1))).is_smooth
+    assert not (ps.powerlaw + ps.Model.from_table(table)).is_smooth
+    assert not (ps.powerlaw + ps.Model.from_psd(lambda f: f)).is_smooth
+    assert not ps.powerlaw(gamma=Stepped(0, 7)).is_smooth
+    assert not ps.powerlaw(**ps.joint_prior(["log10_A", "gamma"], lambda u: u)).is_smooth
+
+
+def test_a_wrapper_of_a_catalogue_formula_is_the_users_code():
+    @functools.wraps(astrophysical.powerlaw)
+    def doubled(f, log10_A, gamma):
+        return 2 * astrophysical.powerlaw(f, log10_A, gamma)
+
+    assert ps.Model.from_psd(doubled, log10_A=-15, gamma=3).has_users_code
+    assert not ps.Model.from_psd(astrophysical.powerlaw, log10_A=-15, gamma=3).has_users_code

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.spectra.table_files import read_grid
+from pta_surrogate.spectra.tables.files import read_grid
 
-INPUTS = Path(__file__).parents[1] / "data/inputs/tables"
+INPUTS = Path(__file__).parents[2] / "data/inputs/tables"
 YEAR = 31_557_600
 F = np.array([1e-9, 1e-8, 1e-7])
 VALUES = np.array([1e-10, 2e-9, 3e-8])
@@ -143,9 +143,8 @@ def test_a_column_of_remarks_is_passed_over(tmp_path):
 
 
 def test_a_parameter_may_be_named_like_a_frequency(tmp_path):
-    (path := tmp_path / "grid.txt").write_text(
-        "f_peak nu f_yr omega f h2omega\n1 2 3 4 1e-9 1\n1 2 3 4 1e-7 1\n"
-    )
+    path = tmp_path / "grid.txt"
+    path.write_text("f_peak nu f_yr omega f h2omega\n1 2 3 4 1e-9 1\n1 2 3 4 1e-7 1\n")
     assert ps.read_model(path).settings == {"f_peak": 1, "nu": 2, "f_yr": 3, "omega": 4}
 
 

@@ -1,3 +1,5 @@
+"""Model text is parsed, and never run."""
+
 import operator
 from fractions import Fraction
 

@@ -28,7 +28,8 @@ def psd(model, **values):
 def grid(tmp_path):
     rows = np.array(list(itertools.product(*AXES.values(), F)))
     rows = np.random.default_rng(0).permutation(np.c_[rows, strain(*rows.T)])
-    np.savetxt(path := tmp_path / "grid.txt", rows, header="log10_A gamma f strain")
+    path = tmp_path / "grid.txt"
+    np.savetxt(path, rows, header="log10_A gamma f strain")
     return path
 
 
@@ -44,7 +45,8 @@ def grid(tmp_path):
 def test_a_fixed_spectrum_as_people_save_it(tmp_path, header, mark, decimal, newline, encoding):
     rows = [f"{f:.12e}{mark}{strain(*POINT.values(), f):.12e}".replace(".", decimal) for f in F]
     text = "\n".join([header, *rows[::-1], ""]).replace("\n", newline)
-    (path := tmp_path / "spectrum.csv").write_bytes(text.encode(encoding))
+    path = tmp_path / "spectrum.csv"
+    path.write_bytes(text.encode(encoding))
     np.testing.assert_allclose(psd(ps.read_model(path)), EXPECTED, rtol=1e-9)
 
 
@@ -58,8 +60,10 @@ def test_a_grid_in_text(grid):
 
 def test_ptarcades_hdf5_layout(tmp_path, models_utils):
     values = np.log10(strain(*np.meshgrid(*AXES.values(), F, indexing="ij")))
-    with h5py.File(path := tmp_path / "grid.h5", "w") as file:
-        file["parameter_names"], file["spectrum"] = [*AXES, "f"], values
+    path = tmp_path / "grid.h5"
+    with h5py.File(path, "w") as file:
+        file["parameter_names"] = [*AXES, "f"]
+        file["spectrum"] = values
         for name, nodes in {**AXES, "f": np.log10(F)}.items():
             file[name] = nodes[0], nodes[1] - nodes[0]
     theirs = 10 ** models_utils.spec_importer(str(path))(np.log10(toy.FREQUENCIES), **POINT)
@@ -70,8 +74,11 @@ def test_ptarcades_hdf5_layout(tmp_path, models_utils):
 
 
 def test_realisations_are_chosen_among_and_never_mixed(tmp_path):
-    with h5py.File(path := tmp_path / "population.h5", "w") as file:
-        file["parameter_names"], file["f"], file["realisation"] = ["realisation"], F, [0, 1]
+    path = tmp_path / "population.h5"
+    with h5py.File(path, "w") as file:
+        file["parameter_names"] = ["realisation"]
+        file["f"] = F
+        file["realisation"] = [0, 1]
         file["strain"] = [strain(-14.3, 4.1, F), strain(-12, 2, F)]
     model = ps.read_model(path)
     assert model.priors == {"realisation": ps.Uniform(-0.5, 1.5)}
@@ -97,6 +104,7 @@ def test_a_table_is_never_extrapolated(grid):
     ],
 )
 def test_a_bad_table_is_named(tmp_path, text, message):
-    (path := tmp_path / "bad.txt").write_text(text)
+    path = tmp_path / "bad.txt"
+    path.write_text(text)
     with pytest.raises(ps.ModelError, match=f"bad.txt.*{message}"):
         ps.read_model(path)

@@ -16,7 +16,7 @@ from pta_surrogate.spectra.verification import verify_model
 from tests import toy
 
 F = toy.FREQUENCIES
-MODELS = Path(__file__).parents[1] / "data/inputs/models"
+MODELS = Path(__file__).parents[2] / "data/inputs/models"
 PRIORS = {"level": ps.Uniform(-7, -3), "slope": ps.Uniform(0, 5)}
 
 
@@ -166,7 +166,7 @@ def test_randomness_that_shows_only_on_the_posterior(likelihood):
         ps.compare(likelihood, model, sampler=ps.SamplerSettings(live_points=200))
 
 
-def test_a_random_function_is_refused_by_every_door(likelihood):
+def test_a_random_function_is_refused_wherever_a_model_is_taken(likelihood):
     model = ps.read_model(MODELS / "random_scatter.py")
     for use in (likelihood.to_enterprise, likelihood.to_discovery):
         with pytest.raises(ps.ModelError, match="not deterministic"):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.spectra.host import HostFunction
+from pta_surrogate.spectra.user_code.host import HostFunction
 from pta_surrogate.spectra.verification import verify_model
 from tests import toy
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pta_surrogate.spectra.table_files import read_grid
+from pta_surrogate.spectra.tables.files import read_grid
 
 
 def read_under(lines, folder):

@@ -10,7 +10,7 @@ import pytest
 
 import pta_surrogate as ps
 
-MODELS = Path(__file__).parents[1] / "data/inputs/models"
+MODELS = Path(__file__).parents[2] / "data/inputs/models"
 AT_THE_TOP = "from {module} import LEVEL\ndef psd(f):\n    return LEVEL\n"
 IN_THE_FUNCTION = "def psd(f):\n    from {module} import LEVEL\n    return LEVEL\n"
 ADDS_A_PATH = (
@@ -48,7 +48,8 @@ def test_two_files_with_a_package_of_one_name():
     ids=["module", "package", "folder", "added path"],
 )
 def test_each_file_keeps_its_own(tmp_path, importing, start, helper, module):
-    path_before, finders_before = sys.path[:], sys.meta_path[:]
+    path_before = list(sys.path)
+    finders_before = list(sys.meta_path)
     text = start + importing.format(module=module)
     models = [ps.read_model(write_model(tmp_path / f"{i}", i, text, helper)) for i in (1, 2)]
     assert [level_of(model) for model in models * 2] == [1, 2, 1, 2]
@@ -58,7 +59,8 @@ def test_each_file_keeps_its_own(tmp_path, importing, start, helper, module):
 
 
 def test_the_callers_own_namesake_is_neither_used_nor_lost(tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "physics", callers := SimpleNamespace(LEVEL=7))
+    callers = SimpleNamespace(LEVEL=7)
+    monkeypatch.setitem(sys.modules, "physics", callers)
     (tmp_path / "physics.py").write_text("LEVEL = 8")
     monkeypatch.syspath_prepend(tmp_path)
     file = write_model(tmp_path / "a", 1, AT_THE_TOP.format(module="physics"), "physics.py")

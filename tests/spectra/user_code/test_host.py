@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.spectra.host import HostFunction
+from pta_surrogate.spectra.user_code.host import HostFunction
 from tests import toy
 
 
@@ -21,9 +21,10 @@ from tests import toy
     ],
 )
 def test_a_batch_is_the_single_calls(function):
-    f, values = np.arange(1.0, 4), np.linspace(-1, 1, 400)
-    batched = jax.jit(jax.vmap(lambda a: host(f, a=a)))
+    f = np.arange(1.0, 4)
+    values = np.linspace(-1, 1, 400)
     host = HostFunction(function)
+    batched = jax.jit(jax.vmap(lambda a: host(f, a=a)))
     for a in (values, np.where(values > 0.5, values + 1, values), values):
         expected = [np.broadcast_to(function(f.copy(), value), f.shape) for value in a]
         np.testing.assert_allclose(batched(a), expected, rtol=1e-12)

@@ -25,9 +25,11 @@ from .errors import (
 from .evidence import (
     BayesFactor as BayesFactor,
     Comparison as Comparison,
+    EvidenceMethod as EvidenceMethod,
     ExactEvidence as ExactEvidence,
     HarmonicEvidence as HarmonicEvidence,
     HypermodelSettings as HypermodelSettings,
+    MethodResult as MethodResult,
     ModelResult as ModelResult,
     OrfFactor as OrfFactor,
     Rank as Rank,
@@ -36,6 +38,7 @@ from .evidence import (
     harmonic_evidence as harmonic_evidence,
     hypermodel_odds as hypermodel_odds,
     orf_bayes_factor as orf_bayes_factor,
+    register_method as register_method,
 )
 from .likelihood import (
     Sensitivity as Sensitivity,
@@ -70,7 +73,12 @@ from .spectra import (
     powerlaw as powerlaw,
     smbhb as smbhb,
 )
-from .surrogate import FlowSettings as FlowSettings, SurrogateLikelihood as SurrogateLikelihood
+from .surrogate import (
+    FlowSettings as FlowSettings,
+    SurrogateLikelihood as SurrogateLikelihood,
+    Tails as Tails,
+    register_tails as register_tails,
+)
 from .timing import PulsarArray as PulsarArray
 from .validation import (
     SimulationStudy as SimulationStudy,

@@ -1,105 +1,124 @@
-"""The models of a comparison, from all the forms that they are given in."""
+"""The models of a comparison, from all the forms that they are given in, and those that fail."""
 
 import itertools
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 from pta_surrogate._util import limits
-from pta_surrogate.bridges import from_enterprise
-from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.errors import ModelError, ModelFileError, Notice, OrfError, SurrogateError
-from pta_surrogate.orfs import parse_orf
-from pta_surrogate.spectra import Model, as_model
+from pta_surrogate.bridges import ModelSource, resolve_model
+from pta_surrogate.errors import ModelError, ModelFileError, Notice, SurrogateError
+from pta_surrogate.likelihood import SpectrumSetup
+from pta_surrogate.spectra import Model
 from pta_surrogate.spectra.text import Located
 from pta_surrogate.spectra.tracebacks import summary_of
+
+ModelSources = ModelSource | Iterable[ModelSource] | Mapping[str, ModelSource]
+"""One model, several, or a dict of them under the names to show."""
 
 
 @dataclass
 class Failures:
-    """The models that failed, and why. Unless ``keep_going``, the first failure is raised."""
+    """The models that failed, and why.
+
+    Attributes:
+        keep_going: record a failure and go on. Otherwise the first one is raised.
+        errors: each failure, under its model's name.
+    """
 
     keep_going: bool
     errors: dict[str, SurrogateError] = field(default_factory=dict)
 
     @contextmanager
-    def of(self, name: str, kinds: type[Exception] = Exception) -> Iterator[None]:
+    def recording(self, name: str, kind: type[Exception] = Exception) -> Iterator[None]:
+        """Record an error of this kind in the block as the failure of the model ``name``."""
         try:
             yield
-        except kinds as error:
+        except kind as error:
             if not self.keep_going:
                 raise
-            failure = error
-            if not isinstance(failure, SurrogateError):
-                failure = ModelError(f"{name} failed with {summary_of(error)}.")
-                failure.__cause__ = error
-            self.errors[name] = failure
+            if isinstance(error, SurrogateError):
+                self.errors[name] = error
+            else:
+                self.errors[name] = ModelError(f"{name} failed with {summary_of(error)}.")
+                self.errors[name].__cause__ = error
 
-    def raise_if_none_left(self, left: int) -> None:
-        if self.errors and not left:
-            first, *others = self.errors.values()
-            if others:
-                raise ModelError(" ".join(map(str, (first, *others)))) from first
-            raise first
+    def raise_if_any(self) -> None:
+        """Raise all the failures as one error, if there are any."""
+        errors = list(self.errors.values())
+        if len(errors) == 1:
+            raise errors[0]
+        if errors:
+            raise ModelError(" ".join(map(str, errors))) from errors[0]
 
     def announce(self) -> None:
-        """At once, so that the user can stop a long run and mend the model."""
+        """Warn of each failure at once, so that the user can stop a long run and mend the model."""
         for name, error in self.errors.items():
             warnings.warn(f"Going on without {name}. {error}", Notice, stacklevel=4)
 
 
-def gather(
-    models: object, chain: FreeSpectrumChain, orfs: set[str], failures: Failures
-) -> tuple[list[Model], list[str]]:
-    """The models that could be made, each with a name of its own; and the names of all.
+class ModelList(NamedTuple):
+    """The models that could be made, and the names of all that were given, in their order."""
 
-    A slip in typing is always raised: it costs nothing to mend now.
+    models: list[Model]
+    names: list[str]
+
+
+def resolve_models(
+    sources: ModelSources, setup: SpectrumSetup, allowed_orfs: Collection[str], failures: Failures
+) -> ModelList:
+    """Make each model, and give it a name of its own.
+
+    A file that fails goes into ``failures``. A slip in typing is always raised, since it costs
+    nothing to mend now.
+
+    Args:
+        setup: the bins and the ORF that an enterprise model must have.
+        allowed_orfs: the other ORFs that it may have.
     """
-    if isinstance(models, Mapping):
-        given = [(str(name), model) for name, model in models.items()]
+    given = _with_given_names(sources)
+    names = [name or str(source) for name, source in given]
+    models: dict[int, Model] = {}
+    for place, (name, source) in enumerate(given):
+        with failures.recording(names[place], ModelFileError):
+            model = resolve_model(source, setup, allowed_orfs=allowed_orfs)
+            models[place] = replace(model, name=name or model.name)
+
+    # An enterprise model has no name of its own, so two that get the same one are numbered.
+    counts = Counter(model.name for model in models.values())
+    for place, model in models.items():
+        name, source = given[place]
+        has_own_name = name or isinstance(source, Model | str | Located | os.PathLike)
+        is_numbered = counts[model.name] > 1 and not has_own_name
+        names[place] = f"{model.name}#{place}" if is_numbered else model.name
+
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise ModelError(
+                f"Two models are named {name}. Leave one out, or rename it with Model.named."
+            )
+    return ModelList([model.named(names[place]) for place, model in models.items()], names)
+
+
+def _with_given_names(sources: ModelSources) -> list[tuple[str, ModelSource]]:
+    """Return each model after the name that the caller gave it, which may be empty."""
+    given: list[tuple[str, ModelSource]]
+    if isinstance(sources, Mapping):
+        given = [(str(name), source) for name, source in sources.items()]
+    elif isinstance(sources, Iterable) and not isinstance(sources, str):
+        # A generator may never end.
+        given = [("", source) for source in itertools.islice(sources, limits.MODELS + 1)]
     else:
-        several = isinstance(models, Iterable) and not isinstance(models, str)
-        each: Any = models if several else [models]
-        given = [("", model) for model in itertools.islice(each, limits.MODELS + 1)]
+        given = [("", sources)]
     if len(given) > limits.MODELS:
         raise ModelError(
             f"There are over {limits.MODELS} models, the limit. Compare them in groups, each with "
             "the same first model."
         )
     if not given:
-        raise ModelError("There is no model to score. Give at least one, as in -m powerlaw.")
-    converted, names = [], [name or str(original) for name, original in given]
-    for place, (name, original) in enumerate(given):
-        with failures.of(names[place], ModelFileError):
-            model = as_model(original, partial(_converted, chain=chain, orfs=orfs))
-            model = replace(model, name=name or model.name, orf=model.orf and parse_orf(model.orf))
-            has_name = name or isinstance(original, Model | str | Located | os.PathLike)
-            converted.append((place, model, "" if has_name else f"#{place}"))
-    # An enterprise model has no name of its own, so two that get the same one are numbered.
-    counts = Counter(model.name for _, model, _ in converted)
-    found = []
-    for place, model, number in converted:
-        names[place] = model.name + number * (counts[model.name] > 1)
-        found.append(model.named(names[place]))
-    for name, count in Counter(names).items():
-        if count > 1:
-            raise ModelError(
-                f"Two models are named {name}. Leave one out, or rename it with Model.named."
-            )
-    return found, names
-
-
-def _converted(model: object, chain: FreeSpectrumChain, orfs: set[str]) -> object:
-    """An enterprise model may have any of these ORFs."""
-    try:
-        return from_enterprise(model, chain)
-    except OrfError as error:
-        if error.orf not in orfs:
-            raise
-        converted = from_enterprise(model, replace(chain, orf=error.orf))
-        return replace(converted, orf=error.orf) if isinstance(converted, Model) else converted
+        raise ModelError('There is no model to score. Give at least one: `models="powerlaw"`.')
+    return given

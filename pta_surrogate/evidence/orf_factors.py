@@ -1,44 +1,55 @@
-"""Comparing across correlation patterns, by way of the two free spectra.
+"""Comparing models of different ORFs, by way of the two ORFs' free spectra.
 
-Z(model under b) / Z(model under a) is each model's Bayes factor over its own free spectrum, which a
-surrogate gives, times the Bayes factor between the two free spectra, which it cannot.
+With F the free spectrum, and M and N models under the ORFs a and b:
+
+    Z(N, b) / Z(M, a) = [Z(N, b) / Z(F, b)] × [Z(F, b) / Z(F, a)] × [Z(F, a) / Z(M, a)]
+
+Each ORF's surrogate gives an outer factor. The middle one, an ``OrfFactor``, needs the pulsars or a
+hypermodel run.
 """
 
 import math
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from pta_surrogate._util.progress import progress_stage
-from pta_surrogate.bridges import full_likelihood
+from pta_surrogate.bridges import PulsarSource, full_likelihood
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.chains.metadata import INFERRED
+from pta_surrogate.chains.analysis import Analysis, Aspect, describe_differences, find_differences
 from pta_surrogate.errors import SettingsError
-from pta_surrogate.evidence.nested.integral import from_draws
+from pta_surrogate.evidence.bayes_factor import LN_10
+from pta_surrogate.evidence.nested import Integral
 from pta_surrogate.evidence.results import ModelResult
-from pta_surrogate.evidence.sensitivity import sensitivity
+from pta_surrogate.evidence.scoring import measure_sensitivity
 from pta_surrogate.likelihood import Sensitivity
 from pta_surrogate.orfs import ORF_LABELS, assumed_orf, parse_orf
 from pta_surrogate.surrogate import SurrogateLikelihood
-from pta_surrogate.surrogate.blend import over_the_prior
 from pta_surrogate.timing.dropped_noise import dropped_noise_faults
+from pta_surrogate.timing.full import FullLikelihood
 from pta_surrogate.timing.reweighting import MIN_EFFECTIVE
-from pta_surrogate.units import TSPAN_TOLERANCE
 
-if TYPE_CHECKING:
-    from pta_surrogate.timing.full import FullLikelihood
-
-_LN_10 = math.log(10)
+_MUST_AGREE = (
+    Aspect.BINS,
+    Aspect.SAMPLED_BINS,
+    Aspect.TSPAN,
+    Aspect.RHO_PRIOR,
+    Aspect.PULSAR_NAMES,
+    Aspect.PULSAR_COUNT,
+)
 
 
 @dataclass(frozen=True)
 class OrfFactor:
     """The Bayes factor between the free spectra under two ORFs, with the chain's bins and prior.
 
-    ``effective_samples`` are those of the reweighting from CURN; None for a value that was given.
-    ``faults`` say why it is not trusted, however many those are.
+    Attributes:
+        numerator, denominator: the two ORFs.
+        log10_bf, error: the value and its standard error, in log10.
+        effective_samples: those of the reweighting from CURN; None for a value that was given.
+        faults: why it is not trusted, however many those samples are.
     """
 
     numerator: str
@@ -49,153 +60,190 @@ class OrfFactor:
     faults: tuple[str, ...] = ()
 
     @property
-    def trusted(self) -> bool:
-        return self.converged and not self.faults
-
-    @property
     def converged(self) -> bool:
+        """Whether the reweighting had enough effective samples to measure its own error."""
         return self.effective_samples is None or self.effective_samples >= MIN_EFFECTIVE
 
+    @property
+    def trusted(self) -> bool:
+        """Whether it converged, and has no fault."""
+        return self.converged and not self.faults
+
     def to_dict(self) -> dict[str, Any]:
+        """Return it as the JSON of ``compare`` holds it."""
         return {**asdict(self), "faults": list(self.faults), "trusted": self.trusted}
 
     def __str__(self) -> str:
-        how = "as given."
-        if self.effective_samples is not None:
-            how = f"by reweighting from CURN, with {self.effective_samples:.0f} effective samples."
-        if not self.converged:
-            how += f" That is under {MIN_EFFECTIVE}, so it is not trusted."
-        if self.faults:
-            how += f" It is not trusted. {' '.join(self.faults)}"
-        return (
-            f"Free spectrum, {ORF_LABELS[self.numerator]} over {ORF_LABELS[self.denominator]}: log10 BF = "
-            f"{self.log10_bf:+.2f} ± {self.error:.2f}, {how}"
+        text = (
+            f"Free spectrum, {ORF_LABELS[self.numerator]} over {ORF_LABELS[self.denominator]}: "
+            f"log10 BF = {self.log10_bf:+.2f} ± {self.error:.2f}, "
         )
+        if self.effective_samples is None:
+            text += "as given."
+        else:
+            text += (
+                f"by reweighting from CURN, with {self.effective_samples:.0f} effective samples."
+            )
+        if not self.converged:
+            text += f" That is under {MIN_EFFECTIVE}, so it is not trusted."
+        if self.faults:
+            text += f" It is not trusted. {' '.join(self.faults)}"
+        return text
 
 
 def orf_bayes_factor(
-    pulsars: object,
+    pulsars: PulsarSource,
     chain: FreeSpectrumChain,
     numerator: str = "hd",
     denominator: str = "curn",
     *,
     progress: bool = False,
 ) -> OrfFactor:
-    """The Bayes factor between two free spectra, by reweighting CURN draws.
+    """Return the Bayes factor between the free spectra under two ORFs, by reweighting CURN draws.
 
     Args:
         pulsars: the chain's own, in any form that ``compress`` takes.
         chain: from ``read_chain``. It gives the bins and the priors.
+        numerator, denominator: the two ORFs.
+        progress: show progress on stderr.
     """
     if not isinstance(chain, FreeSpectrumChain):
         raise SettingsError("orf_bayes_factor takes the pulsars, then the result of read_chain.")
-    pair = parse_orf(numerator), parse_orf(denominator)
-    return reweighted_factor(full_likelihood(pulsars, chain, progress), *pair, progress)
+    numerator = parse_orf(numerator)
+    denominator = parse_orf(denominator)
+    full = full_likelihood(pulsars, chain, progress)
+    return reweighted_orf_factor(full, numerator, denominator, progress)
 
 
-def reweighted_factor(
-    full: "FullLikelihood", numerator: str, denominator: str, progress: bool
+def reweighted_orf_factor(
+    full: FullLikelihood, numerator: str, denominator: str, progress: bool
 ) -> OrfFactor:
+    """Return ``orf_bayes_factor``, for pulsars that are known to be the chain's."""
     with progress_stage("Reweighting the free spectrum", progress):
-        ln_bf, error, effective = full.orf_factor(numerator, denominator)
+        ln_bf, error, effective_samples = full.orf_factor(numerator, denominator)
     return OrfFactor(
         numerator=numerator,
         denominator=denominator,
-        log10_bf=ln_bf / _LN_10,
-        error=error / _LN_10,
-        effective_samples=effective,
+        log10_bf=ln_bf / LN_10,
+        error=error / LN_10,
+        effective_samples=effective_samples,
         faults=dropped_noise_faults(full.array.dropped_noise),
     )
 
 
-def given_factor(value: object, numerator: str, denominator: str) -> OrfFactor:
-    match value:
-        case OrfFactor(top, bottom, log10_bf) if {top, bottom} == {numerator, denominator}:
-            signed = log10_bf if top == numerator else -log10_bf
-            return replace(value, numerator=numerator, denominator=denominator, log10_bf=signed)
-        case (Real() as size, Real() as error) if math.isfinite(size) and 0 < float(error) < 100:
-            return OrfFactor(numerator, denominator, float(size), float(error))
+def parse_orf_factor(
+    given: tuple[float, float] | OrfFactor, numerator: str, denominator: str
+) -> OrfFactor:
+    """Return the caller's ``orf_factor`` as that of ``numerator`` over ``denominator``."""
+    match given:
+        case OrfFactor() if {given.numerator, given.denominator} == {numerator, denominator}:
+            log10_bf = given.log10_bf if given.numerator == numerator else -given.log10_bf
+            return replace(given, numerator=numerator, denominator=denominator, log10_bf=log10_bf)
+        case (value, error) if _is_a_value_and_error(value, error):
+            return OrfFactor(numerator, denominator, float(value), float(error))
     raise SettingsError(
-        f"--orf-factor is {value!r}. Give log10 of the free spectra's Bayes factor, {numerator} "
-        f"over {denominator}, and its error, which must be positive: --orf-factor 1.62 0.03."
+        f"`orf_factor=` is {given!r}. Give log10 of the free spectra's Bayes factor, {numerator} "
+        f"over {denominator}, and its error, which must be positive: `orf_factor=(1.62, 0.03)`."
     )
 
 
-def check_alike(chain: FreeSpectrumChain, other: FreeSpectrumChain) -> None:
-    """Two runs' normalised densities can be joined only over the same bins and the same prior."""
-    if (orf := assumed_orf(chain.orf)) == assumed_orf(other.orf):
+def _is_a_value_and_error(value: Any, error: Any) -> bool:
+    are_numbers = isinstance(value, Real) and isinstance(error, Real)
+    return are_numbers and math.isfinite(value) and 0 < error < 100
+
+
+def check_differ_only_in_orf(chain: FreeSpectrumChain, other: FreeSpectrumChain) -> None:
+    """Raise unless two runs have the same bins, prior and pulsars, and different ORFs."""
+    orf = assumed_orf(chain.orf)
+    if orf == assumed_orf(other.orf):
         raise SettingsError(
-            f"Both surrogates' ORFs are taken as {ORF_LABELS[orf]}. Read each chain with its --orf."
+            f"Both surrogates' ORFs are taken as {ORF_LABELS[orf]}. Read each chain with its own "
+            "`orf=`."
         )
     if chain.marginals_only or other.marginals_only:
         raise SettingsError(
             "Marginals alone, as in a Ceffyl folder, do not give a run's normalised density, which "
             "joining two ORFs needs. Compare the models on each apart, or give two joint chains."
         )
-    if INFERRED in (chain.provenance.get("rho_prior"), other.provenance.get("rho_prior")):
+    if chain.rho_prior_is_inferred or other.rho_prior_is_inferred:
         raise SettingsError(
-            "A chain's rho prior is not on record, and the Bayes factor between two ORFs depends "
-            "on it. Read that chain with --rho-prior."
+            "A chain does not record its prior on ρ, and the Bayes factor between two ORFs depends "
+            "on it. Read that chain with `rho_prior=`."
         )
-    a, b, runs = chain.rho_prior, other.rho_prior, [c.run for c in (chain, other) if c.run]
-    differences = {
-        "bins": chain.bins != other.bins or len({run.bins for run in runs}) > 1,
-        "T": abs(chain.require_tspan() / other.require_tspan() - 1) > TSPAN_TOLERANCE,
-        "rho prior": chain.bins == other.bins
-        and (a.linear != b.linear or not np.allclose([a.low, a.high], [b.low, b.high])),
-        "pulsars": len({chain.n_pulsars, other.n_pulsars} - {None}) > 1
-        or len({frozenset(run.pulsars) for run in runs if run.pulsars}) > 1,
-    }
-    if found := [what for what, differs in differences.items() if differs]:
+    differences = find_differences(
+        Analysis.from_chain(chain, label="the first"),
+        Analysis.from_chain(other, label="the second"),
+        _MUST_AGREE,
+    )
+    if differences:
         raise SettingsError(
-            f"The two surrogates differ in their {' and '.join(found)}. Give two runs that differ "
-            "only in their ORF."
+            f"The two surrogates are of different analyses. {describe_differences(differences)} "
+            "Give two runs that differ only in their ORF."
         )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class OrfOffset:
-    """What moves a result from the second surrogate to the first one's zero; in nats."""
+    """What puts an evidence from the second surrogate on the first one's zero.
 
-    shift: float
+    Attributes:
+        ln_z_shift, error: the shift and its standard error, in nats.
+        first, second: the sensitivity of the free spectrum's evidence on each surrogate.
+        faults: those of the ``OrfFactor``.
+    """
+
+    ln_z_shift: float
     error: float
-    own: Sensitivity
-    other: Sensitivity
-    faults: tuple[str, ...] = ()
+    first: Sensitivity
+    second: Sensitivity
+    faults: tuple[str, ...]
 
     @classmethod
-    def of(
-        cls, own: SurrogateLikelihood, other: SurrogateLikelihood, factor: OrfFactor, seed: int
+    def between(
+        cls, first: SurrogateLikelihood, second: SurrogateLikelihood, factor: OrfFactor, seed: int
     ) -> "OrfOffset":
+        """Measure it. ``factor`` is that of the second's ORF over the first's."""
         rng = np.random.default_rng([seed, 2])
-        ln_z, errors, moves = [], [factor.error * _LN_10], []
-        for likelihood in (own, other):
-            blend = likelihood.blend
-            free = from_draws(*over_the_prior(blend, likelihood.chain.rho_prior, rng))
-            moves.append(sensitivity(likelihood, np.asarray, free, rng))
-            ln_z.append(free.ln_z)
-            errors += [free.ln_z_error, moves[-1].measured]
+        first_integral, first_sensitivity = _free_spectrum_evidence(first, rng)
+        second_integral, second_sensitivity = _free_spectrum_evidence(second, rng)
+        error = math.hypot(
+            factor.error * LN_10,
+            first_integral.ln_z_error,
+            first_sensitivity.measured,
+            second_integral.ln_z_error,
+            second_sensitivity.measured,
+        )
         return cls(
-            shift=ln_z[0] + factor.log10_bf * _LN_10 - ln_z[1],
-            error=math.hypot(*errors),
-            own=moves[0],
-            other=moves[1],
+            ln_z_shift=first_integral.ln_z + factor.log10_bf * LN_10 - second_integral.ln_z,
+            error=error,
+            first=first_sensitivity,
+            second=second_sensitivity,
             faults=factor.faults,
         )
 
-    def moved(self, result: ModelResult) -> ModelResult:
-        moves, own, other = result.sensitivity, self.own, self.other
-        # Two surrogates' members may be built from the same random numbers; rolled, they are not.
-        moves = replace(
-            moves,
-            analytic=moves.analytic - other.analytic + own.analytic,
-            resampled=np.roll(moves.resampled - other.resampled, 1) + own.resampled,
-            reshaped=np.roll(moves.reshaped - other.reshaped, 1) + own.reshaped,
+    def apply(self, result: ModelResult) -> ModelResult:
+        """Return a result from the second surrogate, on the first one's zero."""
+        own = result.sensitivity
+        # The two ensembles may be built from the same random numbers. Rolled, they are independent.
+        sensitivity = replace(
+            own,
+            analytic=own.analytic - self.second.analytic + self.first.analytic,
+            resampled=np.roll(own.resampled - self.second.resampled, 1) + self.first.resampled,
+            reshaped=np.roll(own.reshaped - self.second.reshaped, 1) + self.first.reshaped,
         )
         return replace(
             result,
-            ln_z=result.ln_z + self.shift,
-            sensitivity=moves,
-            orf_errors={"": self.error},
+            ln_z=result.ln_z + self.ln_z_shift,
+            sensitivity=sensitivity,
+            orf_errors={"": self.error},  # every model of this ORF shares it, under the one key
             faults=tuple(dict.fromkeys([*result.faults, *self.faults])),
         )
+
+
+def _free_spectrum_evidence(
+    surrogate: SurrogateLikelihood, rng: np.random.Generator
+) -> tuple[Integral, Sensitivity]:
+    """Integrate a surrogate over its chain's own prior."""
+    points = surrogate.prior_integral_points(rng)
+    integral = Integral.from_draws(z=points.log10_rho, ln_l=points.ln_l, ln_volume=points.ln_volume)
+    return integral, measure_sensitivity(surrogate, integral, np.asarray, rng)

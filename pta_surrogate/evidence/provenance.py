@@ -1,4 +1,4 @@
-"""What it takes to make a comparison again."""
+"""What it takes to make a result again: the command, the input files and the libraries."""
 
 import contextlib
 import hashlib
@@ -11,31 +11,46 @@ from pathlib import Path
 from pta_surrogate._util.files import expand_path
 from pta_surrogate._version import __version__
 
-_LIBRARIES = ("numpy", "scipy", "jax", "blackjax", "flowjax", "enterprise-pulsar", "ptarcade")
+_LIBRARIES = (
+    "numpy",
+    "scipy",
+    "jax",
+    "blackjax",
+    "flowjax",
+    "la-forge",
+    "enterprise-pulsar",
+    "ptarcade",
+)
 
 
-def _versions() -> dict[str, str]:
-    found = {"pta-surrogate": __version__, "python": platform.python_version()}
+def _installed_versions() -> dict[str, str]:
+    versions = {"pta-surrogate": __version__, "python": platform.python_version()}
     for name in _LIBRARIES:
         with contextlib.suppress(metadata.PackageNotFoundError):
-            found[name] = metadata.version(name)
-    return found
+            versions[name] = metadata.version(name)
+    return versions
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """``command`` is None for a call from Python. ``inputs`` gives each file's SHA-256."""
+    """How a result was made.
+
+    Attributes:
+        command: the command line; None for a call from Python.
+        inputs: the SHA-256 of each input file, under its path.
+        versions: of Python, of this package, and of the libraries that affect the numbers.
+    """
 
     command: str | None = None
     inputs: dict[str, str] = field(default_factory=dict)
-    versions: dict[str, str] = field(default_factory=_versions)
+    versions: dict[str, str] = field(default_factory=_installed_versions)
 
 
 def checksums(paths: Iterable[Path]) -> dict[str, str]:
-    """Of those that are files."""
-    found = {}
+    """Return the SHA-256 of each of these paths that is a file."""
+    digests = {}
     for path in paths:
         if expand_path(path).is_file():
             with expand_path(path).open("rb") as file:
-                found[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
-    return found
+                digests[str(path)] = hashlib.file_digest(file, "sha256").hexdigest()
+    return digests

@@ -1,4 +1,4 @@
-"""The models in order of evidence, with their posterior probabilities."""
+"""The models in order of evidence, with their posterior probabilities, and the answer in words."""
 
 import itertools
 import math
@@ -10,20 +10,28 @@ import numpy as np
 from scipy.special import softmax
 
 from pta_surrogate.chains.faults import name_bins
-from pta_surrogate.evidence import error_budget, factors
-from pta_surrogate.evidence.results import BayesFactor, ModelResult, faults_of, jeffreys
+from pta_surrogate.evidence.bayes_factor import LN_10, BayesFactor
+from pta_surrogate.evidence.error_budget import (
+    exact_bayes_factor,
+    nested_bayes_factor,
+    unverified_bayes_factor,
+)
+from pta_surrogate.evidence.goodness_of_fit import GoodnessOfFit
+from pta_surrogate.evidence.results import ModelResult, faults_of
 
-_DRAWS = 4000
-_MATTERS = 0.01  # of the probability
-_LN_10 = math.log(10)
+_ERROR_DRAWS = 4000
+_NEGLIGIBLE_PROBABILITY = 0.01
+
+_PairFunction = Callable[[ModelResult, ModelResult], BayesFactor]
 
 
 @dataclass(frozen=True)
 class Rank:
-    """One model's place.
+    """One model's place among those that were compared.
 
     Attributes:
-        factor: against the reference model; None for the reference itself.
+        result: the model's evidence and posterior.
+        factor: its Bayes factor against the reference model; None for the reference itself.
         probability: if all the models were equally likely beforehand, and one of them is true.
         probability_range: its central 68%, from the Bayes factors' errors.
         probability_trusted: false if it rests on a Bayes factor that is not trusted.
@@ -37,12 +45,14 @@ class Rank:
 
     @property
     def name(self) -> str:
+        """The model's name."""
         return self.result.name
 
     def to_dict(self) -> dict[str, Any]:
+        """Return it as the JSON of ``compare`` holds it."""
         return {
             "model": self.name,
-            "method": self.factor and self.factor.method,
+            "method": self.factor.method if self.factor else None,
             "log10_bf": self.factor.log10_bf if self.factor else 0.0,
             "error": self.factor.error if self.factor else 0.0,
             "probability": self.probability,
@@ -51,101 +61,130 @@ class Rank:
         }
 
 
-def rank(results: Sequence[ModelResult]) -> list[Rank]:
-    """Best first. ``results`` starts with the reference."""
-    method, reference = best_method(results), results[0]
-    against = [None, *(method(result, reference) for result in results[1:])]
-    ln_z = np.array([factor.log10_bf * _LN_10 if factor else 0.0 for factor in against])
-    drawn = softmax(ln_z + _errors(results), axis=1)
-    low, high = np.quantile(drawn, [0.16, 0.84], axis=0)
-    probability, best = softmax(ln_z), results[int(np.argmax(ln_z))]
-    doubts = [_doubt(method(result, best)) if result is not best else None for result in results]
-    # A doubtful model leaves the others' shares alone only if it cannot take much itself.
-    sound = all(doubt is None or doubt < math.log10(_MATTERS) for doubt in doubts)
-    if faults_of(results):  # no error says how far a fault may move an evidence
-        sound = False
-    ranks = [
-        Rank(result, factor, float(p), (float(a), float(b)), sound and doubt is None)
-        for result, factor, p, a, b, doubt in zip(
-            results, against, probability, low, high, doubts, strict=True
+def rank_models(results: Sequence[ModelResult]) -> list[Rank]:
+    """Return the models, best first. ``results`` starts with the reference."""
+    bayes_factor = _best_method(results)
+    factors = [None, *(bayes_factor(result, results[0]) for result in results[1:])]
+    ln_z = np.array([factor.log10_bf * LN_10 if factor else 0.0 for factor in factors])
+    probabilities = softmax(ln_z)
+    drawn_probabilities = softmax(ln_z + _draw_ln_z_errors(results), axis=1)
+    low, high = np.quantile(drawn_probabilities, [0.16, 0.84], axis=0)
+
+    best = results[int(np.argmax(ln_z))]
+    against_best = [bayes_factor(result, best) for result in results if result is not best]
+    untrusted = {factor.numerator: factor for factor in against_best if not factor.trusted}
+    # An untrusted model leaves the others' probabilities alone only if it cannot take much itself.
+    untrusted_are_negligible = all(
+        _highest_plausible_log10_bf(factor) < math.log10(_NEGLIGIBLE_PROBABILITY)
+        for factor in untrusted.values()
+    )
+    # No error says how far a fault may move an evidence.
+    total_is_trusted = untrusted_are_negligible and not faults_of(results)
+    return [
+        Rank(
+            result=results[index],
+            factor=factors[index],
+            probability=float(probabilities[index]),
+            probability_range=(float(low[index]), float(high[index])),
+            probability_trusted=total_is_trusted and results[index].name not in untrusted,
         )
+        for index in np.argsort(-ln_z, kind="stable")
     ]
-    return [ranks[i] for i in np.argsort(-ln_z, kind="stable")]
 
 
-def best_method(results: Sequence[ModelResult]) -> Callable[[ModelResult, ModelResult], Any]:
-    """Exact values if every model has one that converged."""
-    return factors.exact if _all_exact(results) else factors.nested
-
-
-def answer(ranks: Sequence[Rank]) -> str:
-    """The result in a sentence, and what must be said with it."""
-    best = ranks[0].result
-    if len(ranks) == 1:
-        sentences = [f"Only {best.name} was scored, so there is no Bayes factor."]
-    else:
-        factor = best_method([entry.result for entry in ranks])(best, ranks[1].result)
-        sentences = [_verdict(factor, ", the next best" * (len(ranks) > 2))]
-        if (first := ranks[0].factor) and first.trusted and ranks[1].factor:
-            sentences.append(
-                f"Against {first.denominator}, {best.name} has {first.with_error('-')}, which is "
-                f"{first.jeffreys}."
-            )
-    if best.fit and best.fit.is_bad:
-        bins = name_bins(i - 1 for i in best.fit.worst_bins)
-        subject = f"Even the best model, {best.name}," if len(ranks) > 1 else "It"
-        sentences.append(
-            f"{subject} fits the free spectrum badly ({p_text(best.fit.p_value, 'p')})"
-            f"{f', most of all in {bins}' * bool(best.fit.worst_bins)}."
-        )
-    sentences += faults_of(entry.result for entry in ranks)
-    return " ".join(sentences)
-
-
-def p_text(p: float, name: str = "") -> str:
-    relation, value = ("<", "0.001") if p < 0.001 else ("=", f"{p:.{3 if p < 0.1 else 2}f}")
-    return f"{name} {relation} {value}" if name else f"{relation}{value}".removeprefix("=")
-
-
-def _verdict(factor: BayesFactor, place: str) -> str:
-    top, bottom, word = factor.numerator, factor.denominator, factor.jeffreys
-    value = f"log10 BF = {factor.with_error('-')}"
-    weaker = jeffreys(max(factor.log10_bf - factor.error, 0))
-    if not factor.trusted:
-        if factor.limit is not None and factor.bound == "lower":
-            value = f"log10 BF above about {factor.limit:.1f}"
-        return (
-            f"The first model is {top}, ahead of {bottom}{place} ({value}), but that value is not "
-            "trusted: see the warnings."
-        )
-    if word == jeffreys(0):
-        return f"The data do not choose between {top} and {bottom}{place}: {value}."
-    doubt = f", but {weaker} within the error" * (weaker != word)
-    return f"The data favour {top} over {bottom}{place}: {value}, which is {word}{doubt}."
-
-
-def _all_exact(results: Sequence[ModelResult]) -> bool:
+def _all_are_exact(results: Sequence[ModelResult]) -> bool:
     return all(result.exact and result.exact.converged for result in results)
 
 
-def _doubt(factor: BayesFactor) -> float | None:
-    """The most that an untrusted log10 BF may be; None if it is trusted."""
-    if factor.trusted:
-        return None
+def _exact(numerator: ModelResult, denominator: ModelResult) -> BayesFactor:
+    factor = exact_bayes_factor(numerator, denominator)
+    assert factor is not None  # ``_all_are_exact`` was asked first
+    return factor
+
+
+def _best_method(results: Sequence[ModelResult]) -> _PairFunction:
+    """Return the exact Bayes factor if every model has one that converged, or else the nested."""
+    return _exact if _all_are_exact(results) else nested_bayes_factor
+
+
+def _highest_plausible_log10_bf(factor: BayesFactor) -> float:
     if factor.limit is None:
         return factor.log10_bf + 3 * factor.error
     return factor.limit if factor.bound == "upper" else math.inf
 
 
-def _errors(results: Sequence[ModelResult]) -> np.ndarray:
-    """(draws, models) errors of ln Z, whose differences have each pair's own error."""
+def _draw_ln_z_errors(results: Sequence[ModelResult]) -> np.ndarray:
+    """Return (draws, models) random errors of ln Z, whose differences have each pair's own error.
+
+    The covariance follows from the pairs' variances as in classical multidimensional scaling.
+    """
     count = len(results)
-    method = best_method(results) if _all_exact(results) else error_budget.bayes_factor
-    variances = np.zeros((count, count))
+    bayes_factor = _exact if _all_are_exact(results) else unverified_bayes_factor
+    pair_variances = np.zeros((count, count))
     for i, j in itertools.combinations(range(count), 2):
-        variances[i, j] = variances[j, i] = (_LN_10 * method(results[i], results[j]).error) ** 2
+        pair_variances[i, j] = (LN_10 * bayes_factor(results[i], results[j]).error) ** 2
+        pair_variances[j, i] = pair_variances[i, j]
     centring = np.eye(count) - 1 / count
-    sizes, directions = np.linalg.eigh(-centring @ variances @ centring / 2)
-    root = directions * np.sqrt(sizes.clip(0)) @ directions.T
-    half = np.random.default_rng(0).normal(size=(_DRAWS // 2, count)) @ root
-    return np.vstack([half, -half])
+    eigenvalues, eigenvectors = np.linalg.eigh(-centring @ pair_variances @ centring / 2)
+    square_root = eigenvectors * np.sqrt(eigenvalues.clip(0)) @ eigenvectors.T
+    errors = np.random.default_rng(0).normal(size=(_ERROR_DRAWS // 2, count)) @ square_root
+    return np.vstack([errors, -errors])
+
+
+def answer_in_words(ranks: Sequence[Rank]) -> str:
+    """Return the result in a sentence, and what must be said with it."""
+    best = ranks[0].result
+    if len(ranks) == 1:
+        sentences = [f"Only {best.name} was scored, so there is no Bayes factor."]
+    else:
+        bayes_factor = _best_method([entry.result for entry in ranks])
+        runner_up = ranks[1].name if len(ranks) == 2 else f"the next best, {ranks[1].name}"
+        sentences = [_verdict(bayes_factor(best, ranks[1].result), runner_up)]
+        against_reference = ranks[0].factor
+        runner_up_is_the_reference = ranks[1].factor is None
+        if against_reference and against_reference.trusted and not runner_up_is_the_reference:
+            sentences.append(_verdict(against_reference, against_reference.denominator))
+    if best.fit and best.fit.is_bad:
+        subject = f"Even the best model, {best.name}," if len(ranks) > 1 else "It"
+        sentences.append(_bad_fit_sentence(subject, best.fit))
+    sentences += faults_of(entry.result for entry in ranks)
+    return " ".join(sentences)
+
+
+def _verdict(factor: BayesFactor, other: str) -> str:
+    """Return a sentence on a Bayes factor of at least 1. ``other`` describes its denominator."""
+    best = factor.numerator
+    value = f"log10 BF = {factor.with_error('-')}"
+    if not factor.trusted:
+        if factor.limit is not None and factor.bound == "lower":
+            value = f"log10 BF is above about {factor.limit:.1f}"
+        return f"{best} ranks above {other}: {value}. That value is not trusted; see the warnings."
+    if factor.is_inconclusive:
+        return f"The data do not choose between {best} and {other}: {value}."
+    if factor.log10_bf < factor.error:
+        return f"{best} ranks above {other}, but by less than the error: {value}."
+    return f"{best} is favoured over {other}: {value} ({factor.strength})."
+
+
+def _bad_fit_sentence(subject: str, fit: GoodnessOfFit) -> str:
+    p_value = "p < 0.001" if fit.p_value < 0.001 else f"p = {format_p_value(fit.p_value)}"
+    sentence = f"{subject} fits the free spectrum badly ({p_value})"
+    if fit.worst_bins:
+        sentence += f", most of all in {name_bins(number - 1 for number in fit.worst_bins)}"
+    return f"{sentence}."
+
+
+def format_p_value(p_value: float) -> str:
+    """Return a p-value for a table's cell."""
+    if p_value < 0.001:
+        return "<0.001"
+    return f"{p_value:.3f}" if p_value < 0.1 else f"{p_value:.2f}"
+
+
+def format_probability(probability: float) -> str:
+    """Return a model's probability, never as 0 or 1, which no finite Bayes factor gives."""
+    if probability < 0.001:
+        return "<0.001"
+    if probability > 0.999:
+        return ">0.999"
+    return f"{probability:.3f}"

@@ -1,6 +1,7 @@
 """The table of keys of a comparison's file. ``StoredFields`` says how to rename a field.
 
-Every quoted name here is in users' files. It stays as it is when the code's name changes.
+Every quoted name here is in users' files. It stays as it is when the code's name changes. Each
+evidence method lists the keys of its own result, in its ``stored_records``.
 """
 
 import dataclasses
@@ -10,17 +11,15 @@ from typing import Any
 from pta_surrogate._util.stored_record import StoredFields, StoredRecord
 from pta_surrogate.chains import HypermodelRun
 from pta_surrogate.chains.hypermodel import RunModel
-from pta_surrogate.evidence.goodness_of_fit import Fit
-from pta_surrogate.evidence.methods.full_hypermodel import FullRun
-from pta_surrogate.evidence.methods.harmonic import HarmonicRuns
-from pta_surrogate.evidence.methods.harmonic_mean import HarmonicEvidence
-from pta_surrogate.evidence.methods.hypermodel import SurrogateRun
-from pta_surrogate.evidence.methods.pairing import Pairing
-from pta_surrogate.evidence.nested.sampler import SamplerSettings
+from pta_surrogate.errors import SettingsError
+from pta_surrogate.evidence.bayes_factor import BayesFactor
+from pta_surrogate.evidence.goodness_of_fit import GoodnessOfFit
+from pta_surrogate.evidence.methods import METHODS
+from pta_surrogate.evidence.nested import SamplerSettings
 from pta_surrogate.evidence.orf_factors import OrfFactor
 from pta_surrogate.evidence.provenance import Provenance
-from pta_surrogate.evidence.results import BayesFactor, ExactEvidence, ModelResult
-from pta_surrogate.likelihood import Sensitivity
+from pta_surrogate.evidence.results import ExactEvidence, ModelResult
+from pta_surrogate.likelihood import Sensitivity, SpectrumSetup
 from pta_surrogate.spectra import Model, astrophysical, cosmological, priors
 from pta_surrogate.spectra.component import Component
 from pta_surrogate.spectra.joint import Group, Member
@@ -50,10 +49,11 @@ COMPARISON = StoredFields(
         "likelihood",
         "provenance",
         "harmonic",
+        "added_methods",
     )
 )
 
-RECORDS: dict[str, StoredRecord] = {
+_RECORDS: dict[str, StoredRecord] = {
     # Models and their priors
     "Model": StoredRecord(Model, keys=("name", "components", "origin", "orf")),
     "Component": StoredRecord(
@@ -74,6 +74,9 @@ RECORDS: dict[str, StoredRecord] = {
     "RhoPrior": RHO_PRIOR,
     "Run": RUN,
     "FlowSettings": FLOW_SETTINGS,
+    "SpectrumSetup": StoredRecord(
+        SpectrumSetup, keys=("tspan", "bins", "harmonics", "recorded_orf", "n_pulsars")
+    ),
     # Results
     "ModelResult": StoredRecord(
         ModelResult,
@@ -94,6 +97,7 @@ RECORDS: dict[str, StoredRecord] = {
             "fit",
             "spectra",
             "faults",
+            "custom_setup",
         ),
     ),
     "BayesFactor": StoredRecord(
@@ -135,7 +139,7 @@ RECORDS: dict[str, StoredRecord] = {
             "correlations",
         ),
     ),
-    "Fit": StoredRecord(Fit, keys=("chi2", "dof", "p_value", "worst_bins")),
+    "Fit": StoredRecord(GoodnessOfFit, keys=("chi2", "dof", "p_value", "worst_bins")),
     "OrfFactor": StoredRecord(
         OrfFactor,
         keys=("numerator", "denominator", "log10_bf", "error", "effective_samples", "faults"),
@@ -144,7 +148,7 @@ RECORDS: dict[str, StoredRecord] = {
     "SamplerSettings": StoredRecord(
         SamplerSettings, keys=("live_points", "inner_steps", "target_error", "max_runs", "engine")
     ),
-    # Hypermodel runs and harmonic means
+    # Hypermodel runs
     "HypermodelRun": StoredRecord(
         HypermodelRun,
         keys=(
@@ -161,24 +165,23 @@ RECORDS: dict[str, StoredRecord] = {
         ),
     ),
     "RunModel": StoredRecord(RunModel, keys=("settings", "correlated")),
-    "SurrogateRun": StoredRecord(SurrogateRun, keys=("run", "names", "steps", "folder")),
-    "FullRun": StoredRecord(FullRun, keys=("run", "pairing", "chain")),
-    "Pairing": StoredRecord(Pairing, keys=("indices", "reason", "differences")),
-    "HarmonicRuns": StoredRecord(HarmonicRuns, keys=("evidences",)),
-    "HarmonicEvidence": StoredRecord(
-        HarmonicEvidence,
-        keys=(
-            "source",
-            "ln_z",
-            "ln_z_error",
-            "effective_samples",
-            "parameters",
-            "rows",
-            "burn",
-            "warnings",
-        ),
-    ),
 }
+
+
+def stored_records() -> dict[str, StoredRecord]:
+    """Return every stored record under its name: these, and those of each evidence method."""
+    records = dict(_RECORDS)
+    for method in METHODS.values():
+        for name, entry in method.stored_records.items():
+            if records.setdefault(name, entry).kind is not entry.kind:
+                raise SettingsError(
+                    f"The {method.name} method stores a record named {name}, and that name is "
+                    "taken. Give it another in its stored_records."
+                )
+    return records
+
+
+RECORDS = stored_records()  # OLD NAME
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "powerlaw": astrophysical.powerlaw,

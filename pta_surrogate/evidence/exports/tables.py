@@ -4,17 +4,17 @@ import csv
 import io
 import re
 import unicodedata
-from typing import TYPE_CHECKING
 
+from pta_surrogate._util.flags import as_shown
 from pta_surrogate.errors import printable
-from pta_surrogate.evidence.display_ranking import edges_text, probability_text
-from pta_surrogate.evidence.ranking import Rank, p_text
+from pta_surrogate.evidence.comparison_results import ComparisonResults
+from pta_surrogate.evidence.prior_effects import group_vector_elements
+from pta_surrogate.evidence.ranking import Rank, format_p_value, format_probability
 from pta_surrogate.evidence.results import faults_of
 
-if TYPE_CHECKING:
-    from pta_surrogate.evidence.comparison import Comparison
+_Cell = str | int | float | bool | None
 
-_LATEX = {
+_LATEX_ESCAPES = {
     **{character: f"\\{character}" for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -27,28 +27,32 @@ _LATEX = {
     "*": "{*}",
     "\N{MINUS SIGN}": "$-$",
 }
-_GREEK = re.compile(r"GREEK (SMALL|CAPITAL) LETTER (\w+)")
-_GREEK_CAPITALS = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
-_MARKS = {
-    r"\dagger": "Not trusted: a bound, mostly extrapolation, or from faulty input.",
-    r"\ddagger": "A posterior is pressed against its prior.",
+_GREEK_LETTER = re.compile(r"GREEK (?P<case>SMALL|CAPITAL) LETTER (?P<name>\w+)")
+_LATEX_CAPITALS = {"Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Phi", "Psi", "Omega"}
+_UNTRUSTED_MARK = r"^{\dagger}"
+_PRIOR_MARK = r"^{\ddagger}"
+_FOOTNOTES = {
+    _UNTRUSTED_MARK: "Not trusted: a bound, mostly extrapolation, or from faulty input.",
+    _PRIOR_MARK: "A posterior piles up at a prior bound, or lies in a prior's tail.",
 }
 
 
-def latex(comparison: "Comparison") -> str:
+def latex_table(comparison: ComparisonResults) -> str:
+    """Return the ranked table as a ``tabular``, with its footnotes."""
     header = ["Model", r"$\log_{10}\mathcal{B}$", "Occam", "Probability", "Fit $p$"]
-    rows = [_latex_row(entry) for entry in comparison.ranking]
-    used = {mark: text for mark, text in _MARKS.items() if any(mark in c for r in rows for c in r)}
-    notes = [f"Bayes factors are against {_escaped(next(iter(comparison.models)))}."]
-    notes += [f"$^{{{mark}}}${text}" for mark, text in used.items()]
-    notes += [_escaped(fault) for fault in faults_of(comparison.models.values())]
-    notes += [f"Failed: {_escaped(name)}." for name in comparison.failures]
+    rows = [" & ".join(_latex_row(entry)) for entry in comparison.ranking]
+    notes = [f"Bayes factors are against {_escape_latex(comparison.reference)}."]
+    for mark, footnote in _FOOTNOTES.items():
+        if any(mark in row for row in rows):
+            notes.append(f"${mark}${footnote}")
+    notes += [_escape_latex(as_shown(fault)) for fault in faults_of(comparison.models.values())]
+    notes += [f"Failed: {_escape_latex(name)}." for name in comparison.failures]
     lines = [
         r"\begin{tabular}{lrrrr}",
         r"\hline",
         " & ".join(header) + r" \\",
         r"\hline",
-        *(" & ".join(row) + r" \\" for row in rows),
+        *(row + r" \\" for row in rows),
         r"\hline",
         *(rf"\multicolumn{{5}}{{l}}{{\footnotesize {note}}} \\" for note in notes),
         r"\end{tabular}",
@@ -56,74 +60,91 @@ def latex(comparison: "Comparison") -> str:
     return "\n".join(lines) + "\n"
 
 
-def csv_text(comparison: "Comparison") -> str:
-    reference = next(iter(comparison.models))
-    rows = [_csv_row(i, entry, reference) for i, entry in enumerate(comparison.ranking, 1)]
-    rows += [{"model": name, "failure": why} for name, why in comparison.failures.items()]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, [*rows[0], "failure"], lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
-    return text.getvalue()
-
-
 def _latex_row(entry: Rank) -> list[str]:
-    result, factor = entry.result, entry.factor
-    value, occam, doubt = "0", "0", r"^{\dagger}"
+    result = entry.result
+    factor = entry.factor
+    name = _escape_latex(result.name)
+    if result.prior_edges:
+        name += f"${_PRIOR_MARK}$"
+
+    value = "0"
+    occam = "0"
     if factor is not None:
         value = factor.with_error().replace("±", r"\pm")
         if factor.limit is not None:
-            value = f"{'<' if factor.bound == 'upper' else '>'} {factor.limit:+.1f}"
-        value += doubt * (not factor.trusted)
+            value = factor.as_inequality()
+        if not factor.trusted:
+            value += _UNTRUSTED_MARK
         occam = "" if factor.log10_occam is None else f"{factor.log10_occam:+.2f}"
-    numbers = [
-        value,
-        occam,
-        probability_text(entry.probability) + doubt * (not entry.probability_trusted),
-        p_text(result.fit.p_value) if result.fit else "",
-    ]
-    name = _escaped(result.name) + r"$^{\ddagger}$" * bool(result.prior_edges)
+
+    probability = format_probability(entry.probability)
+    if not entry.probability_trusted:
+        probability += _UNTRUSTED_MARK
+    p_value = format_p_value(result.fit.p_value) if result.fit else ""
+    numbers = [value, occam, probability, p_value]
     return [name, *(f"${number}$" if number else "" for number in numbers)]
 
 
-def _escaped(text: str) -> str:
-    def one(character: str) -> str:
-        if greek := _GREEK.fullmatch(unicodedata.name(character, "")):
-            name = greek[2].replace("LAMDA", "LAMBDA")
-            name = name.lower() if greek[1] == "SMALL" else name.title()
-            if name in _GREEK_CAPITALS or (name.islower() and name != "omicron"):
-                return f"$\\{name}$"
-        return _LATEX.get(character, character if character.isprintable() else " ")
-
-    return "".join(map(one, printable(text)))
+def _escape_latex(text: str) -> str:
+    return "".join(_escape_character(character) for character in printable(text))
 
 
-def _csv_row(place: int, entry: Rank, reference: str) -> dict[str, object]:
-    result, factor = entry.result, entry.factor
-    low, high = entry.probability_range
+def _escape_character(character: str) -> str:
+    greek = _GREEK_LETTER.fullmatch(unicodedata.name(character, ""))
+    if greek:
+        name = greek["name"].replace("LAMDA", "LAMBDA")  # Unicode's spelling
+        name = name.lower() if greek["case"] == "SMALL" else name.title()
+        # LaTeX has no command for a letter that looks like a Latin one.
+        if name in _LATEX_CAPITALS or (name.islower() and name != "omicron"):
+            return f"$\\{name}$"
+    if not character.isprintable():
+        return " "
+    return _LATEX_ESCAPES.get(character, character)
+
+
+def csv_table(comparison: ComparisonResults) -> str:
+    """Return the ranked table at full precision, with a row for each model that failed."""
+    rows = [
+        _csv_row(place, entry, comparison.reference)
+        for place, entry in enumerate(comparison.ranking, start=1)
+    ]
+    for name, reason in comparison.failures.items():
+        rows.append({"model": name, "failure": as_shown(reason)})
+    text = io.StringIO()
+    writer = csv.DictWriter(text, [*rows[0], "failure"], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: _never_a_formula(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def _csv_row(place: int, entry: Rank, reference: str) -> dict[str, _Cell]:
+    result = entry.result
+    factor = entry.factor
+    edges = group_vector_elements(dict(result.prior_edges))
+    warnings = factor.warnings if factor else result.faults + result.warnings
     return {
         "rank": place,
         "model": result.name,
         "against": reference,
-        "method": factor and factor.method,
+        "method": factor.method if factor else None,
         "log10_bf": factor.log10_bf if factor else 0.0,
         "error": factor.error if factor else 0.0,
         "trusted": factor.trusted if factor else not result.faults,
-        "bound": factor and factor.bound,
-        "limit": factor and factor.limit,
+        "bound": factor.bound if factor else None,
+        "limit": factor.limit if factor else None,
         "log10_occam": factor.log10_occam if factor else 0.0,
         "probability": entry.probability,
-        "probability_low": low,
-        "probability_high": high,
+        "probability_low": entry.probability_range[0],
+        "probability_high": entry.probability_range[1],
         "probability_trusted": entry.probability_trusted,
-        "fit_p_value": result.fit and result.fit.p_value,
-        "prior_edges": edges_text(result),
-        "warnings": " ".join(factor.warnings if factor else result.faults + result.warnings),
+        "fit_p_value": result.fit.p_value if result.fit else None,
+        "prior_edges": "; ".join(f"{label} ({edge})" for label, _, edge in edges),
+        "warnings": as_shown(" ".join(warnings)),
     }
 
 
-def _inert(value: object) -> object:
-    """A spreadsheet would run text that starts as a formula does, unless a quote comes first."""
+def _never_a_formula(value: _Cell) -> _Cell:
+    """Put a quote before text that starts as a formula does, or a spreadsheet would run it."""
     if not isinstance(value, str):
         return value
     text = printable(value)

@@ -11,6 +11,7 @@ import json
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from KDEpy import FFTKDE
@@ -18,41 +19,81 @@ from KDEpy.bw_selection import improved_sheather_jones
 
 import pta_surrogate as ps
 from pta_surrogate._util.display import Table
-from pta_surrogate.chains.formats.ceffyl import Densities, write_folder
+from pta_surrogate.chains.formats.ceffyl.densities import Densities, write_folder
+
+GRID_POINTS = 10_000
+EMPTY_LN_DENSITY = -36  # what Ceffyl writes where no sample fell
+MIN_COVERAGE = 0.85  # the share of Bayes factors that must lie within two errors
+
+
+class Outcome(NamedTuple):
+    """One model's log10 Bayes factor against the power law, beside the exact one."""
+
+    exact: float
+    deviation: float
+    error: float
+    trusted: bool
 
 
 def make_folder(chain: ps.FreeSpectrumChain, folder: Path) -> None:
-    """By Ceffyl's recipe, with its KDEpy. Its own builder needs a module that its wheel lacks."""
+    """Write a chain's marginals by Ceffyl's recipe, with the KDEpy that it uses.
+
+    Ceffyl's own builder needs a module that its wheel lacks.
+    """
     low = chain.rho_prior.low.min()
-    grid = np.linspace(low, chain.rho_prior.high.max(), 10_000)
-    mirrored = np.r_[2 * low - grid[:0:-1], grid]
-    widths = np.array([improved_sheather_jones(x[:, None]) for x in chain.log10_rho.T])
-    densities = [
-        2 * FFTKDE("epa", width).fit(np.r_[x, 2 * low - x]).evaluate(mirrored)[-len(grid) :]
-        for x, width in zip(chain.log10_rho.T, widths, strict=True)
-    ]
-    ln_density = np.log(np.maximum(densities, np.exp(-36)))
-    write_folder(folder, Densities(chain.columns, chain.frequencies, grid, ln_density, widths))
+    grid = np.linspace(low, chain.rho_prior.high.max(), GRID_POINTS)
+    mirrored_grid = np.r_[2 * low - grid[:0:-1], grid]
+    bandwidths = []
+    densities = []
+    for samples in chain.log10_rho.T:
+        bandwidth = improved_sheather_jones(samples[:, None])
+        estimate = FFTKDE("epa", bandwidth).fit(np.r_[samples, 2 * low - samples])
+        bandwidths.append(bandwidth)
+        densities.append(2 * estimate.evaluate(mirrored_grid)[-len(grid) :])
+    marginals = Densities(
+        labels=chain.columns,
+        frequencies=chain.frequencies,
+        grid=grid,
+        ln_density=np.log(np.maximum(densities, np.exp(EMPTY_LN_DENSITY))),
+        bandwidths=np.array(bandwidths),
+    )
+    write_folder(folder, marginals)
 
 
-def measure(case: Path) -> list[tuple[float, float, float, bool]]:
-    """For each model against the power law: the exact value, our miss, our error, our trust."""
+def measure_case(case: Path) -> list[Outcome]:
+    """Score a case's models through a folder made from its chain, and print each result."""
     answers = json.loads((case / "answers.json").read_text())["models"]
-    exact = {name: answer["ln_z"] for name, answer in answers.items()}
+    exact_ln_z = {name: answer["ln_z"] for name, answer in answers.items()}
     with tempfile.TemporaryDirectory() as folder:
         make_folder(ps.read_chain(case / "chain.core"), Path(folder))
         likelihood = ps.SurrogateLikelihood.fit(ps.read_chain(folder))
-    comparison = ps.compare(likelihood, sorted(exact, key=lambda name: name != "powerlaw"))
-    rows = []
-    for factor in comparison.bayes_factors:
-        truth = (exact[factor.numerator] - exact[factor.denominator]) / np.log(10)
-        rows.append((truth, factor.log10_bf - truth, factor.error, factor.trusted))
+    power_law_first = sorted(exact_ln_z, key=lambda name: name != "powerlaw")
+    outcomes = []
+    for factor in ps.compare(likelihood, power_law_first).bayes_factors:
+        exact = (exact_ln_z[factor.numerator] - exact_ln_z[factor.denominator]) / np.log(10)
+        outcomes.append(Outcome(exact, abs(factor.log10_bf - exact), factor.error, factor.trusted))
         print(
-            f"{case.name:9} {factor.numerator:21} exact {truth:+7.2f}  ours "
+            f"{case.name:9} {factor.numerator:21} exact {exact:+7.2f}  ours "
             f"{factor.with_error()}{'' if factor.trusted else ' ?'}",
             flush=True,
         )
-    return rows
+    return outcomes
+
+
+def coverage(outcomes: list[Outcome]) -> float:
+    """Return the share of Bayes factors that lie within two errors of the exact value."""
+    return float(np.mean([outcome.deviation <= 2 * outcome.error for outcome in outcomes]))
+
+
+def summary_row(name: str, outcomes: list[Outcome]) -> list[str]:
+    """Return the cells that summarise a group of Bayes factors."""
+    return [
+        name,
+        str(len(outcomes)),
+        f"{np.median([outcome.deviation for outcome in outcomes]):.2f}",
+        f"{np.median([outcome.error for outcome in outcomes]):.2f}",
+        f"{coverage(outcomes):.0%}",
+    ]
 
 
 def main() -> None:
@@ -62,28 +103,19 @@ def main() -> None:
     cases = [answers.parent for answers in sorted(args.cases.glob("*/answers.json"))]
     if not cases:
         parser.error(f"{args.cases} holds no folder with an answers.json")
-    truth, miss, error, trusted = np.array([r for c in cases for r in measure(c)]).T
-    miss, trusted = np.abs(miss), trusted.astype(bool)
-    groups = {
-        "all": np.ones_like(trusted),
-        "trusted": trusted,
-        "exact value within ±2": np.abs(truth) < 2,
-    }
+    outcomes = [outcome for case in cases for outcome in measure_case(case)]
+    trusted = [outcome for outcome in outcomes if outcome.trusted]
+    moderate = [outcome for outcome in outcomes if abs(outcome.exact) < 2]
+    header = ["Bayes factors", "number", "median deviation", "median error", "within 2 errors"]
     rows = [
-        [
-            name,
-            str(chosen.sum()),
-            f"{np.median(miss[chosen]):.2f}",
-            f"{np.median(error[chosen]):.2f}",
-            f"{np.mean((miss <= 2 * error)[chosen]):.0%}",
-        ]
-        for name, chosen in groups.items()
+        summary_row("all", outcomes),
+        summary_row("trusted", trusted),
+        summary_row("exact value within ±2", moderate),
     ]
-    header = ["Bayes factors", "number", "median miss", "median error", "within 2 errors"]
     print(Table(f"\n{len(cases)} cases", header, rows).text())
-    confident = int(np.sum(trusted & (miss > 3 * error + 0.2)))
-    print(f"Trusted, yet beyond 3 errors + 0.2: {confident}")
-    sys.exit(bool(confident or np.mean(miss <= 2 * error) < 0.85))
+    confidently_wrong = sum(outcome.deviation > 3 * outcome.error + 0.2 for outcome in trusted)
+    print(f"Trusted, yet beyond 3 errors + 0.2: {confidently_wrong}")
+    sys.exit(1 if confidently_wrong or coverage(outcomes) < MIN_COVERAGE else 0)
 
 
 if __name__ == "__main__":

@@ -8,10 +8,12 @@ from enterprise_extensions.hypermodel import HyperModel
 
 
 def active_model(x):
+    """Return the index of the model that a joined vector selects."""
     return round(float(x[-1]))
 
 
 def ln_prior_of_all_models(hypermodel, x):
+    """Return the ln prior of every model's parameters, whichever model is active."""
     if active_model(x) not in hypermodel.models:
         return -np.inf
     by_name = dict(zip(hypermodel.param_names, x, strict=True))
@@ -22,6 +24,7 @@ def ln_prior_of_all_models(hypermodel, x):
 
 
 def ln_weight(hypermodel, x):
+    """Return the active model's entry of ``log_weights``."""
     if hypermodel.log_weights is None or active_model(x) not in hypermodel.models:
         return 0.0
     return hypermodel.log_weights[active_model(x)]

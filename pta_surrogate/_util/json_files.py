@@ -8,14 +8,14 @@ from typing import Any
 
 from pta_surrogate._util import limits
 from pta_surrogate._util.files import PathLike, expand_path
-from pta_surrogate._util.streams import chunks
+from pta_surrogate._util.streams import read_chunks
 from pta_surrogate.errors import FileError, SurrogateError
 
 
 def read_json(
     path: PathLike,
     *,
-    max_bytes: int = limits.SIDE_FILE_BYTES,
+    max_bytes: int = limits.MAX_SIDE_FILE_BYTES,
     error_type: type[SurrogateError] = FileError,
 ) -> Any:
     """Return the content of a JSON file, which may be compressed, and in UTF-8 or UTF-16.
@@ -50,7 +50,7 @@ def read_json(
 def _read_bytes(path: Path, max_bytes: int) -> bytearray:
     content = bytearray()
     if path.is_file():
-        for chunk in chunks(path):
+        for chunk in read_chunks(path):
             content += chunk
             limits.check_unpacked(path, len(content), max_bytes)
     else:  # a pipe has no size, and can be opened only once

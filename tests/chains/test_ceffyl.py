@@ -38,14 +38,15 @@ def test_bayes_factors_reach_into_the_empty_cells(folder):
         assert abs(factor.log10_bf - exact) < min(2 * factor.error, 0.1 + 0.15 * abs(exact))
         assert factor.error_parts["correlations"] > 0
         assert factor.error == pytest.approx(np.linalg.norm(list(factor.error_parts.values())))
-        assert "correlations between bins are missing" in factor.warnings[-1]
-    assert "correlations between bins are missing" in " ".join(str(comparison).split())
-    assert "--pulsars" not in str(comparison)
+        assert "no correlations between frequency bins" in factor.warnings[-1]
+    assert "no correlations between frequency bins" in " ".join(str(comparison).split())
+    assert "`pulsars=" not in str(comparison)
 
 
 def test_the_real_ceffyl_scores_our_folder(likelihood, samples, tmp_path):
     likelihood.to_ceffyl(tmp_path / "out")
-    ceffyl, rows = Ceffyl(tmp_path / "out", toy.BINS), samples[:300]
+    ceffyl = Ceffyl(tmp_path / "out", toy.BINS)
+    rows = samples[:300]
     np.testing.assert_array_equal(ceffyl.frequencies, likelihood.frequencies)
     assert np.std(ceffyl(rows) - toy.ln_likelihood(rows)) < 0.25
     assert (np.diff(ceffyl(np.linspace(-6, -4.1, 9)[:, None] + np.zeros(toy.BINS))) < -5).all()

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.evidence.plan import Plan
+from pta_surrogate.evidence.inputs import validate_inputs
+from pta_surrogate.evidence.options import CompareOptions
 from tests.chains.runs import INPUTS, MEDIANS
 
 
@@ -59,20 +60,21 @@ def test_the_orf_from_a_folders_name(tmp_path, name, orf):
 
 def test_a_name_that_leaves_the_orf_in_doubt(tmp_path):
     folder = copy_to(tmp_path / "30f_fs{hd+mp}_ceffyl")
-    with pytest.raises(ps.ChainError, match=r"several processes.*--orf"):
+    with pytest.raises(ps.ChainError, match=r"several processes.*`orf=`"):
         ps.read_chain(folder)
     labels = folder / "log10rholabels.txt"
     labels.write_text("".join(f"gw_monopole_log10_rho_{i}\n" for i in range(4)))
     assert ps.read_chain(folder).orf == "monopole"
     labels.write_text("".join(f"gw_crn_log10_rho_{i}\n" for i in range(4)))
-    with pytest.raises(ps.ChainError, match=r"labels.*--orf"):
+    with pytest.raises(ps.ChainError, match=r"labels.*`orf=`"):
         ps.read_chain(folder)
     assert ps.read_chain(folder, orf="hd").orf == "hd"
 
 
 def test_the_advice_on_a_folders_orf_can_be_followed():
     source = INPUTS / "ceffyl_folder.zip"
-    with pytest.raises(ps.ModelError, match="--orf hd") as refusal:
-        Plan.of(ps.read_chain(source), ["powerlaw@hd"])
-    assert "--pulsars" not in str(refusal.value)
-    assert len(Plan.of(ps.read_chain(source, orf="hd"), ["powerlaw@hd"]).models) == 1
+    with pytest.raises(ps.ModelError, match='`orf="hd"`') as refusal:
+        ps.compare(ps.read_chain(source), ["powerlaw@hd"])
+    assert "`pulsars=" not in str(refusal.value)
+    inputs = validate_inputs(ps.read_chain(source, orf="hd"), ["powerlaw@hd"], CompareOptions())
+    assert len(inputs.problem.models) == 1

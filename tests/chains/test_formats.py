@@ -1,3 +1,5 @@
+"""Each kind of source gives the same chain, and a faulty one gives a plain error."""
+
 import json
 import pickle
 
@@ -34,12 +36,13 @@ def test_a_core_is_the_same_in_memory_and_in_a_file(core, samples, tmp_path):
         assert chain.tspan == pytest.approx(toy.TSPAN)
         assert chain.rho_prior.bounds == [-10, -4]
         assert "rn_freqs" in chain.provenance["tspan"]
-    # The reason not to use la-forge's loader: it forgets the stored burn-in.
+    # Without our guard, la-forge forgets the stored burn-in.
     assert Core(corepath=str(tmp_path / "run.core")).burn == 750
 
 
 def test_a_ptmcmc_folder_is_read_as_la_forge_reads_it(folder):
-    chain, theirs = ps.read_chain(folder), Core(chaindir=str(folder))
+    chain = ps.read_chain(folder)
+    theirs = Core(chaindir=str(folder))
     np.testing.assert_array_equal(chain.log10_rho, theirs.get_param(NAMES[1:]))
     assert (chain.tspan, chain.rho_prior.bounds, chain.n_pulsars) == (None, [-10, -4], 1)
     theirs.save(str(folder / "run.core"))

@@ -95,14 +95,16 @@ def test_half_a_last_line(folder, table, samples, cut, ending):
 
 def test_a_run_that_grows_while_it_is_read(folder, table, samples, monkeypatch):
     def growing(path, size=2**16):
-        for chunk in chunks(path, size):
+        for chunk in read_chunks(path, size):
             if path.name == "chain_1.txt" and size > 512:
                 with path.open("a") as file:
-                    file.writelines(next(more) for _ in range(400))
+                    file.writelines(next(later_lines) for _ in range(400))
             yield chunk
 
-    chunks, more = streams.chunks, iter(lines_of(np.pad(toy.draw(20_000, 1), ((0, 0), (1, 0))))[1:])
-    monkeypatch.setattr(streams, "chunks", growing)
+    read_chunks = streams.read_chunks
+    later_rows = np.pad(toy.draw(20_000, 1), ((0, 0), (1, 0)))
+    later_lines = iter(lines_of(later_rows)[1:])
+    monkeypatch.setattr(streams, "read_chunks", growing)
     np.testing.assert_array_equal(ps.read_chain(folder, burn=0).log10_rho[:3000], samples)
 
 
@@ -130,7 +132,8 @@ def test_the_real_sampler_resumed_and_concatenated(tmp_path):
         return rows[len(rows) // 4 :]
 
     sample("a", 2000, 1)
-    first, second = sample("a", 4000, 2, resume=True), sample("b", 3000, 3)
+    first = sample("a", 4000, 2, resume=True)
+    second = sample("b", 3000, 3)
     np.testing.assert_array_equal(ps.read_chain(tmp_path / "a").log10_rho, first)
     with (tmp_path / "a/chain_1.txt").open("a") as file:
         file.write((tmp_path / "b/chain_1.txt").read_text())
@@ -138,7 +141,8 @@ def test_the_real_sampler_resumed_and_concatenated(tmp_path):
 
 
 def test_a_killed_run_with_another_joined_to_it(folder, table, samples):
-    first, second = lines_of(table[:2000]), lines_of(table[2000:])
+    first = lines_of(table[:2000])
+    second = lines_of(table[2000:])
     (folder / "chain_1.txt").write_text("".join([*first, first[7][:70], *second]))
     chain = ps.read_chain(folder)
     np.testing.assert_array_equal(chain.log10_rho, np.r_[samples[500:2000], samples[2250:]])

@@ -23,7 +23,7 @@ def write_hypermodel(folder, weight_in_prior):
 
 def test_a_run_in_doubt_is_cleared(tmp_path):
     folder = write_hypermodel(tmp_path, weight_in_prior=0)
-    with pytest.warns(ps.Notice, match="--against-sound-order"):
+    with pytest.warns(ps.Notice, match="sound_order=True"):
         ps.hypermodel_odds(ps.read_hypermodel(folder), 1, 0)
     assert ps.hypermodel_odds(ps.read_hypermodel(folder, sound_order=True), 1, 0).warnings == ()
 

@@ -41,7 +41,8 @@ def scratch(tmp_path_factory):
     ending=st.sampled_from(["", "\n", "\n\n\n"]),
 )
 def test_any_text_form_gives_the_clean_result(scratch, **form):
-    mark, decimal = form["marks"][:-1], form["marks"][-1]
+    mark = form["marks"][:-1]
+    decimal = form["marks"][-1]
     rows = [
         [f"{value:.6f}".replace(".", decimal) for value in row]
         for row in SMALL[form["order"]].to_numpy()
@@ -90,7 +91,7 @@ def test_concatenated_tables_are_runs(scratch):
         (lambda text: text.replace(str(RHO[50, 0]), "#N/A"), "Line 52 .* '#N/A'"),  # no comment
     ],
 )
-def test_a_faulty_table_is_placed(scratch, change, message):
+def test_the_error_names_a_tables_faulty_line(scratch, change, message):
     scratch.write_text(change(SMALL.to_csv(index=False)))
     with pytest.raises(ps.SurrogateError, match=message):
         ps.read_chain(scratch)
@@ -130,7 +131,8 @@ WRITERS = {
 
 @pytest.mark.parametrize("kind", WRITERS)
 def test_each_format_under_any_name_and_compressed(tmp_path, kind):
-    WRITERS[kind](path := tmp_path / "copy.bak")
+    path = tmp_path / "copy.bak"
+    WRITERS[kind](path)
     (tmp_path / "packed").write_bytes(gzip.compress(path.read_bytes()))
     for source in (path, tmp_path / "packed"):
         np.testing.assert_array_equal(ps.read_chain(source, burn=0).log10_rho, RHO)
@@ -139,7 +141,8 @@ def test_each_format_under_any_name_and_compressed(tmp_path, kind):
 @pytest.mark.parametrize("kind", [kind for kind in WRITERS if kind not in ("core", "netcdf")])
 def test_any_damage_gives_a_chain_or_our_error(tmp_path, kind):
     """HDF5's own library can hang on a damaged heap, so those two are only cut, below."""
-    WRITERS[kind](path := tmp_path / "file")
+    path = tmp_path / "file"
+    WRITERS[kind](path)
     content = path.read_bytes()
 
     @settings(max_examples=40)
@@ -158,7 +161,8 @@ def test_any_damage_gives_a_chain_or_our_error(tmp_path, kind):
 
 @pytest.mark.parametrize("kind", [kind for kind in WRITERS if kind != "csv"])
 def test_a_cut_file_is_refused(tmp_path, kind):
-    WRITERS[kind](path := tmp_path / "file")
+    path = tmp_path / "file"
+    WRITERS[kind](path)
     for size in (path.stat().st_size - 40, 3000, 7):
         path.write_bytes(path.read_bytes()[:size])
         with pytest.raises(ps.FileError):
@@ -193,7 +197,8 @@ def test_arviz_chains_are_runs(tmp_path):
 
 
 def test_priors_in_parquet(tmp_path):
-    (frame := SMALL.copy()).attrs["priors"] = [PRIORS[1].replace("-10", "-12")]
+    frame = SMALL.copy()
+    frame.attrs["priors"] = [PRIORS[1].replace("-10", "-12")]
     frame.to_parquet(tmp_path / "run")
     assert ps.read_chain(tmp_path / "run").rho_prior.bounds == [-12, -4]
 

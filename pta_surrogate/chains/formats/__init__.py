@@ -1,1 +1,1 @@
-"""The file formats that a chain is read from, one module for each."""
+"""The formats that a chain is read from. Each is one module, and one line in ``detection``."""

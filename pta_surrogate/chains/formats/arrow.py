@@ -1,72 +1,97 @@
-"""Feather, as discovery writes it, and Parquet."""
+"""Reading a chain in Feather, as discovery writes it, or in Parquet.
 
-import io
+pyarrow is imported inside the functions, so that reading another format does not wait for it.
+"""
+
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import ipc
 
 from pta_surrogate._util import limits
-from pta_surrogate.chains.formats.discovery import as_ptmcmc_run, with_attrs
-from pta_surrogate.chains.formats.raw import RawChain
+from pta_surrogate.chains.formats.discovery import add_attrs, apply_ptmcmc_conventions
+from pta_surrogate.chains.formats.raw import RawChain, SourceFile
 
-_ATTRS = (b"json", b"PANDAS_ATTRS")  # where discovery and pandas keep a DataFrame's attrs
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+_ATTRS_KEYS = (b"json", b"PANDAS_ATTRS")  # where discovery and pandas keep a DataFrame's attrs
 
 
-def read_feather(path: Path, source: Path | io.BytesIO) -> RawChain:
+def is_feather(file: SourceFile) -> bool:
+    """Return whether a file is Feather, which is Arrow's own format."""
+    return file.start.startswith(b"ARROW1")
+
+
+def is_parquet(file: SourceFile) -> bool:
+    """Return whether a file is Parquet."""
+    return file.start.startswith(b"PAR1")
+
+
+def open_feather(file: SourceFile) -> RawChain:
+    """Open a Feather file. Only the columns that are asked for are loaded."""
+    from pyarrow import ipc
+
     def read(columns: list[int]) -> np.ndarray:
         fields = sorted(set(columns))
         options = ipc.IpcReadOptions(included_fields=fields)
-        with ipc.open_file(_opened(source), options=options) as reader:
-            limits.check_table(path, _feather_rows(source), read=len(columns))
+        with ipc.open_file(_open_stream(file), options=options) as reader:
+            limits.check_table(file.path, _count_feather_rows(file), read=len(columns))
             table = reader.read_all()
-        return _stacked([table.column(fields.index(i)) for i in columns])
+        return _stack_as_floats([table.column(fields.index(column)) for column in columns])
 
-    with ipc.open_file(_opened(source)) as reader:
+    with ipc.open_file(_open_stream(file)) as reader:
         schema = reader.schema
-    reason = "discovery saves no warm-up"
-    raw = RawChain(f"Feather file {path}", schema.names, read, burn_reason=reason)
-    return _with_record(raw, schema)
+    raw = RawChain(
+        origin=f"Feather file {file.path}",
+        names=schema.names,
+        read=read,
+        burn_reason="discovery saves no warm-up",
+    )
+    return _add_metadata(raw, schema)
 
 
-def read_parquet(path: Path, source: Path | io.BytesIO) -> RawChain:
+def open_parquet(file: SourceFile) -> RawChain:
+    """Open a Parquet file. Only the columns that are asked for are loaded."""
     from pyarrow import parquet
 
+    schema = parquet.read_schema(_open_stream(file))
+
     def read(columns: list[int]) -> np.ndarray:
-        with parquet.ParquetFile(_opened(source)) as file:
-            limits.check_table(path, file.metadata.num_rows, read=len(columns))
-            table = file.read([*dict.fromkeys(schema.names[i] for i in columns)])
-        return _stacked([table[schema.names[i]] for i in columns])
+        names = [schema.names[column] for column in columns]
+        with parquet.ParquetFile(_open_stream(file)) as reader:
+            limits.check_table(file.path, reader.metadata.num_rows, read=len(columns))
+            table = reader.read(list(dict.fromkeys(names)))
+        return _stack_as_floats([table[name] for name in names])
 
-    schema = parquet.read_schema(_opened(source))
-    return _with_record(RawChain(f"Parquet file {path}", schema.names, read), schema)
-
-
-def _opened(source: Path | io.BytesIO) -> Any:
-    return (
-        pa.OSFile(str(source)) if isinstance(source, Path) else pa.BufferReader(source.getvalue())
-    )
+    return _add_metadata(RawChain(f"Parquet file {file.path}", schema.names, read), schema)
 
 
-def _feather_rows(source: Path | io.BytesIO) -> int:
-    """From its batches' headers, with nothing unpacked."""
+def _open_stream(file: SourceFile) -> "pa.NativeFile":
+    import pyarrow as pa
+
+    if isinstance(file.content, Path):
+        return pa.OSFile(str(file.content))
+    return pa.BufferReader(file.content.getvalue())
+
+
+def _count_feather_rows(file: SourceFile) -> int:
+    """Count the rows from the headers of the file's batches, without decompressing any."""
     from pyarrow import dataset
 
-    return int(dataset.IpcFileFormat().make_fragment(_opened(source)).count_rows())
+    return int(dataset.IpcFileFormat().make_fragment(_open_stream(file)).count_rows())
 
 
-def _stacked(columns: list[Any]) -> np.ndarray:
-    return np.column_stack([column.cast(pa.float64()).to_numpy() for column in columns])
+def _stack_as_floats(columns: list["pa.ChunkedArray"]) -> np.ndarray:
+    return np.column_stack([column.cast("float64").to_numpy() for column in columns])
 
 
-def _with_record(raw: RawChain, schema: Any) -> RawChain:
+def _add_metadata(raw: RawChain, schema: "pa.Schema") -> RawChain:
     """Add what the saved DataFrame's ``attrs`` record of the run."""
     metadata = schema.metadata or {}
-    attrs = [json.loads(metadata[key]) for key in _ATTRS if key in metadata]
-    attrs.append((schema.pandas_metadata or {}).get("attributes"))
-    for record in attrs:
-        raw = with_attrs(raw, record)
-    return as_ptmcmc_run(raw)
+    records = [json.loads(metadata[key]) for key in _ATTRS_KEYS if key in metadata]
+    records.append((schema.pandas_metadata or {}).get("attributes"))
+    for attrs in records:
+        raw = add_attrs(raw, attrs)
+    return apply_ptmcmc_conventions(raw)

@@ -1,4 +1,4 @@
-"""bilby's JSON result, and any other JSON object of named columns."""
+"""Reading bilby's JSON result, or any other JSON object of named columns."""
 
 import re
 from dataclasses import replace
@@ -8,61 +8,70 @@ from typing import Any
 import numpy as np
 
 from pta_surrogate._util import limits
+from pta_surrogate._util.json_files import read_json
 from pta_surrogate.chains.formats.frames import from_columns
-from pta_surrogate.chains.formats.json_files import read_json
-from pta_surrogate.chains.formats.raw import RawChain
+from pta_surrogate.chains.formats.raw import RawChain, SourceFile
 from pta_surrogate.errors import ChainError
 
-START = re.compile(
+_JSON_OBJECT_START = re.compile(
     rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?(?:(?://|#|```).*\n)*[\s\0]*\{[\s\0]*[^\s\0\d]"
 )
 """How a JSON object begins, in UTF-8 or UTF-16, even below remarks that the parser will refuse."""
-_ARGUMENT = re.compile(r"(\w+)=(?:np\.float64\()?([^,()]+)")
+_PRIOR_ARGUMENT = re.compile(r"(\w+)=(?:np\.float64\()?([^,()]+)")
 
 
-def read_result(path: Path) -> RawChain:
+def is_json_object(file: SourceFile) -> bool:
+    """Return whether a file starts as a JSON object does."""
+    return _JSON_OBJECT_START.match(file.start) is not None
+
+
+def open_result(file: SourceFile) -> RawChain:
     """Read the posterior samples, and the priors if the result records them."""
-    result = read_json(path, limits.UNPACKED_IN_MEMORY)
-    columns = _unwrapped(result.get("posterior", result))
-    if not isinstance(columns, dict) or not any(isinstance(c, list) for c in columns.values()):
+    path = file.path
+    result = read_json(path, max_bytes=limits.MAX_UNPACKED_BYTES_IN_MEMORY, error_type=ChainError)
+    columns = _unwrap_content(result.get("posterior", result))
+    has_samples = isinstance(columns, dict) and any(
+        isinstance(column, list) for column in columns.values()
+    )
+    if not has_samples:
         raise ChainError(
             f"{path} holds no posterior samples. Give the result of a finished bilby run, or a "
             "JSON object with a list of samples under each parameter's name."
         )
-    arrays = {name: _numbers(path, name, column) for name, column in columns.items()}
+    arrays = {name: _column_as_floats(path, name, column) for name, column in columns.items()}
     samples = {name: array for name, array in arrays.items() if array is not None}
     if "posterior" not in result:
         return from_columns(samples, f"JSON file {path}")
     return replace(
-        from_columns(_in_random_order(samples), f"bilby result {path}"),
+        from_columns(_shuffle_if_sorted(samples), f"bilby result {path}"),
         burn_reason="bilby's posterior has no burn-in",
-        priors=_priors(_unwrapped(result.get("priors"))),
+        priors=_priors_as_text(_unwrap_content(result.get("priors"))),
     )
 
 
-def _unwrapped(value: Any) -> Any:
-    """bilby keeps a DataFrame, an array or a dict of priors under the key ``content``."""
+def _unwrap_content(value: Any) -> Any:
+    """Return the DataFrame, array or dict of priors that bilby keeps under the key ``content``."""
     if isinstance(value, dict) and "content" in value:
         return value["content"]
     return value
 
 
-def _numbers(path: Path, name: str, column: Any) -> np.ndarray | None:
+def _column_as_floats(path: Path, name: str, column: Any) -> np.ndarray | None:
     """Return a column as floats, or None if it is no column of samples."""
-    values = _unwrapped(column)
+    values = _unwrap_content(column)
     try:
         array = np.array(values, float)
     except (TypeError, ValueError) as error:
         # Passing over a damaged column could drop the highest bin unnoticed.
         if isinstance(values, list) and any(isinstance(value, float) for value in values):
             raise ChainError(
-                f"{name} in {path} holds an entry that is not a number ({error}). Mend it."
+                f"{name} in {path} holds an entry that is not a number ({error}). Correct it."
             ) from error
         return None
     return array if array.ndim else None
 
 
-def _in_random_order(samples: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def _shuffle_if_sorted(samples: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Shuffle a nested sampler's rows, whose rise in likelihood would pass for a drift.
 
     The copies of a row stay side by side, so that the effective sample size allows for them.
@@ -71,26 +80,27 @@ def _in_random_order(samples: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     if ln_likelihood is None or not (np.diff(ln_likelihood) >= 0).all():
         return samples
     levels, level_of_row = np.unique(ln_likelihood, return_inverse=True)
-    places = np.random.default_rng(0).permutation(len(levels))
-    order = np.argsort(places[level_of_row], kind="stable")
+    new_place_of_level = np.random.default_rng(0).permutation(len(levels))
+    order = np.argsort(new_place_of_level[level_of_row], kind="stable")
     return {name: column[order] for name, column in samples.items()}
 
 
-def _priors(priors: Any) -> str:
+def _priors_as_text(priors: Any) -> str:
     """Write bilby's priors as enterprise writes its own."""
     if not isinstance(priors, dict):
         return ""
     named = {name: prior for name, prior in priors.items() if not name.startswith("__")}
-    return "\n".join(f"{name}:{_prior_text(prior)}" for name, prior in named.items())
+    return "\n".join(f"{name}:{_prior_as_text(prior)}" for name, prior in named.items())
 
 
-def _prior_text(prior: Any) -> str:
+def _prior_as_text(prior: Any) -> str:
+    """Write one prior, which bilby stores as a dict, as its repr, or as a fixed value."""
     if isinstance(prior, dict):
         kind = str(prior.get("__name__", "Unknown"))
         arguments = prior.get("kwargs", {})
     elif isinstance(prior, str):  # early releases of bilby store each prior's repr
         kind = prior.partition("(")[0].rpartition(".")[2]
-        arguments = dict(_ARGUMENT.findall(prior))
+        arguments = dict(_PRIOR_ARGUMENT.findall(prior))
     else:
         return f"Constant={prior}"
     if kind == "DeltaFunction":

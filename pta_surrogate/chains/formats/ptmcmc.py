@@ -1,237 +1,206 @@
-"""PTMCMCSampler's output: a table with no header, and the files beside it that describe it.
+"""Reading PTMCMCSampler's chain: a table with no header, whose names are in a file beside it.
 
-la-forge's reader is not used: it fails on the half line that ends a live or killed run, parses
-every column, and does not check the names against the columns.
+Our own text reader comes first. It is several times faster than la-forge's, holds only the columns
+that are asked for, and reads past the half line that ends a live or killed run. A chain that it
+cannot parse goes to la-forge. Either way, the names are checked against the columns, which
+la-forge does not do.
 """
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from pta_surrogate._util.streams import PACKED_SUFFIXES, seekable, small_text, start_of
-from pta_surrogate._util.text_layout import is_comment, number
-from pta_surrogate._util.text_tables import TextTable
-from pta_surrogate.chains.formats.json_files import read_by_model
-from pta_surrogate.chains.formats.numpy_files import StoredArray, open_npy
+from pta_surrogate._util.streams import read_side_file
+from pta_surrogate._util.text_layout import parse_number
+from pta_surrogate._util.text_tables import DamagedLine, DamagedLineError, TextTable
+from pta_surrogate.chains.formats import ptmcmc_files
+from pta_surrogate.chains.formats.la_forge.folders import LoadedChain, load_text_chain
+from pta_surrogate.chains.formats.model_records import (
+    MODELS_FILE,
+    WEIGHTS_FILE,
+    read_model_entries,
+)
+from pta_surrogate.chains.formats.ptmcmc_files import side_file
 from pta_surrogate.chains.formats.raw import (
     PTMCMC_BURN,
     PTMCMC_BURN_REASON,
     PTMCMC_COLUMNS,
-    STARTS,
     RawChain,
-    with_starts,
+    RunsReader,
 )
-from pta_surrogate.chains.formats.text import names_of
+from pta_surrogate.chains.formats.stored_arrays import StoredArray
 from pta_surrogate.errors import ChainError
 
-MODELS_FILE, WEIGHTS_FILE = "model_params.json", "model_log_weights.json"
-"""A hypermodel run's: the first is la-forge's, the second enterprise_extensions' after 3.0.3."""
-_NAME_FILES = ("pars.txt", "pars.npy", "params.txt")  # in the order in which la-forge tries them
-_FITS_FILE = "chain.fits"
-_SIDE_FILES = (*_NAME_FILES, "priors.txt", "runtime_info.txt", MODELS_FILE, WEIGHTS_FILE)
-_KINDS = (".txt", ".npy", ".npz")  # of one chain in several forms, the first is read
-_NAME = re.compile(r"chain_(?P<label>.+)(?P<kind>\.txt|\.npy|\.npz)(?:\.gz|\.bz2|\.xz)?")
-_TRAILING_NAME = re.compile(
-    r"(?:ln|log)_?(?:p|post|prob|l|like|likelihood|posterior)|.*accept.*|pt", re.I
+_STATISTIC_NAME = re.compile(
+    r"(?:ln|log)_?(?:p|post|prob|l|like|likelihood|posterior)|.*accept.*|pt", re.IGNORECASE
 )
-_SPARED = 10  # damaged lines, as are left where killed runs were joined
-_MOST_LISTED = 20
-
-Reader = Callable[[list[int]], tuple[np.ndarray, list[int]]]
+"""The names that people give PTMCMC's four last columns, if they list them at all."""
+_MAX_DAMAGED_LINES = 10  # one is left wherever a killed run was joined to the next
 
 
-def cold_chains(folder: Path) -> list[Path]:
-    """Find a folder's chains at temperature 1, or PPTA's ``chain_X.npy``, or ``chain.fits``."""
-    forms: dict[str, list[tuple[int, Path]]] = {}
-    for path in folder.iterdir():
-        match = _NAME.fullmatch(path.name)
-        if match and not _is_hot(path) and path.is_file() and start_of(path).strip():
-            forms.setdefault(match["label"], []).append((_KINDS.index(match["kind"]), path))
-    cold = [label for label in forms if number(label) == 1]
-    named = [label for label in forms if number(label) is None]
-    found = sorted(min(forms[label])[1] for label in cold or named)
-    fits = folder / _FITS_FILE
-    if fits.is_file() and not (len(found) == 1 and _names_file(found[0])):
-        return [fits]
-    return found
+class _NameCountError(ChainError):
+    """The number of names does not fit the number of columns."""
 
 
-def cold_chain(folder: Path) -> Path:
-    """Find the one chain in a run's folder."""
-    found = cold_chains(folder)
-    if not found:
-        inner = sorted(path.name for path in folder.iterdir() if _is_run_folder(path))
-        if inner:
-            raise ChainError(
-                f"{folder} holds no chain itself, but these folders in it do: "
-                f"{', '.join(inner[:_MOST_LISTED])}. Give one, or several of one analysis."
-            )
-        raise ChainError(
-            f"{folder} holds no chain_1.txt or chain_1.0.txt with samples, and no chain.fits. Give "
-            "PTMCMC's output folder, or the path of the chain's own file."
-        )
-    if len(found) > 1:
-        raise ChainError(
-            f"{folder} holds both {found[0].name} and {found[1].name}, from different runs. Name "
-            "the file that you want in place of the folder, or several that are of one analysis."
-        )
-    return found[0]
-
-
-def files_of(source: Path) -> list[Path]:
-    """All that reading a folder, or a chain file, may open."""
-    chains = [*sorted(source.glob("chain_*")), source / _FITS_FILE] if source.is_dir() else [source]
-    beside = (_beside(chain, name) for chain in chains for name in _SIDE_FILES)
-    return [*chains, *dict.fromkeys(beside)]
-
-
-def may_have_pars(path: Path) -> bool:
-    """Whether it is a file of a kind that has no names of its own."""
-    kinds = {*_KINDS, ".dat", ".csv", ".fits"}
-    return path.is_file() and (not path.suffix or not kinds.isdisjoint(path.suffixes))
-
-
-def is_chain_file(path: Path, table: TextTable | None = None) -> bool:
-    """By PTMCMC's name for it; or if it was renamed and has no header, by its pars.txt."""
-    match = _NAME.fullmatch(path.name)
-    if match and (number(match["label"]) is not None or _is_hot(path)):
-        return True
-    return not (table and names_of(table)) and _names_file(path) is not None
-
-
-def expects_names(path: Path) -> bool:
-    """Say whether an array is a sampler's chain, by its file's name or by the names beside it."""
-    return _NAME.fullmatch(path.name) is not None or _names_file(path) is not None
-
-
-def from_text(path: Path, table: TextTable) -> RawChain:
+def from_text(path: Path, table: TextTable, header: list[str] | None) -> RawChain:
+    """Open a chain in text. ``header`` holds the names in the file itself, if it has any."""
     notes: list[str] = []
+    width = table.layout.filled_width
+    # la-forge would skip a header as a comment, and miss that the columns change order below one.
+    may_use_la_forge = table.names is None
 
     def read(columns: list[int]) -> tuple[np.ndarray, list[int]]:
-        found = table.read(columns, live=True, spared=_SPARED)
-        if lines := ", ".join(str(damage.line) for damage in found.damaged):
-            notes[:] = [f"Damaged lines of {path.name} are left out: {lines}."]
-        # A run's first row, joined to the half line that ended the one before.
-        joins = [d.row for d in found.damaged if number("".join(d.cells[-2:-1])) == 0]
-        return found.values, found.headers + joins
+        try:
+            parsed = table.read(
+                columns, may_be_unfinished=True, max_damaged_lines=_MAX_DAMAGED_LINES
+            )
+        except DamagedLineError:
+            loaded = _load_with_la_forge(path) if may_use_la_forge else None
+            if loaded is None or loaded.samples.shape[1] != width:
+                raise
+            return loaded.samples[:, columns], []
+        if parsed.damaged_lines:
+            numbers = ", ".join(str(line.line_number) for line in parsed.damaged_lines)
+            notes[:] = [f"Damaged lines of {path.name} are left out: {numbers}."]
+        joins = [line.next_row for line in parsed.damaged_lines if _ends_in_first_row(line)]
+        return parsed.values, parsed.rows_after_header + joins
 
-    return _described(path, names_of(table), table.layout.filled, read, notes)
+    try:
+        raw = _describe_chain(path, width, read, own_names=header)
+    except _NameCountError:
+        fallback = open_with_la_forge(path) if may_use_la_forge else None
+        if fallback is None:
+            raise
+        return fallback
+    return replace(raw, notes=notes)
 
 
-def from_array(path: Path, array: StoredArray, names: list[str] | None = None) -> RawChain:
-    return _described(path, names, array.shape[1], lambda c: (array.columns(c), []), [])
+def open_with_la_forge(path: Path) -> RawChain | None:
+    """Open a chain in text through la-forge; return None if it fails, or the names do not fit."""
+    loaded = _load_with_la_forge(path)
+    if loaded is None:
+        return None
+    try:
+        return _describe_chain(
+            path,
+            width=loaded.samples.shape[1],
+            read=lambda columns: (loaded.samples[:, columns], []),
+            side_file_names=loaded.names,
+        )
+    except _NameCountError:
+        return None
 
 
-def with_side_files(path: Path, raw: RawChain) -> RawChain:
+def from_array(path: Path, array: StoredArray, names: list[str] | None) -> RawChain:
+    """Open a chain that NumPy saved. ``names`` are those in the same file, if it has any."""
+    return _describe_chain(
+        path,
+        width=array.shape[1],
+        read=lambda columns: (array.read_columns(columns), []),
+        own_names=names,
+    )
+
+
+def add_side_files(path: Path, raw: RawChain) -> RawChain:
     """Add PTMCMC's burn-in, and what the files beside the chain at ``path`` record."""
     is_hypermodel = "nmodel" in raw.names
     return replace(
         raw,
         burn=PTMCMC_BURN,
         burn_reason=PTMCMC_BURN_REASON,
-        priors=small_text(_beside(path, "priors.txt")),
-        runtime_info=small_text(_beside(path, "runtime_info.txt")),
-        models=read_by_model(_beside(path, MODELS_FILE)) if is_hypermodel else {},
-        read_ln_weights=partial(read_by_model, _beside(path, WEIGHTS_FILE)),
+        priors=read_side_file(side_file(path, ptmcmc_files.PRIORS_FILE)),
+        runtime_info=read_side_file(side_file(path, ptmcmc_files.RUNTIME_INFO_FILE)),
+        models=read_model_entries(side_file(path, MODELS_FILE)) if is_hypermodel else {},
+        read_ln_weights=partial(read_model_entries, side_file(path, WEIGHTS_FILE)),
     )
 
 
-def _described(
-    path: Path, header: list[str] | None, width: int, read: Reader, notes: list[str]
+def _load_with_la_forge(path: Path) -> LoadedChain | None:
+    names_file = ptmcmc_files.find_names_file(path)
+    if names_file is None:
+        return None
+    listed = ptmcmc_files.read_parameter_names(path)  # this checks its size, and refuses a pickle
+    if not set(PTMCMC_COLUMNS).isdisjoint(_drop_statistic_names(listed)):
+        return None  # la-forge would move such a name to the end, and shift those after it
+    return load_text_chain(path, names_file)
+
+
+def _describe_chain(
+    path: Path,
+    width: int,
+    read: RunsReader,
+    *,
+    own_names: list[str] | None = None,
+    side_file_names: list[str] | None = None,
 ) -> RawChain:
-    if _is_hot(path):
+    """Match a chain's names to its columns, and add what its side files record.
+
+    Args:
+        path: the chain's file.
+        width: its number of columns.
+        read: reads them.
+        own_names: the names that the file itself holds, if any.
+        side_file_names: those in the file beside it, if they have been read already.
+    """
+    if ptmcmc_files.is_hot_chain(path):
         raise ChainError(
             f"{path} is a hot chain, which does not sample the posterior. Give the one at "
             "temperature 1, or the folder; or rename the file, if it is no hot chain."
         )
-    listed = header or _listed(path)
-    names = list(listed)
-    while len(listed) - len(names) < len(PTMCMC_COLUMNS) and _TRAILING_NAME.fullmatch(names[-1]):
-        names = names[:-1] or [""]
-    if len(listed) - len(names) < len(PTMCMC_COLUMNS) and width == len(listed) + len(
-        PTMCMC_COLUMNS
-    ):
-        names = listed
-    has_trailing = width == len(names) + len(PTMCMC_COLUMNS)
-    mismatch = ChainError(
-        f"{path} has {width} columns, but {'its header' if header else _pars(path).name} names "
-        f"{len(names)} parameters and PTMCMC adds 4. Use the names of this run."
+    listed = own_names or side_file_names or ptmcmc_files.read_parameter_names(path)
+    parameters = _parameter_names(listed, width)
+    has_statistics = width == len(parameters) + len(PTMCMC_COLUMNS)
+    names_source = "its header" if own_names else ptmcmc_files.expected_names_file(path).name
+    mismatch = _NameCountError(
+        f"{path} has {width} columns, but {names_source} names {len(parameters)} parameters and "
+        "PTMCMC adds 4. Use the names of this run."
     )
-    if not has_trailing and width not in (len(names), len(listed)):
+    if not has_statistics and width not in (len(parameters), len(listed)):
         raise mismatch
 
-    def checked(columns: list[int]) -> tuple[np.ndarray, Sequence[int]]:
+    def read_and_check(columns: list[int]) -> tuple[np.ndarray, list[int]]:
+        """Read the last two columns too, which in PTMCMC's own file are acceptance rates."""
         values, starts = read([*columns, max(width - 2, 0), width - 1])
-        rates = values[:, -2:]
-        are_rates = bool(((rates >= 0) & (rates <= 1)).all())
-        if are_rates and not header and width == len(names) > len(PTMCMC_COLUMNS):
+        last_two = values[:, -2:]
+        are_rates = bool(((last_two >= 0) & (last_two <= 1)).all())
+        if are_rates and not own_names and width == len(parameters) > len(PTMCMC_COLUMNS):
             raise mismatch  # four names too many would pass for a chain without the last four
-        if are_rates and has_trailing:  # only a run's first row has accepted nothing
-            starts += (np.flatnonzero((rates[1:, 0] == 0) & (rates[:-1, 0] > 0)) + 1).tolist()
-        return values[:, :-2], starts
+        restarts = _find_restarts(last_two[:, 0]) if are_rates and has_statistics else []
+        return values[:, :-2], [*starts, *restarts]
 
-    raw = RawChain(
-        origin=f"PTMCMC chain {path}",
-        names=[*([*names, *PTMCMC_COLUMNS] if has_trailing else listed[:width]), STARTS],
-        read=lambda columns: with_starts(columns, width, checked),
-        notes=notes,
-    )
-    return with_side_files(path, raw)
+    names = [*parameters, *PTMCMC_COLUMNS] if has_statistics else listed[:width]
+    raw = RawChain.with_run_starts(f"PTMCMC chain {path}", names, read_and_check)
+    return add_side_files(path, raw)
 
 
-def _listed(path: Path) -> list[str]:
-    """Read the names of a chain's parameters from the file beside it."""
-    file = _pars(path)
-    if file.suffix == ".npy":
-        stored = np.asarray(open_npy(file, seekable(file)))
-        names = stored.astype(str).ravel().tolist()
-    else:
-        lines = [line for line in small_text(file).splitlines() if not is_comment(line)]
-        names = re.findall(r"[^\s,;\"']+", "\n".join(lines))
-    if not names:
-        raise ChainError(
-            f"{file} is missing or empty, so the chain's columns have no names. Copy the run's "
-            "own pars.txt there, which has one parameter's name a line."
-        )
-    return list(names)
+def _parameter_names(listed: list[str], width: int) -> list[str]:
+    """Return the listed names that are parameters, in a chain of ``width`` columns."""
+    parameters = _drop_statistic_names(listed)
+    lists_all_statistics = len(listed) - len(parameters) == len(PTMCMC_COLUMNS)
+    if not lists_all_statistics and width == len(listed) + len(PTMCMC_COLUMNS):
+        return listed  # its last parameters only look like PTMCMC's columns
+    return parameters
 
 
-def _pars(path: Path) -> Path:
-    return _names_file(path) or _beside(path, "pars.txt")
+def _drop_statistic_names(listed: Sequence[str]) -> list[str]:
+    """Drop up to four names from the end of a list, while they look like PTMCMC's columns."""
+    names = list(listed)
+    for _ in PTMCMC_COLUMNS:
+        if _STATISTIC_NAME.fullmatch(names[-1]):
+            names = names[:-1] or [""]
+    return names
 
 
-def _names_file(chain: Path) -> Path | None:
-    """Find the file beside a chain that names its parameters."""
-    for name in _NAME_FILES:
-        file = _beside(chain, name)
-        has_content = file.is_file() if file.suffix == ".npy" else bool(small_text(file))
-        if has_content and file != chain:
-            return file
-    return None
+def _find_restarts(acceptance_rate: np.ndarray) -> list[int]:
+    """Find the rows at which another run starts: only a run's first row has accepted nothing."""
+    falls_to_zero = (acceptance_rate[1:] == 0) & (acceptance_rate[:-1] > 0)
+    return list(np.flatnonzero(falls_to_zero) + 1)
 
 
-def _is_run_folder(path: Path) -> bool:
-    try:
-        return path.is_dir() and bool(cold_chains(path))
-    except OSError:  # a folder that cannot be read is no run to suggest
-        return False
-
-
-def _beside(chain: Path, name: str) -> Path:
-    """The file of this name that describes a chain: PPTA's ``X_pars.txt``, or else ``pars.txt``."""
-    match = _NAME.fullmatch(chain.name)
-    label = match["label"] if match else chain.name.partition(".")[0]
-    own = chain.with_name(f"{label}_{name}")
-    forms = (own.with_name(own.name + suffix) for suffix in ("", *PACKED_SUFFIXES))
-    return own if any(map(Path.is_file, forms)) else chain.with_name(name)
-
-
-def _is_hot(path: Path) -> bool:
-    """PTMCMC names each file for its temperature."""
-    label = match["label"] if (match := _NAME.fullmatch(path.name)) else ""
-    has_own_names = path.with_name(f"{label}_pars.txt").is_file()
-    return label == "hot" or ((number(label) or 1) > 1 and not has_own_names)
+def _ends_in_first_row(line: DamagedLine) -> bool:
+    """Return whether a damaged line is a killed run's half line, joined to a new run's first."""
+    return len(line.cells) >= 2 and parse_number(line.cells[-2]) == 0

@@ -1,6 +1,5 @@
-"""CSV, and other text with a header."""
+"""Reading a chain in text: CSV and other tables with a header, or PTMCMC's chain with none."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,55 +9,67 @@ from pta_surrogate._util.text_layout import filled_cells
 from pta_surrogate._util.text_tables import TextTable
 from pta_surrogate.chains.bin_labels import header_of_numbers
 from pta_surrogate.chains.columns import usual_case
-from pta_surrogate.chains.formats.discovery import as_ptmcmc_run
-from pta_surrogate.chains.formats.raw import STARTS, RawChain, with_starts, without_names
+from pta_surrogate.chains.formats import ptmcmc, ptmcmc_files
+from pta_surrogate.chains.formats.discovery import apply_ptmcmc_conventions
+from pta_surrogate.chains.formats.raw import LOG10_RHO_NAME, RawChain
 from pta_surrogate.errors import ChainError
 
-RHO = re.compile("log10_rho", re.IGNORECASE)
+
+def open_text(path: Path) -> RawChain | None:
+    """Open a text file; return None if it holds no table of numbers.
+
+    It is PTMCMC's chain if it has PTMCMC's name, or if it has no header and a file beside it names
+    its parameters.
+    """
+    table = TextTable.open(path, header_hint=LOG10_RHO_NAME)
+    has_ptmcmc_name = ptmcmc_files.is_named_for_temperature(path)
+    if table is None:
+        return ptmcmc.open_with_la_forge(path) if has_ptmcmc_name else None
+    header = _free_spectrum_header(table)
+    if has_ptmcmc_name or (header is None and ptmcmc_files.find_names_file(path)):
+        return ptmcmc.from_text(path, table, header)
+    if header is not None:
+        return _from_named_table(table, header)
+
+    table = _take_header_of_numbers(table)
+    if table.names is not None:
+        return _from_named_table(table, table.names)
+    return RawChain.without_names(
+        origin=f"Text table {path}",
+        width=table.layout.filled_width,
+        read=lambda columns: table.read(columns, may_be_unfinished=True).values,
+    )
 
 
-def names_of(table: TextTable) -> list[str] | None:
-    """Those of its header; None if no line above the rows names a free spectrum's column."""
-    if table.names and any(map(RHO.search, table.names)):
+def _from_named_table(table: TextTable, names: list[str]) -> RawChain:
+    def read(columns: list[int]) -> tuple[np.ndarray, list[int]]:
+        parsed = table.read(columns, may_be_unfinished=True)
+        return parsed.values, parsed.rows_after_header
+
+    raw = RawChain.with_run_starts(f"Text table {table.path}", names, read)
+    return apply_ptmcmc_conventions(raw)
+
+
+def _free_spectrum_header(table: TextTable) -> list[str] | None:
+    """Return the header's names, or None if no line above the rows names a free spectrum."""
+    if table.names and any(LOG10_RHO_NAME.search(name) for name in table.names):
         return [usual_case(name) for name in table.names]
-    listing = [line for line in table.layout.above if len(RHO.findall(line)) > 1]
-    if listing:
-        marks = (table.layout.mark, ",", None)
-        count = max(len(filled_cells(listing[-1], mark)) for mark in marks)
+    headers = [line for line in table.layout.above if len(LOG10_RHO_NAME.findall(line)) > 1]
+    if headers:
+        delimiters = (table.layout.delimiter, ",", None)
+        count = max(len(filled_cells(headers[-1], delimiter)) for delimiter in delimiters)
         raise ChainError(
             f"The header of {table.path} has {count} names, and its rows have "
-            f"{table.layout.filled} columns. Give each column one name."
+            f"{table.layout.filled_width} columns. Give each column one name."
         )
     return None
 
 
-def _below_a_header_of_numbers(table: TextTable) -> TextTable:
-    """Return the table without its first row, if that row only labels the columns."""
+def _take_header_of_numbers(table: TextTable) -> TextTable:
+    """Return the table with its first row as its header, if that row only labels the columns."""
     layout = table.layout
-    names = header_of_numbers(layout.rows[0][: layout.filled]) if layout.rows else None
+    names = header_of_numbers(layout.rows[0][: layout.filled_width]) if layout.rows else None
     if names is None:
         return table
-    below = replace(layout, start=layout.start + 1, rows=layout.rows[1:] or layout.rows)
-    return replace(table, layout=below, names=names)
-
-
-def read_text(path: Path, table: TextTable) -> RawChain:
-    names = names_of(table)
-    if names is None:
-        table = _below_a_header_of_numbers(table)
-        names = table.names
-    if names is None:
-        return without_names(
-            f"Text table {path}",
-            width=table.layout.filled,
-            read=lambda columns: table.read(columns, live=True).values,
-        )
-
-    def parsed(columns: list[int]) -> tuple[np.ndarray, list[int]]:
-        found = table.read(columns, live=True)
-        return found.values, found.headers
-
-    raw = RawChain(
-        f"Text table {path}", [*names, STARTS], lambda c: with_starts(c, len(names), parsed)
-    )
-    return as_ptmcmc_run(raw)
+    layout_below = replace(layout, start=layout.start + 1, rows=layout.rows[1:] or layout.rows)
+    return replace(table, layout=layout_below, names=names)

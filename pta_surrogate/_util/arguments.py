@@ -41,4 +41,4 @@ def valid_name(name: object) -> str:
 
 def valid_seed(seed: object) -> int:
     """Return a seed that both NumPy and JAX take, or raise a ``SettingsError``."""
-    return whole_number("The seed", seed, minimum=0, maximum=_MAX_SEED)
+    return whole_number("`seed=`", seed, minimum=0, maximum=_MAX_SEED)

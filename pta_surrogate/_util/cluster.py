@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from pta_surrogate._util.threads import count_cores
 from pta_surrogate._version import __version__
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
     from distributed.deploy import Cluster
 
-Scheduler: TypeAlias = "str | Cluster | Client"
+Scheduler: TypeAlias = Union[str, "Cluster", "Client"]
 """Where dask runs the work: a scheduler's address, a cluster, or a client of one."""
 
 _PATIENCE = 10  # seconds for a scheduler to answer
@@ -71,7 +71,7 @@ class PickledObject:
 
 
 @contextlib.contextmanager
-def dask_client(scheduler: "Scheduler | None", workers: int = 1) -> Iterator["Client"]:
+def dask_client(scheduler: Scheduler | None, workers: int = 1) -> Iterator["Client"]:
     """Yield a client whose workers have this version of the package.
 
     Whatever this starts is closed on leaving. A client or a cluster of the caller's stays open.

@@ -32,7 +32,8 @@ class Quantity:
 
     def to_psd(self, f: _Numbers, value: _Numbers) -> Any:
         """Return S(f). A negative value stays negative, so that it is still seen to be invalid."""
-        return self.scale * value * abs(value) ** (self.power - 1) * f**self.slope
+        magnitude: Any = abs(value)
+        return self.scale * value * magnitude ** (self.power - 1) * f**self.slope
 
     def from_psd(self, f: _Numbers, psd: _Numbers) -> Any:
         """Return the quantity's value, given S(f)."""

@@ -78,3 +78,7 @@ class Notice(UserWarning):
 
     def __str__(self) -> str:
         return printable(super().__str__())
+
+
+class ModelNotice(Notice):
+    """A notice about one model, which the comparison's results also hold beside that model."""

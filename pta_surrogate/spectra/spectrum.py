@@ -94,6 +94,9 @@ class Spectrum(eqx.Module):
             "power is valid."
         )
 
+    def describe(self, z: np.ndarray) -> str:  # OLD NAME
+        return self.describe_point(z)
+
     def invalid_at(self, z: np.ndarray) -> ModelError:  # OLD NAME
         return self.invalid_power_error(z)
 

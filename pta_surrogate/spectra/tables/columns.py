@@ -10,7 +10,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from pta_surrogate._util.streams import line_blocks
-from pta_surrogate._util.text_layout import Layout, bare, filled_cells, is_blank, is_comment
+from pta_surrogate._util.text_layout import (
+    Layout,
+    filled_cells,
+    is_blank,
+    is_comment,
+    strip_comment_mark,
+)
 from pta_surrogate._util.text_tables import TextTable
 from pta_surrogate.spectra.tables.headers import (
     OMEGA,
@@ -48,19 +54,21 @@ def read_columns(path: Path, is_frequency_stated: bool) -> tuple[list[Column], l
         raise ValueError("it holds no row of numbers")
     lines = _read_lines_above_rows(path, table.layout)
     header_index = _find_header(lines, table.layout)
-    notes = [bare(line) for index, line in enumerate(lines) if index != header_index]
+    notes = [strip_comment_mark(line) for index, line in enumerate(lines) if index != header_index]
     if header_index is not None:
         return _read_named_columns(table, lines[header_index], lines[header_index + 1 :]), notes
 
-    if table.layout.filled != 2:
+    width = table.layout.filled_width
+    if width != 2:
         raise ValueError(
-            f"it needs a header with a name for each of its {table.layout.filled} columns: each "
-            "parameter's, f (in Hz), and the values'"
+            f"it needs a header with a name for each of its {width} columns: each parameter's, f "
+            "(in Hz), and the values'"
         )
     if lines and not is_frequency_stated and _is_meant_as_header(lines[-1]):
+        header = strip_comment_mark(lines[-1]).strip()
         raise ValueError(
-            f"its header {bare(lines[-1]).strip()!r} does not name two columns. Write it as "
-            f"in 'f [Hz], h2omega'; or write table('{path.name}', 'h2omega', frequency='Hz')"
+            f"its header {header!r} does not name two columns. Write it as in 'f [Hz], h2omega'; "
+            f"or write table('{path.name}', 'h2omega', frequency='Hz')"
         )
     rows = table.read([0, 1]).values
     return [Column(name=None, numbers=numbers) for numbers in rows.T], notes
@@ -110,7 +118,7 @@ def _find_header(lines: list[str], layout: Layout) -> int | None:
     candidates = {}
     for index, line in enumerate(lines):
         names = _column_names_in(line, layout)
-        # A colon marks an account of one column, as in "x: frequency in Hz".
+        # A colon delimiters an account of one column, as in "x: frequency in Hz".
         if names is not None and not (is_comment(line) and names[0].endswith(":")):
             candidates[index] = names
     for index, names in reversed(candidates.items()):
@@ -146,30 +154,36 @@ def _is_title(cells: list[str]) -> bool:
 
 def _column_names_in(line: str, layout: Layout) -> list[str] | None:
     """Return a name for each column, if the line can be a header."""
-    text = re.sub(r"(?i)^\s*columns?\s*:\s*", "", bare(line))
+    text = re.sub(r"(?i)^\s*columns?\s*:\s*", "", strip_comment_mark(line))
     text = re.sub(r"\\[,;]", "", text)  # LaTeX's spaces do not separate cells
     for names in _possible_splits(text, layout):
-        if layout.filled <= len(names) <= layout.width:
+        if layout.filled_width <= len(names) <= layout.width:
             return names
-        if len(names) == layout.filled - 1 > 1 and names[0] and layout.has_index():
+        if len(names) == layout.filled_width - 1 > 1 and names[0] and layout.has_index():
             return ["", *names]  # R gives its column of row numbers no name
     return None
 
 
 def _possible_splits(text: str, layout: Layout) -> list[list[str]]:
     """Return the ways to split a line into cells, the likeliest first."""
-    marks = [mark for mark in (layout.mark, "\t", ";", "|", ",") if mark and mark in text]
-    by_marks = [filled_cells(text, mark) for mark in marks]
+    delimiters = [
+        delimiter
+        for delimiter in (layout.delimiter, "\t", ";", "|", ",")
+        if delimiter and delimiter in text
+    ]
+    by_delimiters = [filled_cells(text, delimiter) for delimiter in delimiters]
     by_wide_gaps = re.split(r"\s{2,}", text.strip())
-    return [*by_marks, split_header(text), by_wide_gaps]
+    return [*by_delimiters, split_header(text), by_wide_gaps]
 
 
 def _units_below_header(lines: list[str], names: list[str], layout: Layout) -> list[str]:
     """Return each column's unit, from a row of units among the lines below the header."""
     for line in lines:
-        text = re.sub(r"(?i)^\s*units?\s*:\s*", "", bare(line))
+        text = re.sub(r"(?i)^\s*units?\s*:\s*", "", strip_comment_mark(line))
         # With a delimiter for each column, the last cells may be empty, as in "nHz,".
-        is_delimited = layout.mark is not None and text.count(layout.mark) >= len(names) - 1
+        is_delimited = (
+            layout.delimiter is not None and text.count(layout.delimiter) >= len(names) - 1
+        )
         for cells in [*_possible_splits(text, layout), text.split()]:
             if len(cells) > len(names) or (len(cells) < len(names) and not is_delimited):
                 continue
@@ -194,7 +208,7 @@ def _looks_like_unit(cell: str) -> bool:
 
 def _is_meant_as_header(line: str) -> bool:
     """Return whether a line that we cannot read as a header may still say what the columns are."""
-    words = split_header(bare(line))
+    words = split_header(strip_comment_mark(line))
     if not is_comment(line) and (_AXIS_WORD.search(line) or any(map(parse_frequency_name, words))):
         return True
     frequencies = [name for name in map(parse_frequency_name, words) if name is not None]

@@ -3,7 +3,7 @@
 import numpy as np
 
 import pta_surrogate as ps
-from pta_surrogate.timing.kernels import by_column, fold_each, tables
+from pta_surrogate.timing.kernels import augmented_matrices, by_column, reduce_each
 
 from .evidence import MODELS
 
@@ -14,11 +14,11 @@ def run(
     """A table of the rows. The first tenth tunes the steps, and is dropped."""
     (spectrum, bounds), priors, f = MODELS[model], array.red_priors, array.frequencies
     low, high = np.array(list(bounds.values())).T
-    rng, each = np.random.default_rng(seed), tables(array)
+    rng, each = np.random.default_rng(seed), augmented_matrices(array.gram, array.projection)
 
     def ln_l(theta: np.ndarray, red: np.ndarray) -> np.ndarray:
         variance = priors.variance(red, f) + spectrum(f, *theta) * (np.arange(len(f)) < bins)
-        return fold_each(each, by_column(variance), 1)[1]
+        return reduce_each(each, by_column(variance), 1)[1]
 
     theta, red = np.array(start, float), priors.low + 1
     current, step, rows = ln_l(theta, red), np.diag(high - low) / 100, []

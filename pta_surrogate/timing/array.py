@@ -1,7 +1,8 @@
 """A pulsar timing array in compressed form, and its file.
 
 With white noise fixed and the timing model integrated out (together, the covariance K), a pulsar
-enters the likelihood only through FᵀK⁻¹F and FᵀK⁻¹r. F holds each bin's sine and cosine.
+enters the likelihood only through its Gram matrix FᵀK⁻¹F and its projection FᵀK⁻¹r. F holds each
+bin's sine and cosine, and r is the timing residuals.
 """
 
 import hashlib
@@ -10,34 +11,57 @@ import zipfile
 import zlib
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.lib.npyio import NpzFile
 from numpy.typing import ArrayLike
 
 from pta_surrogate._util import limits
 from pta_surrogate._util.files import PathLike, expand_path, write_atomically
+from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import FileError, PulsarError, SettingsError, SurrogateError
-from pta_surrogate.timing.dropped_noise import dropped_noise_in
-from pta_surrogate.timing.red_noise import RedPriors
+from pta_surrogate.timing.noise.dropped import dropped_noise_in
+from pta_surrogate.timing.noise.red import RedPriors
 from pta_surrogate.units import is_plausible_tspan
 
 VERSION = 2
-_KEYS = ("names", "positions", "tspan", "gram", "projection")
-_RED_KEYS = ("low", "high", "linear", "bins")
+"""The newest format of the array file. Version 2 added ``dropped_noise``."""
+
+_REQUIRED_KEYS = ("names", "positions", "tspan", "gram", "projection")
+_MAX_UNPACKED_BYTES = 2**32
+_DAMAGED_FILE_ERRORS = (
+    OSError,
+    EOFError,
+    AttributeError,
+    MemoryError,
+    RuntimeError,
+    KeyError,
+    ValueError,
+    TypeError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+_GRAM_TOLERANCE = 1e-6
+"""The asymmetry or negative eigenvalue that rounding can explain, over the largest entry."""
+
+_MAX_VARIANCE_TIMES_GRAM = 1e10
+"""Past this product, the 1 in I + φG is lost among the rounding errors of the Gram matrix G."""
 
 
 @dataclass(frozen=True, eq=False)
 class PulsarArray:
-    """``compress`` builds one.
+    """Pulsars in compressed form: all that their likelihood needs. ``compress`` builds one.
 
     Attributes:
-        names: the pulsars'.
-        positions: (pulsars, 3) unit vectors.
-        tspan: T in seconds; bin i is at i/T.
-        gram: (pulsars, 2 bins, 2 bins), FᵀK⁻¹F.
-        projection: (pulsars, 2 bins), FᵀK⁻¹r.
+        names: the pulsars' names.
+        positions: (pulsars, 3) unit vectors towards them.
+        tspan: the time span T, in seconds. Bin i is at the frequency i/T.
+        gram: (pulsars, 2 bins, 2 bins) FᵀK⁻¹F, in s⁻².
+        projection: (pulsars, 2 bins) FᵀK⁻¹r, in s⁻¹.
         red: the red noise's priors, if the source states them, as an enterprise PTA does.
-        notes: what was assumed or passed over in the source, in sentences.
+        notes: sentences on what was assumed or ignored in the source.
         dropped_noise: the noise that the source names and this leaves out, such as ``dm_gp``. No
             result from an array that has any is trusted.
     """
@@ -52,145 +76,193 @@ class PulsarArray:
     dropped_noise: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if fault := self._fault():
+        fault = self._find_fault()
+        if fault is not None:
             raise PulsarError(f"The array is not valid: {fault}. Compress the pulsars again.")
 
     @property
     def bins(self) -> int:
+        """The number of frequency bins that the pulsars were compressed to."""
         return int(self.projection.shape[1] // 2)
 
     @property
     def frequencies(self) -> np.ndarray:
-        """(bins,) in Hz."""
+        """The frequency of each bin, in Hz."""
         return np.arange(1, self.bins + 1) / self.tspan
 
     @property
     def red_priors(self) -> RedPriors:
-        """Those on record, or the usual ones."""
+        """The red-noise priors that the source states, or else the usual ones."""
         return self.red or RedPriors.default(len(self.names), self.bins)
 
     @cached_property
     def digest(self) -> str:
-        """A checksum of the data and the red noise's priors."""
-        parts = (np.asarray(v, float).tobytes() for k, v in self._arrays().items() if k != "names")
-        return hashlib.sha256(b"".join(parts) + repr(self.names).encode()).hexdigest()
+        """A SHA-256 checksum of the data, the red noise's priors and the names."""
+        numbers = [np.asarray(values, float).tobytes() for values in self._numbers().values()]
+        return hashlib.sha256(b"".join(numbers) + repr(self.names).encode()).hexdigest()
+
+    @cached_property
+    def _last_check(self) -> dict[FreeSpectrumChain, Any]:
+        """The chain that this array was last checked against, and the result of that check.
+
+        ``verify_pulsars_match_chain`` keeps its result here. The check takes many seconds, and
+        ``fit`` and then ``compare`` would each run it.
+        """
+        return {}
 
     def ln_likelihood(self, log10_rho: ArrayLike, red: ArrayLike, orf: str = "curn") -> float:
-        """ln L, relative to white noise alone.
+        """Return ln L at one spectrum and one set of red-noise values, over white noise alone.
 
         Args:
             log10_rho: (common bins,) the common process; it has no power in higher bins.
             red: (pulsars, 2) each pulsar's log10 A and γ.
             orf: ``curn``, ``hd``, ``monopole`` or ``dipole``.
         """
-        from pta_surrogate.timing.correlated import ln_likelihood
+        from pta_surrogate.timing.correlated import CorrelatedLikelihood  # it imports numba
 
-        x, noise = np.asarray(log10_rho, float), np.asarray(red, float)
-        if x.ndim != 1 or not 0 < len(x) <= self.bins or noise.shape != (len(self.names), 2):
+        spectrum = np.asarray(log10_rho, float)
+        red_values = np.asarray(red, float)
+        is_spectrum = spectrum.ndim == 1 and 0 < len(spectrum) <= self.bins
+        if not is_spectrum or red_values.shape != (len(self.names), 2):
             raise SettingsError(
-                f"log10_rho and red have the shapes {x.shape} and {noise.shape}. Give up to "
-                f"{self.bins} bins, and log10 A and γ for each of {len(self.names)} pulsars."
+                f"log10_rho and red have the shapes {spectrum.shape} and {red_values.shape}. Give "
+                f"up to {self.bins} bins, and log10 A and γ for each of {len(self.names)} pulsars."
             )
-        return ln_likelihood(self, x, self.red_priors.variance(noise, self.frequencies), orf)
+        likelihood = CorrelatedLikelihood(self.gram, self.projection, self.positions, orf)
+        red_variance = self.red_priors.variance(red_values, self.frequencies)
+        return likelihood.ln_likelihood(spectrum, red_variance)
 
     def save(self, path: PathLike) -> None:
-        buffer = io.BytesIO()
-        arrays = {"format_version": 1, "notes": np.array(self.notes, str), **self._arrays()}
+        """Write the array file, which is an ``.npz`` of plain numbers and text."""
+        content: dict[str, Any] = {
+            "format_version": 1,
+            "notes": np.array(self.notes, str),
+            "names": np.asarray(self.names),
+            **self._numbers(),
+        }
         if self.dropped_noise:
             # A release that reads only version 1 would trust this array, so it must refuse it.
-            arrays["format_version"] = VERSION
-            arrays["dropped_noise"] = np.array(self.dropped_noise, str)
-        np.savez_compressed(buffer, **arrays)  # type: ignore[arg-type]
+            content["format_version"] = VERSION
+            content["dropped_noise"] = np.array(self.dropped_noise, str)
+        buffer = io.BytesIO()
+        np.savez_compressed(buffer, **content)
         write_atomically(path, buffer.getvalue())
 
     @classmethod
     def load(cls, path: PathLike) -> "PulsarArray":
+        """Read an array file of any version."""
         try:
             with (
                 expand_path(path).open("rb") as stream,
                 np.load(stream, allow_pickle=False) as file,
             ):
-                limits.check_unpacked(path, sum(m.file_size for m in file.zip.infolist()), 2**32)
-                if (version := int(file.get("format_version", 0))) > VERSION:
-                    raise FileError(
-                        f"{path} has format version {version}, and this release reads up to "
-                        f"{VERSION}. Upgrade pta-surrogate."
-                    )
-                if missing := [key for key in _KEYS if key not in file]:
-                    raise FileError(
-                        f"{path} is not an array file: it lacks {', '.join(missing)}. Make one "
-                        "with: pta-surrogate compress."
-                    )
-                red = None
-                if "red_low" in file:
-                    low, high, linear, bins = (file[f"red_{key}"] for key in _RED_KEYS)
-                    red = RedPriors(low.astype(float), high.astype(float), linear != 0, int(bins))
-                notes = tuple(map(str, file.get("notes", ())))
-                if version >= 2:
-                    dropped_noise = tuple(map(str, file["dropped_noise"]))
-                else:
-                    dropped_noise = dropped_noise_in(notes)
-                return cls(
-                    names=tuple(file["names"].astype(str).tolist()),
-                    positions=file["positions"].astype(float),
-                    tspan=float(file["tspan"]),
-                    gram=file["gram"].astype(float),
-                    projection=file["projection"].astype(float),
-                    red=red,
-                    notes=notes,
-                    dropped_noise=dropped_noise,
-                )
+                unpacked_bytes = sum(member.file_size for member in file.zip.infolist())
+                limits.check_unpacked(path, unpacked_bytes, _MAX_UNPACKED_BYTES)
+                return cls._from_npz(file, path)
         except SurrogateError:
             raise
         except FileNotFoundError:
             raise FileError(f"There is no file or folder {path}. Check the path.") from None
-        except (
-            OSError,
-            EOFError,
-            AttributeError,
-            MemoryError,
-            RuntimeError,
-            KeyError,
-            ValueError,
-            TypeError,
-            zipfile.BadZipFile,
-            zlib.error,
-        ) as error:
+        except _DAMAGED_FILE_ERRORS as error:
             raise FileError(
                 f"{path} is damaged, cut short, or not an array file of plain numbers. Give a "
                 "folder of Feather pulsars, or the .npz that pta-surrogate compress wrote."
             ) from error
 
-    def _arrays(self) -> dict[str, np.ndarray]:
-        red = {f"red_{key}": getattr(self.red, key) for key in _RED_KEYS} if self.red else {}
-        held = {key: getattr(self, key) for key in _KEYS} | red
-        return {key: np.asarray(value) for key, value in held.items()}
+    @classmethod
+    def _from_npz(cls, file: NpzFile, path: PathLike) -> "PulsarArray":
+        version = int(file.get("format_version", 0))
+        if version > VERSION:
+            raise FileError(
+                f"{path} has format version {version}, and this release reads up to {VERSION}. "
+                "Upgrade pta-surrogate."
+            )
+        missing = [key for key in _REQUIRED_KEYS if key not in file]
+        if missing:
+            raise FileError(
+                f"{path} is not an array file: it lacks {', '.join(missing)}. Make one with: "
+                "pta-surrogate compress."
+            )
+        red = None
+        if "red_low" in file:
+            red = RedPriors(
+                low=file["red_low"].astype(float),
+                high=file["red_high"].astype(float),
+                linear=file["red_linear"] != 0,
+                bins=int(file["red_bins"]),
+            )
+        notes = tuple(map(str, file.get("notes", ())))
+        if version >= 2:
+            dropped_noise = tuple(map(str, file["dropped_noise"]))
+        else:
+            dropped_noise = dropped_noise_in(notes)
+        return cls(
+            names=tuple(file["names"].astype(str).tolist()),
+            positions=file["positions"].astype(float),
+            tspan=float(file["tspan"]),
+            gram=file["gram"].astype(float),
+            projection=file["projection"].astype(float),
+            red=red,
+            notes=notes,
+            dropped_noise=dropped_noise,
+        )
 
-    def _fault(self) -> str | None:
-        count, size = len(self.names), self.gram.shape[-1] if self.gram.ndim else 0
-        shapes = self.positions.shape, self.gram.shape, self.projection.shape
-        if (
-            shapes != ((count, 3), (count, size, size), (count, size))
-            or size % 2
-            or not count * size
-        ):
-            return f"positions, gram and projection have the shapes {shapes} for {count} names"
-        if len(set(self.names)) < count:
+    def _numbers(self) -> dict[str, np.ndarray]:
+        """Return every number under its key in the file. ``digest`` depends on their order."""
+        numbers = {
+            "positions": self.positions,
+            "tspan": np.asarray(self.tspan),
+            "gram": self.gram,
+            "projection": self.projection,
+        }
+        if self.red is not None:
+            numbers["red_low"] = self.red.low
+            numbers["red_high"] = self.red.high
+            numbers["red_linear"] = self.red.linear
+            numbers["red_bins"] = np.asarray(self.red.bins)
+        return numbers
+
+    def _find_fault(self) -> str | None:
+        """Return a clause that says why this is not a valid array, or None if it is."""
+        pulsars = len(self.names)
+        columns = self.gram.shape[-1] if self.gram.ndim else 0
+        shapes = (self.positions.shape, self.gram.shape, self.projection.shape)
+        expected = ((pulsars, 3), (pulsars, columns, columns), (pulsars, columns))
+        if shapes != expected or columns % 2 or pulsars == 0 or columns == 0:
+            return f"positions, gram and projection have the shapes {shapes} for {pulsars} names"
+        if len(set(self.names)) < pulsars:
             return "it holds a pulsar twice"
-        if not all(np.isfinite(a).all() for k, a in self._arrays().items() if k != "names"):
+        if not all(np.isfinite(values).all() for values in self._numbers().values()):
             return "it holds NaN or infinite values"
         if not is_plausible_tspan(self.tspan):
             return f"its tspan, {self.tspan:g}, is not a time span in seconds"
         if not np.allclose(np.linalg.norm(self.positions, axis=1), 1, atol=1e-4):
             return "its positions are not unit vectors"
-        scale = np.abs(self.gram).max(axis=(1, 2))
-        skew = np.abs(self.gram - self.gram.transpose(0, 2, 1)).max(axis=(1, 2))
-        if (np.maximum(skew, -np.linalg.eigvalsh(self.gram)[:, 0]) > 1e-6 * scale).any():
-            return "a gram is not symmetric and positive"
-        if (red := self.red) and not (
-            (red.low.shape, red.high.shape, red.linear.shape) == ((count, 2), (count, 2), (count,))
-            and (red.low <= red.high).all()
-            and 0 < red.bins <= self.bins
-        ):
+        if not _are_symmetric_and_positive(self.gram):
+            return "a Gram matrix is not symmetric and positive"
+        if self.red is not None and not _priors_fit(self.red, pulsars, self.bins):
             return "its red-noise priors do not fit its pulsars"
         return None
+
+
+def largest_variance(array: PulsarArray) -> float:
+    """Return the largest variance, in s², at which the likelihood is still precise.
+
+    Above it, the Gram matrices' rounding errors would matter. On a real array it is about (1 ms)².
+    """
+    return float(_MAX_VARIANCE_TIMES_GRAM / array.gram.max())
+
+
+def _are_symmetric_and_positive(gram: np.ndarray) -> bool:
+    largest_entry = np.abs(gram).max(axis=(1, 2))
+    asymmetry = np.abs(gram - gram.transpose(0, 2, 1)).max(axis=(1, 2))
+    least_eigenvalue = np.linalg.eigvalsh(gram)[:, 0]
+    defect = np.maximum(asymmetry, -least_eigenvalue)
+    return not (defect > _GRAM_TOLERANCE * largest_entry).any()
+
+
+def _priors_fit(red: RedPriors, pulsars: int, bins: int) -> bool:
+    shapes = (red.low.shape, red.high.shape, red.linear.shape)
+    if shapes != ((pulsars, 2), (pulsars, 2), (pulsars,)):
+        return False
+    return bool((red.low <= red.high).all()) and 0 < red.bins <= bins

@@ -1,81 +1,130 @@
 """The likelihood under any ORF, as a ratio to the uncorrelated one.
 
-Take Z = sQs and w = sy for each pulsar, under its CURN covariance, with s the common ρ. With Δ the
-ORF matrix less its diagonal, and Z = RRᵀ:
+Take Z = sQs and w = sy for each pulsar, under its CURN covariance, with s the common ρ. (``kernels``
+defines Q and y.) With Δ the ORF matrix less its diagonal, and Z = RRᵀ:
 
     ln(L / L_CURN) = ½ wᵀ(Δ − ΔR M⁻¹ RᵀΔ)w − ½ ln det M,    M = I + RᵀΔR
 
 This holds for a singular ORF too. R needs only the directions that a pulsar is sensitive to.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import linalg
 
 from pta_surrogate._util.threads import map_on_all_cores
 from pta_surrogate.orfs import orf_correlation, parse_orf
-from pta_surrogate.timing.array import PulsarArray
-from pta_surrogate.timing.kernels import by_column, fold_each, tables
+from pta_surrogate.timing.kernels import augmented_matrices, by_column, reduce_each
 
-NEGLIGIBLE = 3e-4
-"""For reweighting, eigenvalues of Z below this are left out of R."""
-
-
-def ln_likelihood(array: PulsarArray, log10_rho: np.ndarray, red: np.ndarray, orf: str) -> float:
-    """``red`` is (pulsars, bins of the array): each pulsar's own variances."""
-    folded, ln_l = _under_curn(tables(array), log10_rho, red)
-    if parse_orf(orf) == "curn":
-        return ln_l
-    return ln_l + _ln_ratio(folded, log10_rho, _off_diagonal(array, orf), 0.0)
+_MIN_EIGENVALUE = 3e-4
+"""For reweighting, the eigenvalues of Z below this are left out of R, which saves time."""
 
 
-def ln_ratios(array: PulsarArray, log10_rho: np.ndarray, red: np.ndarray, orf: str) -> np.ndarray:
-    """ln(L / L_CURN) for each row of ``log10_rho`` and of ``red``."""
-    each, delta = tables(array), _off_diagonal(array, orf)
+class _CurnTerms(NamedTuple):
+    """What the pulsars give under CURN, in the common process's columns.
 
-    def one(i: int) -> float:
-        folded, _ = _under_curn(each, log10_rho[i], red[i])
-        return _ln_ratio(folded, log10_rho[i], delta, NEGLIGIBLE)
+    Attributes:
+        ln_l: ln L_CURN, over white noise alone.
+        z: (pulsars, 2 bins, 2 bins) Z.
+        w: (pulsars, 2 bins) w.
+    """
 
-    return np.array(map_on_all_cores(one, range(len(log10_rho))))
-
-
-def optimal_snr(array: PulsarArray, log10_rho: np.ndarray, red: np.ndarray) -> float:
-    """The S/N of the Hellings-Downs optimal statistic, with this spectrum as its template and as
-    the common part of each pulsar's noise. It is the slope of ln(L / L_CURN) in the size of Δ, over
-    that slope's standard deviation."""
-    folded, s = _under_curn(tables(array), log10_rho, red)[0], by_column(10**log10_rho)
-    w, z = folded[..., -1] * s, (folded[..., :-1] * np.outer(s, s)).reshape(len(folded), -1)
-    delta = _off_diagonal(array, "hd")
-    variance = np.sum(delta**2 * (z @ z.T)) / 2
-    return float(np.sum(w * (delta @ w)) / 2 / np.sqrt(variance)) if variance > 0 else 0.0
+    ln_l: float
+    z: np.ndarray
+    w: np.ndarray
 
 
-def _off_diagonal(array: PulsarArray, orf: str) -> np.ndarray:
-    cosines = array.positions @ array.positions.T
-    return np.asarray(orf_correlation(parse_orf(orf), cosines) * (1 - np.eye(len(cosines))))
+class CorrelatedLikelihood:
+    """The likelihood under one ORF, at given values of the spectrum and the red noise.
+
+    In every method ``log10_rho`` is the common process, which has no power above its own bins, and
+    ``red_variance`` is each pulsar's red noise in every bin of the array, in s².
+
+    Args:
+        gram, projection, positions: as in ``PulsarArray``.
+        orf: ``curn``, ``hd``, ``monopole`` or ``dipole``.
+    """
+
+    def __init__(
+        self, gram: np.ndarray, projection: np.ndarray, positions: np.ndarray, orf: str
+    ) -> None:
+        self._augmented = augmented_matrices(gram, projection)
+        self._orf = parse_orf(orf)
+        correlations = orf_correlation(self._orf, positions @ positions.T)
+        self._delta = correlations * (1 - np.eye(len(positions)))
+
+    def ln_likelihood(self, log10_rho: np.ndarray, red_variance: np.ndarray) -> float:
+        """Return ln L over white noise alone: (bins,), (pulsars, array bins) -> a number."""
+        curn = self._curn_terms(log10_rho, red_variance)
+        if self._orf == "curn":
+            return curn.ln_l
+        return curn.ln_l + self._ln_ratio(curn, min_eigenvalue=0.0)
+
+    def ln_ratios(self, log10_rho: np.ndarray, red_variance: np.ndarray) -> np.ndarray:
+        """Return ln(L / L_CURN): (draws, bins), (draws, pulsars, array bins) -> (draws,)."""
+
+        def ln_ratio(draw: int) -> float:
+            curn = self._curn_terms(log10_rho[draw], red_variance[draw])
+            return self._ln_ratio(curn, min_eigenvalue=_MIN_EIGENVALUE)
+
+        return np.array(map_on_all_cores(ln_ratio, range(len(log10_rho))))
+
+    def optimal_snr(self, log10_rho: np.ndarray, red_variance: np.ndarray) -> float:
+        """Return the S/N of the optimal statistic for this ORF.
+
+        The spectrum is both its template and the common part of each pulsar's noise. The S/N is the
+        slope of ln(L / L_CURN) in the size of Δ, over that slope's standard deviation.
+        """
+        curn = self._curn_terms(log10_rho, red_variance)
+        variance = self._slope_variance(curn)
+        if not variance > 0:
+            return 0.0
+        slope = np.sum(curn.w * (self._delta @ curn.w)) / 2
+        return float(slope / np.sqrt(variance))
+
+    def expected_snr(self, log10_rho: np.ndarray, red_variance: np.ndarray) -> float:
+        """Return the mean of ``optimal_snr`` over data that hold this signal and this noise."""
+        # The slope's mean under the signal equals its variance under CURN.
+        return float(np.sqrt(self._slope_variance(self._curn_terms(log10_rho, red_variance))))
+
+    def _curn_terms(self, log10_rho: np.ndarray, red_variance: np.ndarray) -> _CurnTerms:
+        bins = len(log10_rho)
+        common_variance = np.pad(10 ** (2 * log10_rho), (0, red_variance.shape[1] - bins))
+        variance = by_column(red_variance + common_variance)
+        reduced, ln_l = reduce_each(self._augmented, variance, bins)
+        rho = by_column(10**log10_rho)
+        return _CurnTerms(
+            ln_l=float(ln_l.sum()),
+            z=reduced[..., :-1] * np.outer(rho, rho),
+            w=reduced[..., -1] * rho,
+        )
+
+    def _slope_variance(self, curn: _CurnTerms) -> float:
+        """Return the sum over pairs of pulsars of Δ² tr(Z₁Z₂)."""
+        flat_z = curn.z.reshape(len(curn.z), -1)
+        return float(np.sum(self._delta**2 * (flat_z @ flat_z.T)) / 2)
+
+    def _ln_ratio(self, curn: _CurnTerms, min_eigenvalue: float) -> float:
+        """Return the module's formula, with the eigenvectors of Z above a cut as R's columns."""
+        eigenvalues, eigenvectors = np.linalg.eigh(curn.z)
+        pulsar, direction = np.nonzero(eigenvalues > min_eigenvalue)
+        lengths = np.sqrt(eigenvalues[pulsar, direction])
+        r_columns = eigenvectors[pulsar, :, direction] * lengths[:, None]
+        delta_w = self._delta @ curn.w
+        w_delta_w = np.sum(curn.w * delta_w)
+        if not len(r_columns):
+            return float(w_delta_w / 2)
+
+        m = r_columns @ r_columns.T
+        m *= self._delta[pulsar][:, pulsar]
+        np.fill_diagonal(m, 1.0)  # Δ's own diagonal is zero
+        factor = np.linalg.cholesky(m)  # unlike SciPy's, it lets other threads run
+        r_delta_w = np.sum(r_columns * delta_w[pulsar], axis=1)
+        solved = linalg.solve_triangular(factor, r_delta_w, lower=True, check_finite=False)
+        return float((w_delta_w - solved @ solved) / 2 - np.log(factor.diagonal()).sum())
 
 
-def _under_curn(
-    each: np.ndarray, log10_rho: np.ndarray, red: np.ndarray
-) -> tuple[np.ndarray, float]:
-    total = red + np.pad(10 ** (2 * log10_rho), (0, red.shape[1] - len(log10_rho)))
-    folded, ln_l = fold_each(each, by_column(total), len(log10_rho))
-    return folded, float(ln_l.sum())
-
-
-def _ln_ratio(folded: np.ndarray, log10_rho: np.ndarray, delta: np.ndarray, least: float) -> float:
-    s = by_column(10**log10_rho)
-    w = folded[..., -1] * s
-    values, vectors = np.linalg.eigh(folded[..., :-1] * np.outer(s, s))
-    pulsar, direction = np.nonzero(values > least)
-    roots = vectors[pulsar, :, direction] * np.sqrt(values[pulsar, direction])[:, None]
-    pushed = delta @ w
-    if not len(roots):
-        return float(np.sum(w * pushed) / 2)
-    matrix = roots @ roots.T
-    matrix *= delta[pulsar][:, pulsar]
-    matrix.flat[:: len(matrix) + 1] = 1.0
-    factor = np.linalg.cholesky(matrix)  # unlike SciPy's, it lets other threads run
-    projected = np.sum(roots * pushed[pulsar], axis=1)
-    solved = linalg.solve_triangular(factor, projected, lower=True, check_finite=False)
-    return float((np.sum(w * pushed) - solved @ solved) / 2 - np.log(factor.diagonal()).sum())
+def optimal_snr(array, log10_rho, red):  # type: ignore[no-untyped-def]  # OLD NAME: in simulation
+    likelihood = CorrelatedLikelihood(array.gram, array.projection, array.positions, "hd")
+    return likelihood.optimal_snr(log10_rho, red)

@@ -5,27 +5,47 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from pta_surrogate.chains.diagnostics import autocorrelation_time
+from pta_surrogate._util.sample_statistics import autocorrelation_time, kish_effective_samples
 
-MIN_EFFECTIVE = 40
+MIN_EFFECTIVE_SAMPLES = 40
 """With fewer effective samples, a few weights hold the sum, and the error is itself unknown."""
+
+MIN_EFFECTIVE = MIN_EFFECTIVE_SAMPLES  # OLD NAME
 
 
 class MeanWeight(NamedTuple):
-    """In nats; ``effective`` is Kish's sample size."""
+    """The ratio of two sums of importance weights, which estimates a ratio of evidences.
+
+    Attributes:
+        ln_value: ln of the ratio.
+        error: its Monte Carlo error, in nats.
+        effective_samples: Kish's sample size, of whichever set of weights has the smaller.
+    """
 
     ln_value: float
     error: float
-    effective: float
+    effective_samples: float
+
+    @property
+    def effective(self) -> float:  # OLD NAME
+        return self.effective_samples
 
 
-def mean_weight(ln_top: np.ndarray, ln_bottom: np.ndarray) -> MeanWeight:
-    """The ratio of two sums of weights over the same draws, which are in a chain's order."""
-    top, bottom = scipy.special.softmax(ln_top), scipy.special.softmax(ln_bottom)
-    influence = top - bottom
-    time = float(autocorrelation_time(influence)) if np.ptp(influence) > 0 else 1.0
+def mean_weight(ln_numerator: np.ndarray, ln_denominator: np.ndarray) -> MeanWeight:
+    """Return the ratio of two sums of weights over the same draws.
+
+    Both arguments are ln weights of shape (draws,), in the order in which a chain drew them.
+    """
+    numerator = scipy.special.softmax(ln_numerator)
+    denominator = scipy.special.softmax(ln_denominator)
+    # To first order, the error of the logarithm is the sum of these terms (the delta method).
+    influence = numerator - denominator
+    variance = float(autocorrelation_time(influence)) * influence @ influence
+    ln_ratio = scipy.special.logsumexp(ln_numerator) - scipy.special.logsumexp(ln_denominator)
     return MeanWeight(
-        ln_value=float(scipy.special.logsumexp(ln_top) - scipy.special.logsumexp(ln_bottom)),
-        error=float(np.sqrt(time * influence @ influence)),
-        effective=float(1 / max(top @ top, bottom @ bottom)),
+        ln_value=float(ln_ratio),
+        error=float(np.sqrt(variance)),
+        effective_samples=min(
+            kish_effective_samples(numerator), kish_effective_samples(denominator)
+        ),
     )

@@ -1,6 +1,8 @@
 """A free-spectrum run on compressed pulsars: its convergence, and its la-forge core."""
 
+import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import stats
@@ -9,33 +11,53 @@ from pta_surrogate._util.arguments import valid_seed, whole_number
 from pta_surrogate._util.display import Table, paragraph
 from pta_surrogate._util.files import PathLike
 from pta_surrogate._util.progress import progress_stage
+from pta_surrogate._util.sample_statistics import mcmc_effective_samples
 from pta_surrogate._util.threads import count_cores
 from pta_surrogate.chains import FreeSpectrumChain, RhoPrior, read_chain
-from pta_surrogate.chains.diagnostics import effective_samples
 from pta_surrogate.chains.faults import name_bins
-from pta_surrogate.chains.formats.la_forge_core import write_core
+from pta_surrogate.chains.formats.la_forge.export import build_core, save_core
 from pta_surrogate.chains.rho_prior import given_prior
+from pta_surrogate.chains.runtime_info import dropped_noise_line
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.timing import gibbs
-from pta_surrogate.timing.array import PulsarArray
-from pta_surrogate.timing.dropped_noise import dropped_noise_faults, dropped_noise_line
-from pta_surrogate.timing.kernels import largest_variance
-from pta_surrogate.timing.red_noise import PARAMETERS
+from pta_surrogate.timing.array import PulsarArray, largest_variance
+from pta_surrogate.timing.noise.dropped import dropped_noise_faults
+from pta_surrogate.timing.noise.red import RED_NOISE_PARAMETERS
 
-STEM = "gw_crn_log10_rho"
-_R_HAT, _EFFECTIVE = 1.05, 100
+if TYPE_CHECKING:
+    from la_forge.core import Core
+
+_SPECTRUM_NAME = "gw_crn_log10_rho"
+"""The free spectrum's parameter. ``read_chain`` takes "crn" in it to mean CURN."""
+
+# A run has converged if every bin meets both of these.
+_MAX_R_HAT = 1.05
+_MIN_EFFECTIVE_SAMPLES = 100
+
+_MIN_DEFAULT_CHAINS = 4
+_MAX_CHAINS = 1000
+_MIN_ROWS_PER_CHAIN = 8
+_MIN_SAMPLES = 200
+_MAX_SAMPLES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FreeSpectrumRun:
-    """It has the attributes of a la-forge ``Core`` that ``read_chain`` needs.
+    """A finished free-spectrum run. ``sample_free_spectrum`` makes one.
+
+    It has the attributes of a la-forge ``Core`` that ``read_chain`` needs.
 
     Attributes:
-        params, chain: the columns' names, and (rows, columns), one chain after another.
-        priors: as enterprise writes them.
-        rn_freqs: (bins,) in Hz.
-        r_hat, effective_samples: (bins,) the rank-normalised split R-hat, and the sample size.
+        params: the columns' names. The free spectrum's come last.
+        chain: (rows, columns) one chain after another, with the burn-in dropped.
+        priors: each parameter's prior, as enterprise writes it.
+        rn_freqs: (bins,) the free spectrum's frequencies, in Hz.
+        runtime_info: a summary of the run.
+        chains: the number of independent chains.
+        r_hat: (bins,) the rank-normalised split R-hat.
+        effective_samples: (bins,) the effective sample size.
         dropped_noise: the noise that the pulsars' source names and the run left out.
+        burn: the rows that are still to be dropped, which is none.
     """
 
     params: list[str]
@@ -52,41 +74,60 @@ class FreeSpectrumRun:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The run's faults: noise that it left out, and any failure to converge."""
-        return dropped_noise_faults(self.dropped_noise) + self._convergence_warnings
-
-    @property
-    def _convergence_warnings(self) -> tuple[str, ...]:
-        faults = {
-            f"R-hat is over {_R_HAT}": ~(self.r_hat <= _R_HAT),
-            f"there are under {_EFFECTIVE} effective samples": self.effective_samples < _EFFECTIVE,
-        }
-        return tuple(
-            f"The run has not converged: {what} in {name_bins(np.flatnonzero(where))}. Raise "
-            "--samples."
-            for what, where in faults.items()
-            if where.any()
-        )
+        return dropped_noise_faults(self.dropped_noise) + self._convergence_warnings()
 
     def to_chain(self) -> FreeSpectrumChain:
+        """Return the free spectrum's samples, ready to fit."""
         return read_chain(self)
 
+    def to_core(self, path: PathLike | None = None) -> "Core":
+        """Return the run as a live la-forge ``Core``, and save that too if there is a path."""
+        core = build_core(
+            self.chain,
+            self.params,
+            label="free spectrum",
+            priors=self.priors,
+            frequencies=self.rn_freqs,
+            runtime_info=self.runtime_info,
+        )
+        if path is not None:
+            save_core(core, path)
+        return core
+
     def save(self, path: PathLike) -> None:
-        """As a la-forge core. The burn-in is already dropped."""
-        about = "free spectrum", self.runtime_info
-        write_core(path, self.chain, self.params, self.priors, self.rn_freqs, *about)
+        """Write the run as a la-forge core. The burn-in is already dropped."""
+        self.to_core(path)
+
+    def _convergence_warnings(self) -> tuple[str, ...]:
+        failing_bins = {
+            f"R-hat is over {_MAX_R_HAT}": ~(self.r_hat <= _MAX_R_HAT),  # a NaN fails too
+            f"there are under {_MIN_EFFECTIVE_SAMPLES} effective samples": (
+                self.effective_samples < _MIN_EFFECTIVE_SAMPLES
+            ),
+        }
+        return tuple(
+            f"The run has not converged: {failure} in {name_bins(np.flatnonzero(fails))}. Raise "
+            "`samples=`."
+            for failure, fails in failing_bins.items()
+            if fails.any()
+        )
 
     def __repr__(self) -> str:
         bins = len(self.rn_freqs)
-        columns = self.rn_freqs * 1e9, np.median(self.chain[:, -bins:], axis=0)
+        medians = np.median(self.chain[:, -bins:], axis=0)
         rows = [
-            [str(i + 1), f"{f:.2f}", f"{median:.2f}", f"{effective:.0f}", f"{r_hat:.3f}"]
-            for i, (f, median, effective, r_hat) in enumerate(
-                zip(*columns, self.effective_samples, self.r_hat, strict=True)
-            )
+            [
+                str(i + 1),
+                f"{self.rn_freqs[i] * 1e9:.2f}",
+                f"{medians[i]:.2f}",
+                f"{self.effective_samples[i]:.0f}",
+                f"{self.r_hat[i]:.3f}",
+            ]
+            for i in range(bins)
         ]
         title = f"CURN free spectrum: {len(self.chain)} samples from {self.chains} chains"
         table = Table(title, ["bin", "nHz", "median log10 rho", "effective samples", "R-hat"], rows)
-        convergence = self._convergence_warnings or ("The run has converged.",)
+        convergence = self._convergence_warnings() or ("The run has converged.",)
         remarks = " ".join([*convergence, *dropped_noise_faults(self.dropped_noise)])
         return f"{table.text()}\n\n{paragraph(remarks)}"
 
@@ -100,45 +141,77 @@ def sample(
     seed: int,
     progress: bool,
 ) -> FreeSpectrumRun:
-    bins = whole_number("--bins", bins, 1, array.bins)
-    count = max(4, count_cores()) if chains is None else whole_number("--chains", chains, 1, 1000)
-    rows = -(-whole_number("--samples", samples, max(200, 8 * count), 1_000_000) // count)
-    prior, rng = given_prior(rho_prior, bins, linear=False), np.random.default_rng(valid_seed(seed))
-    if prior.high[0] > (ceiling := np.log10(largest_variance(array)) / 2):
+    """Check the settings and sample a CURN free spectrum. ``sample_free_spectrum`` explains them."""
+    bins = whole_number("`bins=`", bins, 1, array.bins)
+    if chains is None:
+        chains = max(_MIN_DEFAULT_CHAINS, count_cores())
+    else:
+        chains = whole_number("`chains=`", chains, 1, _MAX_CHAINS)
+    min_samples = max(_MIN_SAMPLES, _MIN_ROWS_PER_CHAIN * chains)
+    samples = whole_number("`samples=`", samples, min_samples, _MAX_SAMPLES)
+    prior = given_prior(rho_prior, bins, linear=False)
+    rng = np.random.default_rng(valid_seed(seed))
+    max_log10_rho = np.log10(largest_variance(array)) / 2
+    if prior.high[0] > max_log10_rho:
         raise SettingsError(
             f"The rho prior reaches {prior.high[0]:g}, and this array's likelihood is precise only "
-            f"up to {ceiling:.1f}. Lower its upper bound."
+            f"up to {max_log10_rho:.1f}. Lower the upper bound of `rho_prior=`."
         )
+
     with progress_stage("Sampling the free spectrum", progress) as advance:
-        draws = gibbs.run(array, [prior] * count, rows, rng, advance=advance)
-    red, names = array.red_priors, array.names
-    free = sorted((f"{names[i]}_red_noise_{PARAMETERS[j]}", i, j) for i, j in np.argwhere(red.free))
-    x = np.concatenate(draws.log10_rho)
-    runtime_info = f"pta-surrogate sample, seed {seed}\nNumber of pulsars: {len(names)}\n"
+        rows = math.ceil(samples / chains)
+        draws = gibbs.run(array, [prior] * chains, rows=rows, rng=rng, advance=advance)
+    return _as_run(array, prior, draws, seed)
+
+
+def _as_run(array: PulsarArray, prior: RhoPrior, draws: gibbs.Draws, seed: int) -> FreeSpectrumRun:
+    """Name and order the draws' columns as enterprise would, and record what made them."""
+    chains, _, bins = draws.log10_rho.shape
+    red_priors = array.red_priors
+    red_indices = {
+        f"{array.names[pulsar]}_red_noise_{RED_NOISE_PARAMETERS[parameter]}": (pulsar, parameter)
+        for pulsar, parameter in np.argwhere(red_priors.free)
+    }
+    params = []
+    columns = []
+    priors = []
+    for name, (pulsar, parameter) in sorted(red_indices.items()):
+        params.append(name)
+        columns.append(draws.red[..., pulsar, parameter].ravel())
+        priors.append(f"{name}:{red_priors.text(pulsar, parameter)}")
+
+    log10_rho = np.concatenate(draws.log10_rho)
+    params += [f"{_SPECTRUM_NAME}_{i}" for i in range(bins)]
+    columns.append(log10_rho)
+    bounds = f"pmin={prior.low[0]:.10g}, pmax={prior.high[0]:.10g}"
+    priors.append(f"{_SPECTRUM_NAME}:Uniform({bounds})[{bins}]")
+
+    runtime_info = f"pta-surrogate sample, seed {seed}\nNumber of pulsars: {len(array.names)}\n"
     if array.dropped_noise:
         runtime_info += f"{dropped_noise_line(array.dropped_noise)}\n"
     return FreeSpectrumRun(
-        params=[name for name, _, _ in free] + [f"{STEM}_{i}" for i in range(bins)],
-        chain=np.column_stack([*(draws.red[..., i, j].ravel() for _, i, j in free), x]),
-        priors=[f"{name}:{red.text(i, j)}" for name, i, j in free] + [_text(prior, bins)],
+        params=params,
+        chain=np.column_stack(columns),
+        priors=priors,
         rn_freqs=array.frequencies[:bins],
         runtime_info=runtime_info,
-        chains=count,
-        r_hat=_r_hat(draws.log10_rho),
-        effective_samples=effective_samples(x),
+        chains=chains,
+        r_hat=_split_r_hat(draws.log10_rho),
+        effective_samples=mcmc_effective_samples(log10_rho),
         dropped_noise=array.dropped_noise,
     )
 
 
-def _text(prior: RhoPrior, bins: int) -> str:
-    return f"{STEM}:Uniform(pmin={prior.low[0]:.10g}, pmax={prior.high[0]:.10g})[{bins}]"
+def _split_r_hat(chains: np.ndarray) -> np.ndarray:
+    """Return the rank-normalised split R-hat: (chains, rows, bins) -> (bins,).
 
-
-def _r_hat(chains: np.ndarray) -> np.ndarray:
-    """(chains, rows, bins) -> (bins,), on the normal scores of ranks (Vehtari et al. 2021)."""
+    It is computed on the normal scores of the samples' ranks (Vehtari et al. 2021).
+    """
     rows = chains.shape[1] // 2
     halves = np.concatenate([chains[:, :rows], chains[:, -rows:]])
     ranks = stats.rankdata(np.concatenate(halves), axis=0)
-    z = stats.norm.ppf((ranks - 0.375) / (len(ranks) + 0.25)).reshape(halves.shape)
-    within, between = z.var(axis=1, ddof=1).mean(axis=0), z.mean(axis=1).var(axis=0, ddof=1)
-    return np.asarray(np.sqrt((rows - 1) / rows + between / within))
+    quantiles = (ranks - 0.375) / (len(ranks) + 0.25)  # Blom's offsets
+    scores = stats.norm.ppf(quantiles).reshape(halves.shape)
+    variance_within = scores.var(axis=1, ddof=1).mean(axis=0)
+    variance_between = scores.mean(axis=1).var(axis=0, ddof=1)
+    return np.asarray(np.sqrt((rows - 1) / rows + variance_between / variance_within))

@@ -2,7 +2,7 @@
 
 They hold fixed white noise, and one power-law red noise in the same bins for every pulsar. An entry
 under a pulsar's name that is not known to be harmless is taken for noise: a needless refusal costs
-little, and a process that is passed over gives a wrong Bayes factor.
+little, and a process that is missed gives a wrong Bayes factor.
 """
 
 import math
@@ -15,31 +15,41 @@ from typing import Any
 
 from pta_surrogate.chains.columns import is_of_a_pulsar, listed
 from pta_surrogate.errors import PulsarError
-from pta_surrogate.timing.noise_names import (
+from pta_surrogate.timing.noise.names import (
     RED_NOISE_BINS,
     RED_NOISE_VALUE,
     WHITE_NOISE_VALUE,
+    NoiseDictionary,
     printable_name,
     process_name,
 )
-from pta_surrogate.timing.white_noise import ANY_NOISE
 
+OTHER_NOISE_ADVICE = (
+    "For any other noise model, give your own enterprise PTA or discovery likelihood to "
+    "likelihood.measure_profiles in Python."
+)
+"""The sentence that ends every refusal of noise that compressed pulsars cannot hold."""
+
+# Words that mark a name as that of a noise process.
 _NOISE_WORD = re.compile(
     r"log10_|gamma|efac|equad|ecorr|components|chrom|scatter|solar_?wind|n_earth|jitter|monopole"
     r"|dipole|bayes_?ephem|frame_drift|jup_orb|sat_orb|d_\w+_mass|(?:band|group|system)_?noise"
     r"|(?<![a-z])(?:dm_?(?:gp|noise|var|exp|cusp|dip|annual|s1yr)|expd|(?:sw|dips?)(?![a-z]))",
     re.IGNORECASE,
 )
+# Facts about a pulsar, its timing model or a sampler, which files often keep beside the noise.
 _NOT_NOISE = re.compile(
     r"n_?toas?|t_?span|p?dist(?:ance)?|pos|name|rms|wrms|chi2|ln_?(?:like|post|prior)|log_?[lp]"
     r"|(?:\w+_)?timing_model\w*|dm\d?|dmx_\d+|f\d|px|raj?|decj?|elong|elat|pm(?:ra|dec|elong|elat)",
     re.IGNORECASE,
 )
 _REMARK = re.compile(r"_*(?:comments?|notes?|description|source|reference)", re.IGNORECASE)
+# The common process's own parameters.
 _COMMON_SPECTRUM = re.compile(
     r"log10_A|gamma|(?:(?:gwb?|crn|curn|hd|hdorf|cp|common|red_noise)_)+"
     r"(?:log10_[A-Za-z0-9]+(?:_\d+|\(\d+\))?(?:\[\d+\])?|gamma|components)"
 )
+# Metadata whose value lists the noise model's processes by name.
 _LIST_OF_PROCESSES = re.compile(r"(?:\w+_)?(?:noise(?:_models?|_terms)?|signals|processes)")
 # Such an entry at zero, like any entry that is null, says that there is no such process.
 _AMOUNT = re.compile(r"(?:components|nmodes|n_?freqs?|n_?bins|n_earth|dips?)$")
@@ -56,7 +66,7 @@ class UnmodelledNoise:
 
     Attributes:
         process: its name in results, such as ``dm_gp``.
-        pulsar: whose it is, or None if it is the whole array's.
+        pulsar: the pulsar that has it, or None if it is the whole array's.
         entry: the source's own name for it.
         meaning: what it is, where the name does not say.
     """
@@ -67,14 +77,14 @@ class UnmodelledNoise:
     meaning: str = ""
 
 
-def in_noise_dictionary(
-    noise: Mapping[str, Any], backends: Mapping[str, Set[str]], bins: int
+def find_in_noise_dictionary(
+    noise: NoiseDictionary, backends: Mapping[str, Set[str]], bins: int
 ) -> list[UnmodelledNoise]:
     """Return what a noise dictionary names that is not modelled.
 
     Args:
-        noise: the dictionary. Its entries for other pulsars are passed over.
-        backends: those of each pulsar in the array, under its name.
+        noise: the dictionary. Its entries for other pulsars are ignored.
+        backends: the backends of each pulsar in the array, under the pulsar's name.
         bins: the Fourier bins that every pulsar's red noise gets.
     """
     own_entries: dict[str, dict[str, Any]] = defaultdict(dict)
@@ -87,24 +97,26 @@ def in_noise_dictionary(
             found.append(UnmodelledNoise(process_name(key), None, key))
     for pulsar, entries in own_entries.items():
         for key in entries:
-            mention = _in_own_entry(pulsar, key, entries, backends[pulsar], bins)
+            mention = _find_in_own_entry(pulsar, key, entries, backends[pulsar], bins)
             if mention is not None:
                 found.append(mention)
     return found
 
 
-def in_metadata(pulsar: str, metadata: Mapping[str, Any]) -> list[UnmodelledNoise]:
+def find_in_metadata(pulsar: str, metadata: Mapping[str, Any]) -> list[UnmodelledNoise]:
     """Return the noise that a Feather file names outside its noise dictionary."""
     found = []
     for key, value in metadata.items():
         if key in ("fitpars", "setpars") and isinstance(value, list):
-            named = [name for name in map(str, value) if _PAR_FILE_NOISE.match(name)]
-            found += [UnmodelledNoise(printable_name(name), pulsar, key) for name in named]
+            for name in map(str, value):
+                if _PAR_FILE_NOISE.match(name):
+                    found.append(UnmodelledNoise(printable_name(name), pulsar, key))
         elif key.startswith("dmx_"):  # the timing model's own DM windows
             continue
         elif _LIST_OF_PROCESSES.fullmatch(key) and isinstance(value, str | list):
             for name in re.findall(r"[\w.-]+", str(value)):
-                if _NOISE_WORD.search(name) and not re.search("efac|equad|ecorr", name.lower()):
+                is_white = re.search("efac|equad|ecorr", name.lower())
+                if _NOISE_WORD.search(name) and not is_white:
                     found.append(UnmodelledNoise(process_name(name), pulsar, key))
         elif _is_noise_of_the_array(key, value):
             found.append(UnmodelledNoise(process_name(key), pulsar, key))
@@ -121,17 +133,18 @@ def refusal(found: Sequence[UnmodelledNoise]) -> PulsarError:
     groups: dict[tuple[str, str], list[UnmodelledNoise]] = defaultdict(list)
     for mention in found:
         groups[mention.process, mention.meaning].append(mention)
-    described = "; ".join(_describe(groups[key]) for key in sorted(groups))
+    described = "; ".join(_describe_process(groups[key]) for key in sorted(groups))
     return PulsarError(
         f"The pulsars have noise that compressed pulsars cannot hold: {described}. Without it, "
         "Bayes factors can be far off. If the run had it fixed, give the run's enterprise PTA to "
-        f"ps.compress in Python. {ANY_NOISE} To leave it out, give --drop-noise (drop_noise=True "
-        "in Python); no result is then trusted. A chain whose run sampled that noise cannot be "
-        "checked against pulsars without it: use such a chain without --pulsars."
+        f"ps.compress in Python. {OTHER_NOISE_ADVICE} To leave it out, give `drop_noise=True`; "
+        "no result is then trusted. A chain whose run sampled that noise cannot be checked against "
+        "pulsars without it: use such a chain without `pulsars=`."
     )
 
 
-def _describe(mentions: list[UnmodelledNoise]) -> str:
+def _describe_process(mentions: list[UnmodelledNoise]) -> str:
+    """Return a phrase that names one process, its pulsars, and an entry that mentions it."""
     first = mentions[0]
     pulsars = {mention.pulsar for mention in mentions if mention.pulsar is not None}
     where = f" in {listed(pulsars)}" if pulsars else ""
@@ -139,10 +152,11 @@ def _describe(mentions: list[UnmodelledNoise]) -> str:
     return f"{first.process}{where} ({meaning}as in {printable_name(first.entry)})"
 
 
-def _in_own_entry(
-    pulsar: str, key: str, entries: Mapping[str, Any], backends: Set[str], bins: int
+def _find_in_own_entry(
+    pulsar: str, key: str, entries: NoiseDictionary, backends: Set[str], bins: int
 ) -> UnmodelledNoise | None:
     """Return the unmodelled noise that one of a pulsar's ``entries`` names, if it names any."""
+    # The pulsar's name may stand anywhere in the key.
     name = key.replace(pulsar, "", 1).replace("__", "_").strip("_")
     value = entries[key]
     # The EPTA's files repeat the red noise's bin count under the pulsar's bare name.
@@ -151,7 +165,7 @@ def _in_own_entry(
         if _is_absent(name, value) or value == 0:
             return UnmodelledNoise("red_components", pulsar, key, "no red noise at all")
         if value != bins:
-            meaning = f"red noise in another number of bins than the {bins} of --bins"
+            meaning = f"red noise in another number of bins than the {bins} of `bins=`"
             return UnmodelledNoise("red_components", pulsar, key, meaning)
         return None
     if not name or _is_absent(name, value) or RED_NOISE_VALUE.fullmatch(name):
@@ -171,7 +185,7 @@ def _in_own_entry(
 
 
 def _is_a_cut_backend(
-    pulsar: str, label: str, entries: Mapping[str, Any], backends: Set[str]
+    pulsar: str, label: str, entries: NoiseDictionary, backends: Set[str]
 ) -> bool:
     """Tell whether a label that no TOA has is a backend whose TOAs are not in the file.
 
@@ -187,11 +201,12 @@ def _is_a_cut_backend(
 
 
 def _pulsar_named_in(key: str, pulsars: Iterable[str]) -> str | None:
+    """Return the pulsar that a key names. If one name is part of another, the longer is meant."""
     named = [pulsar for pulsar in pulsars if f"_{pulsar}_" in f"_{key}_"]
     return max(named, key=len, default=None)
 
 
-def _is_of_another_pulsar(key: str, noise: Mapping[str, Any]) -> bool:
+def _is_of_another_pulsar(key: str, noise: NoiseDictionary) -> bool:
     """Tell by a name like J1909-3744, or by any other first word that also has an EFAC."""
     if is_of_a_pulsar(f"{key}_"):
         return True
@@ -199,7 +214,7 @@ def _is_of_another_pulsar(key: str, noise: Mapping[str, Any]) -> bool:
     return any(other.startswith(prefix) and other.endswith("_efac") for other in noise)
 
 
-def _is_noise_of_the_array(key: str, value: object) -> bool:
+def _is_noise_of_the_array(key: str, value: Any) -> bool:
     """Tell whether an entry under no pulsar's name is noise.
 
     The common spectrum is not: it is what the free spectrum measures.
@@ -209,7 +224,7 @@ def _is_noise_of_the_array(key: str, value: object) -> bool:
     return _NOISE_WORD.search(key) is not None
 
 
-def _is_absent(name: str, value: object) -> bool:
+def _is_absent(name: str, value: Any) -> bool:
     """Tell whether an entry says that there is no such process."""
     if value is None or value is False:
         return True

@@ -1,4 +1,4 @@
-"""The Gibbs sampler's chain and speed, against enterprise with PTMCMC and discovery with NUTS.
+"""Check the Gibbs sampler's chain, and time it against enterprise's PTMCMC and discovery's NUTS.
 
     python benchmarks/sampler_speed.py DATA
 
@@ -13,7 +13,9 @@ import sys
 import tempfile
 import time
 import typing
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -24,107 +26,160 @@ from threadpoolctl import threadpool_limits
 
 import pta_surrogate as ps
 
-BINS, LEVELS = 14, np.array([0.05, 0.16, 0.5, 0.84, 0.95])
-THINNING = 100  # of the finished PTMCMC run
+BINS = 14
+RED_NOISE_BINS = 30
+QUANTILES = np.array([0.05, 0.16, 0.5, 0.84, 0.95])
+MAX_QUANTILE_TENSION = 4  # standard errors
+PTMCMC_THINNING = 100  # of the finished run
+PTMCMC_TIMED_STEPS = 1500
+NUTS_TIMED_DRAWS = 25
 
 
-def gibbs(data: Path) -> tuple[float, float]:
-    """Effective samples a second, with burn-in; and the worst quantile's distance, in errors."""
+class GibbsResult(NamedTuple):
+    """The Gibbs sampler's speed and accuracy.
+
+    Attributes:
+        rate: effective samples a second in the slowest bin, counting the burn-in.
+        worst_tension: the largest distance of a quantile from the reference's, in standard errors.
+    """
+
+    rate: float
+    worst_tension: float
+
+
+class OtherSampler(NamedTuple):
+    """A sampler to time, and how many times faster than it the Gibbs sampler must be."""
+
+    name: str
+    measure_rate: Callable[[Path], float]
+    target: int
+
+
+def measure_gibbs(data: Path) -> GibbsResult:
     array = ps.compress(data / "ng15/pulsars")
     ps.sample_free_spectrum(array, bins=1, samples=200, chains=1)  # compiles, if nothing has yet
     start = time.perf_counter()
     run = ps.sample_free_spectrum(array, bins=BINS, samples=20_000)
     seconds = time.perf_counter() - start
-    reference = ps.read_chain(data / "cases/ng15/chain.core")
-    cuts = np.quantile(reference.log10_rho, LEVELS, axis=0)
-    shares = np.mean(run.chain[:, None, -BINS:] < cuts, axis=0)
-    variance = np.outer(
-        LEVELS * (1 - LEVELS), 1 / run.effective_samples + 1 / reference.effective_samples
-    )
-    apart = (shares - LEVELS[:, None]) / np.sqrt(variance)
     print(f"Gibbs: {seconds:.0f} s, {run.effective_samples.min():.0f} effective samples at worst")
-    print(f"{apart.size} quantiles, in errors: RMS {apart.std():.2f}, worst {abs(apart).max():.2f}")
-    return run.effective_samples.min() / seconds, abs(apart).max()
+
+    reference = ps.read_chain(data / "cases/ng15/chain.core")
+    cuts = np.quantile(reference.log10_rho, QUANTILES, axis=0)
+    shares_below = np.mean(run.chain[:, None, -BINS:] < cuts, axis=0)
+    inverse_samples = 1 / run.effective_samples + 1 / reference.effective_samples
+    errors = np.sqrt(np.outer(QUANTILES * (1 - QUANTILES), inverse_samples))
+    tension = (shares_below - QUANTILES[:, None]) / errors
+    worst_tension = np.abs(tension).max()
+    print(
+        f"{tension.size} quantiles, in errors: RMS {tension.std():.2f}, worst {worst_tension:.2f}"
+    )
+    return GibbsResult(rate=run.effective_samples.min() / seconds, worst_tension=worst_tension)
 
 
-def ptmcmc(data: Path, steps: int = 1500) -> float:
+def ptmcmc_rate(data: Path) -> float:
+    """Return the effective samples a second of enterprise with PTMCMC."""
     mend_enterprise()
     np.random.seed(0)
     pulsars, noise = read_pulsars(data / "ng15/pulsars")
     pta = models.model_2a(pulsars, psd="spectrum", noisedict=noise, n_gwbfreqs=BINS, tm_marg=True)
-    x = np.loadtxt(data / "chains/ptmcmc/chain_1.txt")[-1, : len(pta.param_names)]
-    pta.get_lnlikelihood(x)
+    last_row = np.loadtxt(data / "chains/ptmcmc/chain_1.txt")[-1, : len(pta.param_names)]
+    pta.get_lnlikelihood(last_row)  # fills enterprise's caches
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         run = sampler.setup_sampler(pta, outdir=folder)
-        run.verbose, start = False, time.perf_counter()
-        run.sample(x, steps, SCAMweight=30, AMweight=15, DEweight=50)
-        seconds = (time.perf_counter() - start) / steps
+        run.verbose = False
+        start = time.perf_counter()
+        run.sample(last_row, PTMCMC_TIMED_STEPS, SCAMweight=30, AMweight=15, DEweight=50)
+        seconds_per_step = (time.perf_counter() - start) / PTMCMC_TIMED_STEPS
+    print(f"PTMCMC: {1e3 * seconds_per_step:.0f} ms a step")
     chain = ps.read_chain(data / "chains/ptmcmc")
-    print(f"PTMCMC: {1e3 * seconds:.0f} ms a step")
-    return chain.effective_samples.min() / (chain.samples * THINNING * seconds)
+    return chain.effective_samples.min() / (chain.samples * PTMCMC_THINNING * seconds_per_step)
 
 
-def nuts(data: Path, draws: int = 25) -> float:
-    """It starts in the posterior with the right scales, and its warm-up is not counted."""
+def discovery_model(folder: Path) -> tuple[Any, int]:
+    """Return discovery's CURN free spectrum as a NumPyro model, and its number of parameters."""
     import discovery as ds
     from discovery.samplers.numpyro import makemodel_transformed
-    from numpyro import infer
 
+    # discovery takes a parameter with this annotation for a vector.
     def psd(f, df, log10_A, gamma, crn_log10_rho: typing.Sequence):
         common = ds.freespectrum(f, df, crn_log10_rho)
         return ds.powerlaw(f, df, log10_A, gamma).at[: 2 * BINS].add(common)
 
-    def white(psr):
-        noise = ds.makenoise_measurement(psr, psr.noisedict), ds.makegp_ecorr(psr, psr.noisedict)
-        return ds.PulsarLikelihood([psr.residuals, *noise, ds.makegp_timing(psr, svd=True)])
+    def white_noise_likelihood(pulsar):
+        terms = [
+            pulsar.residuals,
+            ds.makenoise_measurement(pulsar, pulsar.noisedict),
+            ds.makegp_ecorr(pulsar, pulsar.noisedict),
+            ds.makegp_timing(pulsar, svd=True),
+        ]
+        return ds.PulsarLikelihood(terms)
 
-    pulsars = [ds.Pulsar.read_feather(str(p)) for p in sorted((data / "ng15/pulsars").iterdir())]
-    sizes = {"log10_A": 30, "crn_log10_rho": BINS}
+    pulsars = [ds.Pulsar.read_feather(str(path)) for path in sorted(folder.iterdir())]
+    components = {"log10_A": RED_NOISE_BINS, "crn_log10_rho": BINS}
     red = ds.makecommongp_fourier(
-        pulsars, psd, sizes, ds.getspan(pulsars), common=["crn_log10_rho"], name="red_noise"
+        pulsars, psd, components, ds.getspan(pulsars), common=["crn_log10_rho"], name="red_noise"
     )
-    logl = ds.ArrayLikelihood(list(map(white, pulsars)), commongp=red).logL
-    model = makemodel_transformed(logl)
-    low, high = (model.to_df({"pars": np.full((1, 134), end)}) for end in (-50.0, 50.0))
-    table = pd.read_feather(data / "chains/discovery.feather")[low.columns].to_numpy()
-    free = np.arctanh((2 * (table - low.values) / (high.values - low.values) - 1) * (1 - 1e-9))
+    likelihood = ds.ArrayLikelihood(list(map(white_noise_likelihood, pulsars)), commongp=red)
+    return makemodel_transformed(likelihood.logL), 2 * len(pulsars) + BINS
+
+
+def unbounded_samples(model: Any, parameters: int, path: Path) -> np.ndarray:
+    """Return a finished run in the coordinates that the model samples: arctanh of each prior."""
+    low = model.to_df({"pars": np.full((1, parameters), -50.0)})
+    high = model.to_df({"pars": np.full((1, parameters), 50.0)})
+    samples = pd.read_feather(path)[low.columns].to_numpy()
+    scaled = 2 * (samples - low.values) / (high.values - low.values) - 1
+    return np.arctanh(scaled * (1 - 1e-9))
+
+
+def nuts_rate(data: Path) -> float:
+    """Return the effective samples a second of discovery with NumPyro's NUTS.
+
+    It starts in the posterior with the right scales, and its warm-up is not counted.
+    """
+    from numpyro import infer
+
+    finished_run = data / "chains/discovery.feather"
+    model, parameters = discovery_model(data / "ng15/pulsars")
+    samples = unbounded_samples(model, parameters, finished_run)
     kernel = infer.NUTS(
         model,
         step_size=0.1,
         max_tree_depth=8,
-        inverse_mass_matrix=free.var(axis=0),
+        inverse_mass_matrix=samples.var(axis=0),
         adapt_mass_matrix=False,
     )
-    run = infer.MCMC(kernel, num_warmup=30, num_samples=draws, progress_bar=False)
-    run.warmup(jax.random.key(0), init_params={"pars": free[-1]})
-    seconds = []
-    for seed in (1, 2):  # the first compiles
+    run = infer.MCMC(kernel, num_warmup=30, num_samples=NUTS_TIMED_DRAWS, progress_bar=False)
+    run.warmup(jax.random.key(0), init_params={"pars": samples[-1]})
+    for seed in (1, 2):  # the first run compiles, so only the second counts
         start = time.perf_counter()
         run.run(jax.random.key(seed), extra_fields=["num_steps"])
-        steps = np.mean(run.get_extra_fields()["num_steps"]).item()
-        seconds.append((time.perf_counter() - start) / draws)
-    chain = ps.read_chain(data / "chains/discovery.feather")
-    print(f"NUTS: {seconds[-1]:.2f} s a draw, of {steps:.0f} gradients")
-    return chain.effective_samples.min() / (chain.samples * seconds[-1])
+        gradients = np.mean(run.get_extra_fields()["num_steps"]).item()
+        seconds_per_draw = (time.perf_counter() - start) / NUTS_TIMED_DRAWS
+    print(f"NUTS: {seconds_per_draw:.2f} s a draw, of {gradients:.0f} gradients")
+    chain = ps.read_chain(finished_run)
+    return chain.effective_samples.min() / (chain.samples * seconds_per_draw)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     data = parser.parse_args().data
-    ours, apart = gibbs(data)
-    missed, peers = apart > 4, [("PTMCMC", ptmcmc, 20)]
+    gibbs = measure_gibbs(data)
+    targets_met = [gibbs.worst_tension <= MAX_QUANTILE_TENSION]
+
+    others = [OtherSampler("PTMCMC", ptmcmc_rate, target=20)]
     if importlib.util.find_spec("discovery"):
-        peers.append(("NUTS", nuts, 10))
-    for name, measure, target in peers:
-        theirs = measure(data)
-        missed |= ours < target * theirs
+        others.append(OtherSampler("NUTS", nuts_rate, target=10))
+    for other in others:
+        rate = other.measure_rate(data)
+        targets_met.append(gibbs.rate >= other.target * rate)
         print(
-            f"Effective samples a second: {ours:.1f} against {theirs:.3f} for {name}, "
-            f"{ours / theirs:.0f} times as many (target: {target})",
+            f"Effective samples a second: {gibbs.rate:.1f} against {rate:.3f} for {other.name}, "
+            f"{gibbs.rate / rate:.0f} times as many (target: {other.target})",
             flush=True,
         )
-    sys.exit(bool(missed))
+    sys.exit(not all(targets_met))
 
 
 if __name__ == "__main__":

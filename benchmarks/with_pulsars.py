@@ -1,4 +1,4 @@
-"""Measure the measured tails and --verify against exact answers, over a folder of cases.
+"""Check measured tails and --verify against exact answers, over a folder of cases.
 
     python benchmarks/with_pulsars.py CASES [--tails frozen] [--other-models] [--json OUT]
 
@@ -10,9 +10,9 @@ their verified values. The exit status is 1 if a target is missed.
 import argparse
 import json
 import sys
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -21,29 +21,35 @@ import numpy as np
 import pta_surrogate as ps
 from pta_surrogate._util.display import Table
 from pta_surrogate._util.files import write_json
-from pta_surrogate.timing.marginal import Marginal
+from pta_surrogate.timing import marginal_likelihood
 
-AMPLITUDE, SLOPE = ps.Uniform(-18, -11), ps.Uniform(0, 7)
+REFERENCE = "powerlaw"
+LN_10 = np.log(10)
 
 
-def _powerlaw(f: jax.Array, log10_A: jax.Array, gamma: jax.Array) -> jax.Array:
+def powerlaw(f: jax.Array, log10_A: jax.Array, gamma: jax.Array | float) -> jax.Array:
     return ps.powerlaw.psd(f, {"log10_A": log10_A, "gamma": gamma})
 
 
 def broken(f, log10_A, gamma, delta, log10_f):
+    """Return a PSD whose slope changes from γ to δ at one frequency."""
     bend = (1 + (f / 10**log10_f) ** 10) ** ((gamma - delta) / 10)
-    return _powerlaw(f, log10_A, gamma) * bend
+    return powerlaw(f, log10_A, gamma) * bend
 
 
 def cut_off(f, log10_A, log10_f):
-    return _powerlaw(f, log10_A, 1.0) * jnp.exp(-((f / 10**log10_f) ** 4))
+    """Return a shallow PSD that ends sharply."""
+    return powerlaw(f, log10_A, 1.0) * jnp.exp(-((f / 10**log10_f) ** 4))
 
 
 def with_a_line(f, log10_A, log10_height, place):
+    """Return the binaries' PSD with a narrow line, whose place is in bins."""
     line = 10**log10_height * jnp.exp(-2 * (f / f[0] - place) ** 2)
-    return _powerlaw(f, log10_A, 13 / 3) * (1 + line)
+    return powerlaw(f, log10_A, 13 / 3) * (1 + line)
 
 
+AMPLITUDE = ps.Uniform(-18, -11)
+SLOPE = ps.Uniform(0, 7)
 BEND = ps.Uniform(-8.7, -7.5)
 OTHER_MODELS = [
     ps.Model.from_psd(broken, log10_A=AMPLITUDE, gamma=SLOPE, delta=SLOPE, log10_f=BEND),
@@ -56,77 +62,162 @@ OTHER_MODELS = [
 ]
 
 
+@dataclass(frozen=True, kw_only=True)
+class FactorCheck:
+    """One model's log10 Bayes factor over the reference model, set against the true value.
+
+    Attributes:
+        stored: whether the true value is the case's stored answer. If not, it is the verified one.
+        miss, error, trusted: the surrogate's value less the true one, its error, and its trust.
+        exact_miss, exact_error, converged: the same, of the verified value.
+        exact_tension: the verified value's miss, over its error and the stored answer's together.
+        evaluations: of the full likelihood, in verifying the model.
+    """
+
+    stored: bool
+    miss: float
+    error: float
+    trusted: bool
+    exact_miss: float
+    exact_error: float
+    exact_tension: float
+    converged: bool
+    evaluations: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class CaseCheck:
+    """All that is measured on one case.
+
+    Attributes:
+        shifts: how far each verified posterior mean is from the stored one, in standard deviations.
+        marginal: the exact marginal's worst distance from the case's stored ln L, in nats.
+    """
+
+    name: str
+    factors: list[FactorCheck]
+    shifts: list[float]
+    marginal: float
+
+
+class Figure(NamedTuple):
+    """One row of the final table. ``limit`` is the largest value that meets its target."""
+
+    what: str
+    value: float
+    limit: float | None = None
+
+    @property
+    def is_missed(self) -> bool:
+        return self.limit is not None and self.value > self.limit
+
+    def cells(self) -> list[str]:
+        if self.limit is None:
+            return [self.what, f"{self.value:.3f}", "", ""]
+        met = "NO" if self.is_missed else "yes"
+        return [self.what, f"{self.value:.3f}", f"<= {self.limit}", met]
+
+
 def case_array(case: Path) -> ps.PulsarArray:
-    if not (case / "array.npz").exists():
-        array = ps.PulsarArray.load(case.resolve().parents[1] / "ng15/fourier_array.npz")
-        return replace(array, projection=np.load(case / "projection.npy"))
-    with np.load(case / "array.npz") as file:
-        names = tuple(f"J{i:04d}" for i in range(len(file["gram"])))
-        parts = file["positions"], float(file["tspan"]), file["gram"], file["projection"]
-        return ps.PulsarArray(names, *parts)
+    """Return a case's pulsars, with its data."""
+    if (case / "array.npz").exists():
+        return ps.PulsarArray.load(case / "array.npz")
+    array = ps.PulsarArray.load(case.resolve().parents[1] / "ng15/fourier_array.npz")
+    return replace(array, projection=np.load(case / "projection.npy"))
 
 
-def measure(case: Path, args: argparse.Namespace) -> dict[str, Any]:
-    answers, array = json.loads((case / "answers.json").read_text())["models"], case_array(case)
+def check_factor(
+    case: Path, comparison: ps.Comparison, model: str, answers: dict[str, Any]
+) -> FactorCheck:
+    """Set one model's two Bayes factors against the true one, and print a line."""
+    nested = comparison.bayes_factor(model, REFERENCE, "nested")
+    exact = comparison.bayes_factor(model, REFERENCE, "exact")
+    truth = exact.log10_bf
+    truth_error = 0.0
+    if model in answers:
+        truth = (answers[model]["ln_z"] - answers[REFERENCE]["ln_z"]) / LN_10
+        truth_error = (
+            np.hypot(answers[model]["ln_z_error"], answers[REFERENCE]["ln_z_error"]) / LN_10
+        )
+    # Verifying withdraws the trust from a value that it shows to be wrong. Here that value counts
+    # as trusted, as it would be for a user who did not verify.
+    trusted = nested.trusted or (len(nested.warnings) == 1 and not exact.agrees)
+    evaluations = comparison.models[model].exact.evaluations
+    print(
+        f"{case.name:9} {model:37} exact {truth:+8.3f}  surrogate {nested.log10_bf:+7.2f} ± "
+        f"{nested.error:.2f}{' ' if trusted else '?'} verified {exact.log10_bf:+8.3f} ± "
+        f"{exact.error:.3f}{' ' if exact.trusted else '?'} {evaluations}",
+        flush=True,
+    )
+    return FactorCheck(
+        stored=model in answers,
+        miss=nested.log10_bf - truth,
+        error=nested.error,
+        trusted=trusted,
+        exact_miss=exact.log10_bf - truth,
+        exact_error=exact.error,
+        exact_tension=abs(exact.log10_bf - truth) / np.hypot(exact.error, truth_error),
+        converged=exact.trusted,
+        evaluations=evaluations,
+    )
+
+
+def check_case(case: Path, args: argparse.Namespace) -> CaseCheck:
+    answers = json.loads((case / "answers.json").read_text())["models"]
+    array = case_array(case)
     chain = ps.read_chain(case / "chain.core")
     likelihood = ps.SurrogateLikelihood.fit(chain, pulsars=array, tails=args.tails, seed=args.seed)
-    models = sorted(answers, key=lambda name: name != "powerlaw") + OTHER_MODELS * args.other_models
+    models = [REFERENCE, *(name for name in answers if name != REFERENCE)]
+    if args.other_models:
+        models += OTHER_MODELS
     comparison = ps.compare(likelihood, models, pulsars=array, verify=True, seed=args.seed)
 
-    factors = []
-    for name, result in list(comparison.models.items())[1:]:
-        nested, exact = (comparison.bayes_factor(name, "powerlaw", m) for m in ("nested", "exact"))
-        truth, doubt = exact.log10_bf, 0.0
-        if name in answers:
-            truth = (answers[name]["ln_z"] - answers["powerlaw"]["ln_z"]) / np.log(10)
-            doubt = np.hypot(*(answers[n]["ln_z_error"] for n in (name, "powerlaw"))) / np.log(10)
-        # Verifying withdraws the trust from a value that it shows to be wrong.
-        trusted = nested.trusted or (len(nested.warnings) == 1 and not exact.agrees)
-        factors.append(
-            {
-                "stored": name in answers,
-                "miss": nested.log10_bf - truth,
-                "error": nested.error,
-                "trusted": trusted,
-                "exact_miss": exact.log10_bf - truth,
-                "exact_error": exact.error,
-                "exact_tension": abs(exact.log10_bf - truth) / np.hypot(exact.error, doubt),
-                "converged": exact.trusted,
-                "evaluations": result.exact.evaluations,
-            }
-        )
-        print(
-            f"{case.name:9} {name:37} exact {truth:+8.3f}  surrogate {nested.log10_bf:+7.2f} ± "
-            f"{nested.error:.2f}{' ' if trusted else '?'} verified {exact.log10_bf:+8.3f} ± "
-            f"{exact.error:.3f}{' ' if exact.trusted else '?'} {result.exact.evaluations}",
-            flush=True,
-        )
+    factors = [
+        check_factor(case, comparison, model, answers)
+        for model in comparison.models
+        if model != REFERENCE
+    ]
     shifts = [
-        abs(comparison.models[name].parameters[key]["mean"] - truth["mean"]) / truth["sd"]
-        for name, answer in answers.items()
-        for key, truth in answer["parameters"].items()
+        abs(comparison.models[model].parameters[name]["mean"] - truth["mean"]) / truth["sd"]
+        for model, answer in answers.items()
+        for name, truth in answer["parameters"].items()
     ]
     with np.load(case / "exact_points.npz") as sets:
         points = np.vstack(list(sets.values()))
-    marginal = np.abs(Marginal(array, chain.bins)(points[:, :-1]) - points[:, -1]).max()
-    return {"name": case.name, "factors": factors, "shifts": shifts, "marginal": float(marginal)}
+    ln_l = marginal_likelihood(array, bins=chain.bins)(points[:, :-1])
+    worst_ln_l = float(np.abs(ln_l - points[:, -1]).max())
+    return CaseCheck(name=case.name, factors=factors, shifts=shifts, marginal=worst_ln_l)
 
 
-def surrogate_rows(factors: list[dict], label: str) -> list[tuple[str, float, float | None]]:
-    miss, error, trusted = (np.array([f[k] for f in factors]) for k in ("miss", "error", "trusted"))
-    miss = np.abs(miss)
+def surrogate_figures(factors: list[FactorCheck], label: str) -> list[Figure]:
+    miss = np.abs([factor.miss for factor in factors])
+    error = np.array([factor.error for factor in factors])
+    trusted = np.array([factor.trusted for factor in factors])
+    confidently_wrong = np.sum(trusted & (miss > 3 * error + 0.2))
     return [
-        (f"{label}: RMS distance", np.sqrt(np.mean(miss**2)), 0.6),
-        (f"{label}: median distance", np.median(miss), None),
-        (f"{label}: worst distance", miss.max(), None),
-        (f"{label}: median error", np.median(error), None),
-        (f"{label}: share beyond 2 errors", np.mean(miss > 2 * error), 0.15),
-        (
-            f"{label}: trusted, yet beyond 3 errors + 0.2",
-            sum(trusted & (miss > 3 * error + 0.2)),
-            0,
-        ),
-        (f"{label}: share not trusted", 1 - trusted.mean(), 0.5),
+        Figure(f"{label}: RMS distance", np.sqrt(np.mean(miss**2)), limit=0.6),
+        Figure(f"{label}: median distance", np.median(miss)),
+        Figure(f"{label}: worst distance", miss.max()),
+        Figure(f"{label}: median error", np.median(error)),
+        Figure(f"{label}: share beyond 2 errors", np.mean(miss > 2 * error), limit=0.15),
+        Figure(f"{label}: trusted, yet beyond 3 errors + 0.2", confidently_wrong, limit=0),
+        Figure(f"{label}: share not trusted", 1 - trusted.mean(), limit=0.5),
+    ]
+
+
+def exact_figures(cases: list[CaseCheck]) -> list[Figure]:
+    factors = [factor for case in cases for factor in case.factors]
+    stored = [factor for factor in factors if factor.stored]
+    worst_shift = max(max(case.shifts) for case in cases)
+    worst_ln_l = max(case.marginal for case in cases)
+    return [
+        Figure("verified: worst distance", max(abs(f.exact_miss) for f in stored), limit=0.05),
+        Figure("verified: the same, in joint errors", max(f.exact_tension for f in stored)),
+        Figure("verified: largest error", max(f.exact_error for f in factors)),
+        Figure("verified: not converged", sum(not f.converged for f in factors), limit=0),
+        Figure("verified: most evaluations", max(f.evaluations for f in factors)),
+        Figure("verified: worst shift of a mean, sd", worst_shift, limit=0.3),
+        Figure("exact marginal: worst distance, nats", worst_ln_l, limit=0.02),
     ]
 
 
@@ -138,38 +229,20 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--json", type=Path)
     args = parser.parse_args()
-    cases = []
-    for answers in sorted(args.cases.glob("*/answers.json")):
-        cases.append(measure(answers.parent, args))
+    cases = [check_case(path.parent, args) for path in sorted(args.cases.glob("*/answers.json"))]
     if not cases:
         parser.error(f"{args.cases} holds no folder with an answers.json")
 
-    every = [factor for case in cases for factor in case["factors"]]
-    stored = [factor for factor in every if factor["stored"]]
-    rows = surrogate_rows(stored, f"{args.tails} tails")
+    factors = [factor for case in cases for factor in case.factors]
+    figures = surrogate_figures([f for f in factors if f.stored], f"{args.tails} tails")
     if args.other_models:
-        rows += surrogate_rows([factor for factor in every if not factor["stored"]], "other models")
-    rows += [
-        ("verified: worst distance", max(abs(f["exact_miss"]) for f in stored), 0.05),
-        ("verified: the same, in joint errors", max(f["exact_tension"] for f in stored), None),
-        ("verified: largest error", max(f["exact_error"] for f in every), None),
-        ("verified: not converged", sum(not f["converged"] for f in every), 0),
-        ("verified: most evaluations", max(f["evaluations"] for f in every), None),
-        ("verified: worst shift of a mean, sd", max(max(case["shifts"]) for case in cases), 0.3),
-        ("exact marginal: worst distance, nats", max(case["marginal"] for case in cases), 0.02),
-    ]
-    cells = [
-        [
-            what,
-            f"{value:.3f}",
-            *(["", ""] if most is None else [f"<= {most}", "NO" * int(value > most) or "yes"]),
-        ]
-        for what, value, most in rows
-    ]
-    print(Table(f"\n{len(cases)} cases", ["what", "measured", "target", "met"], cells).text())
+        figures += surrogate_figures([f for f in factors if not f.stored], "other models")
+    figures += exact_figures(cases)
+    rows = [figure.cells() for figure in figures]
+    print(Table(f"\n{len(cases)} cases", ["what", "measured", "target", "met"], rows).text())
     if args.json:
-        write_json(args.json, cases)
-    sys.exit(any(row[-1] == "NO" for row in cells))
+        write_json(args.json, [asdict(case) for case in cases])
+    sys.exit(any(figure.is_missed for figure in figures))
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""Simulated cases with exact answers. Shares no code with the package that it measures."""
+import metropolis  # noqa: F401  # OLD NAME

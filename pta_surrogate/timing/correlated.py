@@ -1,7 +1,7 @@
 """The likelihood under any ORF, as a ratio to the uncorrelated one.
 
-Take Z = sQs and w = sy for each pulsar, under its CURN covariance, with s the common ρ. (``kernels``
-defines Q and y.) With Δ the ORF matrix less its diagonal, and Z = RRᵀ:
+Take Z = sQs and w = sy for each pulsar, under its CURN covariance, with s the common ρ and with Q
+and y as in ``kernels``. With Δ the ORF matrix less its diagonal, and Z = RRᵀ:
 
     ln(L / L_CURN) = ½ wᵀ(Δ − ΔR M⁻¹ RᵀΔ)w − ½ ln det M,    M = I + RᵀΔR
 

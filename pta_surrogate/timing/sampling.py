@@ -141,7 +141,7 @@ def sample(
     seed: int,
     progress: bool,
 ) -> FreeSpectrumRun:
-    """Check the settings and sample a CURN free spectrum. ``sample_free_spectrum`` explains them."""
+    """Sample a CURN free spectrum. ``sample_free_spectrum`` explains the arguments."""
     bins = whole_number("`bins=`", bins, 1, array.bins)
     if chains is None:
         chains = max(_MIN_DEFAULT_CHAINS, count_cores())

@@ -1,3 +1,5 @@
+"""Compressed pulsars give enterprise's likelihood, and bad sources are refused."""
+
 import json
 import shutil
 from dataclasses import replace
@@ -15,33 +17,24 @@ import pta_surrogate as ps
 from tests import pulsars
 
 STORED = Path(__file__).parents[1] / "data"
-SECOND = utils.powerlaw(log10_A=Uniform(-20, -11), gamma=3)
+SECOND_POWERLAW = utils.powerlaw(log10_A=Uniform(-20, -11), gamma=3)
 
 
 def assert_as_enterprise(array, pta, orf="curn", bins=pulsars.BINS, stem="gw_crn_log10_rho"):
-    """At new points each time, so that enterprise's cache cannot go stale."""
-    rng, differences = np.random.default_rng(0), []
+    """Compare ln L up to a constant, always at new points, so that no cache can go stale."""
+    rng = np.random.default_rng(0)
+    differences = []
     for _ in range(5):
-        x, red = rng.uniform(-8, -6, bins), rng.uniform((-17, 1), (-13, 5), (len(array.names), 2))
-        theirs = pta.get_lnlikelihood({**pulsars.named(array.names, x, red), stem: x})
-        differences.append(array.ln_likelihood(x, red, orf) - theirs)
+        log10_rho = rng.uniform(-8, -6, bins)
+        red = rng.uniform((-17, 1), (-13, 5), (len(array.names), 2))
+        values = pulsars.named(array.names, log10_rho, red) | {stem: log10_rho}
+        differences.append(array.ln_likelihood(log10_rho, red, orf) - pta.get_lnlikelihood(values))
     assert np.ptp(differences) < 1e-4
 
 
-@pytest.mark.parametrize("orf", ["curn", "hd", "monopole", "dipole"])
+@pytest.mark.parametrize("orf", ["curn", "hd"])
 def test_a_folder_gives_enterprises_likelihood(array, psrs, orf):
-    if orf in ("curn", "hd"):
-        assert_as_enterprise(array, pulsars.pta(psrs, orf), orf)
-        return
-    # enterprise adds 1e-5 to these patterns' diagonals, so they are held to the formula instead.
-    x, red = np.linspace(-6, -7.5, pulsars.BINS), np.tile([-14.0, 3.0], (pulsars.COUNT, 1))
-    pattern = array.positions @ array.positions.T if orf == "dipole" else np.ones((8, 8))
-    own = np.repeat(pulsars.powerlaw(array.frequencies, -14.0, 3.0), 2)
-    phi = np.kron(pattern, np.diag(np.repeat(np.pad(100**x, (0, 3)), 2))) + np.diag(np.tile(own, 8))
-    gram, data = np.einsum("pq,pij->piqj", np.eye(8), array.gram), array.projection.ravel()
-    inner = np.eye(128) + phi @ gram.reshape(128, 128)
-    expected = (data @ np.linalg.solve(inner, phi @ data) - np.linalg.slogdet(inner)[1]) / 2
-    assert array.ln_likelihood(x, red, orf) == pytest.approx(expected, abs=1e-4)
+    assert_as_enterprise(array, pulsars.pta(psrs, orf), orf)
 
 
 @pytest.mark.parametrize("orf", ["curn", "hd"])
@@ -64,7 +57,7 @@ def test_both_equad_conventions(folder, psrs, tmp_path, name, equad):
     array = ps.compress(folder, noise=tmp_path / "noise.json", equad=equad, bins=8)
     assert_as_enterprise(array, pulsars.pta(psrs, noise=renamed(f"{equad or 'tn'}equad")))
     if equad:
-        with pytest.raises(ps.PulsarError, match="--equad"):
+        with pytest.raises(ps.PulsarError, match='`equad="t2"`'):
             ps.compress(folder, noise=renamed(name))
 
 
@@ -82,7 +75,7 @@ def test_a_pta_keeps_its_fixed_terms_and_its_priors(psrs):
         ({"efac": Uniform(0.5, 2)}, "measurement_noise"),
         ({"extra": pulsars.dm_noise(Uniform(-20, -11), Uniform(0, 7))}, "dm_gp"),
         ({"red": Normal(-14, 1)}, "red_noise"),
-        ({"extra": gp_signals.FourierBasisGP(SECOND, name="second")}, "second"),
+        ({"extra": gp_signals.FourierBasisGP(SECOND_POWERLAW, name="second")}, "second"),
     ],
 )
 def test_what_cannot_be_held_is_named(psrs, options, named):

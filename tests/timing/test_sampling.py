@@ -1,3 +1,5 @@
+"""Free-spectrum runs: their posterior, their convergence and their cores."""
+
 import numpy as np
 import pytest
 from la_forge.core import Core
@@ -32,7 +34,8 @@ def test_the_real_pulsars_give_the_reference_chain(data):
 
 def test_the_core_opens_in_la_forge(gibbs_run, array, tmp_path):
     gibbs_run.save(tmp_path / "run.core")
-    core, chain = Core(corepath=str(tmp_path / "run.core")), ps.read_chain(tmp_path / "run.core")
+    core = Core(corepath=str(tmp_path / "run.core"))
+    chain = ps.read_chain(tmp_path / "run.core")
     np.testing.assert_array_equal(core("gw_crn_log10_rho_1", to_burn=False), chain.log10_rho[:, 1])
     np.testing.assert_allclose(core.rn_freqs, np.arange(1, 6) / pulsars.TSPAN)
     assert f"{array.names[0]}_red_noise_gamma:Uniform(pmin=0, pmax=7)" in list(core.priors)
@@ -40,11 +43,22 @@ def test_the_core_opens_in_la_forge(gibbs_run, array, tmp_path):
     assert facts == (3000, 8, "curn", [-10, -4])
 
 
+def test_a_run_gives_a_live_core(gibbs_run):
+    core = gibbs_run.to_core()
+    assert isinstance(core, Core)
+    np.testing.assert_array_equal(core("gw_crn_log10_rho_4"), gibbs_run.chain[:, -1])
+    assert ps.read_chain(core) == gibbs_run.to_chain()
+
+
 def test_the_seed_decides_and_a_short_run_says_so(array):
-    a, b, c = (ps.sample_free_spectrum(array, bins=8, samples=200, seed=s) for s in (1, 1, 2))
-    np.testing.assert_array_equal(a.chain, b.chain)
-    assert not np.array_equal(a.chain, c.chain)
-    assert "not converged" in a.warnings[0]
+    def short_run(seed):
+        return ps.sample_free_spectrum(array, bins=8, samples=200, seed=seed)
+
+    run = short_run(seed=1)
+    np.testing.assert_array_equal(run.chain, short_run(seed=1).chain)
+    assert not np.array_equal(run.chain, short_run(seed=2).chain)
+    assert "not converged" in run.warnings[0]
+    assert "`samples=`" in run.warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,7 @@ def test_noise_is_refused_from_either_source(edited, psrs, entries, process):
     white = psrs[0].noisedict
     for in_the_file, noise in [(entries, None), (entries, white), ({}, white | entries)]:
         source = edited(in_the_file)
-        with pytest.raises(ps.PulsarError, match=f"{re.escape(process)}.*--drop-noise"):
+        with pytest.raises(ps.PulsarError, match=f"{re.escape(process)}.*`drop_noise=True`"):
             ps.compress(source, noise=noise, bins=8)
         with pytest.warns(ps.Notice, match="left out"):
             dropped = ps.compress(source, noise=noise, bins=8, drop_noise=True)

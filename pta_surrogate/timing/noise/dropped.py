@@ -1,7 +1,7 @@
 """The record of noise that a source names and the compressed pulsars leave out.
 
-In memory it is a tuple of names, such as ``PulsarArray.dropped_noise``. The files of a surrogate and
-of a comparison store it among their notes, as ``Noise left out: dm_gp, chrom_gp.`` The patterns
+In memory it is a tuple of names, such as ``PulsarArray.dropped_noise``. The files of a surrogate
+and of a comparison store it among their notes, as ``Noise left out: dm_gp, chrom_gp.`` The patterns
 here read such stored text, so they are part of the file formats, and must never be reworded.
 """
 

@@ -164,7 +164,7 @@ def read_noise(source: PathLike | NoiseDictionary) -> NoiseDictionary:
 
 
 def _epoch_starts(toas: np.ndarray, groups: np.ndarray) -> list[int]:
-    """Return the index of each epoch's first TOA. The TOAs are sorted by group, and then by time."""
+    """Return the index of each epoch's first TOA. The TOAs are sorted by group, then by time."""
     starts = []
     epoch_group = None
     epoch_time = -math.inf

@@ -7,12 +7,12 @@ import pytest
 from enterprise.signals.parameter import Uniform
 
 import pta_surrogate as ps
-from pta_surrogate.bridges import full_likelihood
+from pta_surrogate.timing.full import verify_pulsars_match_chain
 from tests import pulsars, toy
 
 
 def check(array, source):
-    return full_likelihood(array, ps.read_chain(source), progress=False)
+    return verify_pulsars_match_chain(ps.compress(array), ps.read_chain(source))
 
 
 def test_a_bare_chain_takes_t_and_the_count_from_its_pulsars(array, gibbs_run):
@@ -20,20 +20,42 @@ def test_a_bare_chain_takes_t_and_the_count_from_its_pulsars(array, gibbs_run):
     assert (full.chain.tspan, full.chain.n_pulsars) == (array.tspan, 8)
     assert "T is the pulsars'" in full.chain.assumptions
     assert "far tails" not in full.chain.assumptions
-    for words in ("does not name its pulsars", "priors are not on record", "taken as CURN"):
+    for words in ("does not name its pulsars", "does not record its red-noise", "taken as CURN"):
         assert words in " ".join(full.notes)
 
 
 def test_the_runs_own_priors_and_dropped_bins_are_used(array, psrs):
     own = ps.compress(pulsars.pta(psrs, red=Uniform(-20, -15)))
     run = ps.sample_free_spectrum(own, bins=5, samples=2000)
-    full = full_likelihood(array, ps.read_chain(run, bins=3), progress=False)
+    full = verify_pulsars_match_chain(array, ps.read_chain(run, bins=3))
     assert full.array.red.text(0, 0) == "Uniform(pmin=-20, pmax=-15)"
     assert full.draws().log10_rho.shape[-1] == 5
     assert "no power above bin 3" in full.notes[0]
 
 
-def test_other_records(array, gibbs_run, folder, psrs):
+def test_an_array_keeps_its_last_check_and_no_copy_of_it_does(array, gibbs_run):
+    full = check(array, gibbs_run)
+    assert check(array, gibbs_run) is full
+    with pytest.raises(ps.PulsarError, match="do not give the chain's spectrum"):
+        check(replace(array, projection=np.zeros_like(array.projection)), gibbs_run)
+
+
+@pytest.mark.parametrize(
+    ("parameter", "prior"),
+    [
+        ("log10_A", "Normal(mu=-14, sigma=1)"),
+        ("gamma", "LinearExp(pmin=0, pmax=7)"),
+        ("gamma", "Uniform(pmin=0, pmax=inf)"),
+    ],
+)
+def test_a_red_noise_prior_that_cannot_be_held_is_refused(array, gibbs_run, parameter, prior):
+    name = f"{array.names[0]}_red_noise_{parameter}"
+    priors = [f"{name}:{prior}" if line.startswith(name) else line for line in gibbs_run.priors]
+    with pytest.raises(ps.PulsarError, match="is not Uniform, or LinearExp for the amplitude"):
+        check(array, replace(gibbs_run, priors=priors))
+
+
+def test_pulsars_that_contradict_the_runs_records_are_refused(array, gibbs_run, folder, psrs):
     extra = replace(
         gibbs_run,
         params=["J0000+0000_dm_gp_gamma", *gibbs_run.params],
@@ -46,7 +68,7 @@ def test_other_records(array, gibbs_run, folder, psrs):
             "only the array has J9",
         ),
         (replace(array, tspan=1.01 * array.tspan), gibbs_run, "T is 15.15"),
-        (ps.compress(folder, bins=3), gibbs_run, "--bins 5"),
+        (ps.compress(folder, bins=3), gibbs_run, "`bins=5`"),
         (pulsars.pta(psrs, red=Uniform(-18, -11)), gibbs_run, "red-noise priors differ"),
         (array, extra, "dm_gp_gamma.*measure_profiles"),
     ]:
@@ -75,8 +97,12 @@ def test_discoverys_vector_red_noise_is_accepted(array, gibbs_run, spelling):
 @pytest.mark.parametrize(
     ("spelling", "count", "message"),
     [
-        ("red_noise_{}[{}]", 7, "8 pulsars, and the chain (has the red noise of )?7"),
-        ("red_noise_{}(60)[{}]", 8, "8 pulsars, and the chain (has the red noise of )?60"),
+        (
+            "red_noise_{}[{}]",
+            7,
+            "8 pulsars, and the chain has the red noise of 7|is 7 in the chain",
+        ),
+        ("red_noise_{}(60)[{}]", 8, "the chain has the red noise of 60|is 60 in the chain"),
         ("red_noise_{}(8)[{}]", 7, "only 7 of its 8"),
         ("dm_gp_{}[{}]", 8, "also sampled dm_gp_gamma"),
     ],

@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import gammaln
 
+from pta_surrogate._util.sample_statistics import kish_effective_samples
+
 _ITERATIONS = 25
 _CONVERGED = 2e-3  # nats gained by each point in one iteration
 _BLOCK = 4096  # points at a time, so that the temporaries stay in the processor's cache
@@ -143,7 +145,7 @@ def _from_responsibilities(
 
     # A component with few effective points would collapse onto them. So it is widened along each
     # axis, by amounts that fade quickly as it fills, or they would blur a thin, oblique ridge.
-    effective = 1 / np.sum(masses**2, axis=1)[:, None, None]
+    effective = np.array([kish_effective_samples(mass) for mass in masses])[:, None, None]
     widening = covariances * (1 + effective / dimensions) ** -4 + effective**-4 + 1e-14
     covariances += widening * np.eye(dimensions)
     return Mixture(

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-from pta_surrogate.evidence.nested import batched_engine
+from pta_surrogate.evidence.nested.batched_engine import BatchedEngine, numpy_slice_sample
+from pta_surrogate.evidence.nested.blackjax_slice import blackjax_slice_sample
+from pta_surrogate.evidence.nested.integral import NestedPoints
 from tests.evidence.test_integration import bump, evidence
 
 
@@ -18,10 +20,17 @@ def test_a_posterior_many_standard_deviations_from_its_priors_mean(centre):
     assert abs(run.ln_z) < 4 * run.ln_z_error < 0.08
 
 
-def test_live_points_on_a_line_can_still_move():
+@pytest.mark.parametrize("slice_sample", [blackjax_slice_sample, numpy_slice_sample])
+def test_live_points_on_a_line_can_still_move(slice_sample):
+    def ln_l(z):
+        return -np.sum(z**2, axis=1)
+
     rng = np.random.default_rng(0)
+    engine = BatchedEngine(ln_l, slice_sample, inner_steps=2, rng=rng)
     for _ in range(10):
         z = rng.normal(size=(100, 1)) * rng.normal(size=3)
-        steps = batched_engine.steps(lambda z: -np.sum(z**2, axis=1), z.copy(), 2, rng)
-        *_, (last, *_) = steps
-        assert np.sum(last**2) < np.sum(z**2)
+        live = NestedPoints.from_prior(z, ln_l(z))
+        for _ in range(6):
+            _, live = engine.step(live)
+        assert np.sum(live.z**2) < np.sum(z**2)
+        assert len(np.unique(live.ln_l)) == len(z)

@@ -1,7 +1,5 @@
 """The refined evidence and its error, where nested sampling alone goes wrong."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pytest
 from evidence_cases import CASES
@@ -10,20 +8,17 @@ from scipy.special import ndtr
 
 import pta_surrogate as ps
 from pta_surrogate._util.mixture import Mixture, fit_mixture
+from pta_surrogate.evidence.nested.importance import pareto_shape
 from pta_surrogate.evidence.nested.integral import Integral
-from pta_surrogate.evidence.nested.integration import integrate
-from pta_surrogate.evidence.nested.pareto import pareto_shape
+from pta_surrogate.evidence.nested.integrand import Integrand
+from pta_surrogate.evidence.nested.integration import integrate_likelihood
 from pta_surrogate.evidence.nested.proposal import Proposal
 
 
-@dataclass
-class InNumpy:
-    batched: object
-
-
 def evidence(ln_l, dimensions, seed, **settings):
+    integrand = Integrand(dimensions=dimensions, batched=ln_l)
     rng = np.random.default_rng(seed)
-    return integrate(InNumpy(ln_l), dimensions, ps.SamplerSettings(**settings), rng)
+    return integrate_likelihood(integrand, ps.SamplerSettings(**settings), rng)
 
 
 def bump(x, centre, width):
@@ -64,6 +59,22 @@ def test_a_peak_that_no_live_point_saw_above_the_plateau():
     runs = [evidence(ln_l, 2, seed, live_points=500) for seed in range(5)]
     for run in runs:
         assert abs(run.ln_z - np.log(2)) < 3.5 * run.ln_z_error < 0.07
+
+
+@pytest.mark.parametrize("engine", ["blackjax", "batched"])
+@pytest.mark.parametrize("allowed_share", [0.2, 2e-4])
+def test_a_likelihood_that_is_zero_over_most_of_the_prior(allowed_share, engine):
+    """With the smaller share, the first live points are usually all ruled out."""
+
+    def ln_l(z):
+        is_allowed = np.abs(ndtr(z[:, 0]) - 0.6) < allowed_share / 2
+        return np.where(is_allowed, bump(z[:, 1], 0.5, 0.1), -np.inf)
+
+    for seed in range(2):
+        run = evidence(ln_l, 2, seed, live_points=200, engine=engine)
+        assert run.converged
+        assert abs(run.ln_z - np.log(allowed_share)) < 4 * run.ln_z_error < 0.08
+        assert run.tempered_weights(0.0)[np.isfinite(run.ln_l)].sum() == pytest.approx(1)
 
 
 def spikes(z):

@@ -1,3 +1,5 @@
+"""Nested sampling, alone and refined, on likelihoods whose evidence is known."""
+
 from dataclasses import replace
 
 import jax.numpy as jnp
@@ -10,29 +12,33 @@ from jax.tree_util import Partial
 from scipy import stats
 
 import pta_surrogate as ps
-from pta_surrogate.evidence.nested import sampler
-from pta_surrogate.evidence.nested.integral import from_points
-from pta_surrogate.evidence.nested.integration import integrate
+from pta_surrogate.evidence.nested import Integral
+from pta_surrogate.evidence.nested.integrand import Integrand, NotFiniteError
+from pta_surrogate.evidence.nested.integration import integrate_likelihood
+from pta_surrogate.evidence.nested.sampler import run_nested_sampling
 
 GAUSSIAN_LN_Z = 10 * np.log((stats.norm.cdf(5) - stats.norm.cdf(-5)) / 10)
 QUICK = ps.SamplerSettings(live_points=400, max_runs=1)
+SHARED_ENGINES = ["blackjax", "batched"]
 
 
 def box(z):
     return 10 * ndtr(z) - 5
 
 
-def fitted_density(blend, z):
-    return blend(box(z)) - 10 * np.log(10)  # the surrogate has the prior divided out
+def fitted_density(ln_likelihood, z):
+    return ln_likelihood(box(z)) - 10 * np.log(10)  # the surrogate has the prior divided out
 
 
 def evidence(function, dimensions, settings=QUICK, seed=0):
-    return integrate(Partial(function), dimensions, settings, np.random.default_rng(seed))
+    integrand = Integrand.from_jax(Partial(function), dimensions)
+    return integrate_likelihood(integrand, settings, np.random.default_rng(seed))
 
 
 def nested_alone(function, dimensions, settings=QUICK, seed=0):
-    rng = np.random.default_rng(seed)
-    return from_points(sampler.run(Partial(function), dimensions, settings, rng))
+    integrand = Integrand.from_jax(Partial(function), dimensions)
+    points = run_nested_sampling(integrand, settings, np.random.default_rng(seed))
+    return Integral.from_nested_points(points)
 
 
 def test_the_10d_gaussian_with_its_true_density():
@@ -46,9 +52,9 @@ def test_the_10d_gaussian_with_a_fitted_surrogate(weight):
     table = {"log10_rho": np.random.default_rng(0).normal(size=(10000, 10))}
     chain = ps.read_chain(table, tspan="15yr", rho_prior=(-5, 5))
     likelihood = ps.SurrogateLikelihood.fit(chain, flow=ps.FlowSettings(weight=weight))
-    target = Partial(fitted_density, likelihood.blend)
+    integrand = Integrand.from_jax(Partial(fitted_density, likelihood.jax_function()), 10)
     settings = ps.SamplerSettings(max_runs=1)
-    result = integrate(target, 10, settings, np.random.default_rng(0))
+    result = integrate_likelihood(integrand, settings, np.random.default_rng(0))
     # The sampler is more precise than the fit, so each is held to its own reference.
     wider = stats.multivariate_normal(np.zeros(10), 1.2, seed=0)
     x = wider.rvs(200_000)
@@ -85,22 +91,34 @@ KNOWN = [
 
 @pytest.mark.long
 @pytest.mark.parametrize(("function", "dimensions", "ln_z"), KNOWN)
-@pytest.mark.parametrize("method", [nested_alone, evidence])
-def test_the_stated_error_is_true_to_the_scatter(method, function, dimensions, ln_z):
-    runs = [method(function, dimensions, seed=seed) for seed in range(60)]
+@pytest.mark.parametrize(
+    ("method", "engine"),
+    [(nested_alone, "blackjax"), (nested_alone, "batched"), (evidence, "blackjax")],
+)
+def test_the_stated_error_is_true_to_the_scatter(method, engine, function, dimensions, ln_z):
+    settings = replace(QUICK, engine=engine)
+    runs = [method(function, dimensions, settings, seed) for seed in range(60)]
     misses = np.array([run.ln_z - ln_z for run in runs])
     stated = np.sqrt(np.mean([run.ln_z_error**2 for run in runs]))
     assert 0.75 < np.sqrt(np.mean(misses**2)) / stated < 1.3
     assert abs(misses.mean()) < 0.5 * stated
 
 
-def test_blackjax_as_the_engine():
-    settings = replace(ps.SamplerSettings.paper(), live_points=400, inner_steps=8)
+@pytest.mark.parametrize("name", ["paper", "blackjax", "batched"])
+def test_each_named_sampler(name):
+    settings = replace(ps.SamplerSettings.named(name), live_points=400, inner_steps=8)
     for function, dimensions, ln_z in KNOWN[0], KNOWN[-1]:
         result = nested_alone(function, dimensions, settings)
         assert abs(result.ln_z - ln_z) < 3 * result.ln_z_error < 0.75
     result = evidence(function, dimensions, settings)
     assert abs(result.ln_z - ln_z) < 3 * result.ln_z_error < 0.04
+
+
+def test_an_unknown_sampler_or_engine_is_refused():
+    with pytest.raises(ps.SettingsError, match="one of: blackjax, batched, paper"):
+        ps.SamplerSettings.named("dynesty")
+    with pytest.raises(ps.SettingsError, match="Unknown engine 'paper'"):
+        ps.SamplerSettings(engine="paper")
 
 
 def test_a_constant_likelihood():
@@ -110,9 +128,12 @@ def test_a_constant_likelihood():
 
 
 def test_the_sum_and_its_error_agree_with_anesthetic():
-    points = sampler.run(Partial(peak), 3, QUICK, np.random.default_rng(0))
+    points = run_nested_sampling(
+        Integrand.from_jax(Partial(peak), 3), QUICK, np.random.default_rng(0)
+    )
     births = np.nan_to_num(points.ln_birth, nan=-np.inf)
-    theirs, ours = NestedSamples(points.z, logL=points.ln_l, logL_birth=births), from_points(points)
+    theirs = NestedSamples(points.z, logL=points.ln_l, logL_birth=births)
+    ours = Integral.from_nested_points(points)
     np.random.seed(0)
     assert ours.ln_z == pytest.approx(theirs.logZ(), abs=0.04)
     assert ours.ln_z_error == pytest.approx(theirs.logZ(1000).std(), rel=0.1)
@@ -125,10 +146,13 @@ def test_more_is_drawn_to_reach_the_target_error():
     assert abs(precise.ln_z - KNOWN[-1][-1]) < 3 * precise.ln_z_error
 
 
-def test_a_nan_that_only_the_sampler_finds_ends_the_run():
+@pytest.mark.parametrize(
+    "engine", [*SHARED_ENGINES, pytest.param("blackjax-nss", marks=pytest.mark.long)]
+)
+def test_a_nan_that_only_the_sampler_finds_ends_the_run(engine):
     def holed(z):
         return jnp.where(jnp.abs(z - 1).max() < 0.01, jnp.nan, peak(z))
 
-    with pytest.raises(sampler.NotFiniteError) as caught:
-        evidence(holed, 3)
+    with pytest.raises(NotFiniteError) as caught:
+        evidence(holed, 3, replace(QUICK, engine=engine))
     np.testing.assert_allclose(caught.value.z, 1, atol=0.01)

@@ -1,33 +1,75 @@
 """Nested slice sampling, steered from NumPy, with the likelihood called on batches of points.
 
 It is the algorithm of blackjax's ``nss`` (Yallup, Kroupa and Handley 2026). There the whole loop
-is compiled, and every chain waits for the slowest. Here only the model's spectrum is compiled, and
-no chain waits.
+is compiled for each model, and every chain waits for the slowest. Here only the model's spectrum
+is compiled for it, and no chain waits.
+
+The slice steps come from blackjax's kernel (see ``blackjax_slice``), or from the one here in NumPy.
 """
+
+from typing import Protocol
 
 import numpy as np
 
 from pta_surrogate.evidence.nested.integral import NestedPoints
 from pta_surrogate.evidence.nested.integrand import BatchedFunction
 
-_BRACKET_WIDTH = 5.0  # standard deviations of the live points
+BRACKET_WIDTH = 5.0
+"""The length of line that a slice step starts with, in standard deviations of the live points."""
+
+SHARE_ALONG_AN_AXIS = 0.5
+"""The share of slice steps that move one parameter. Only those can move freely in a region that is
+thin in another parameter, when the other points do not share its shape."""
+
 _MAX_TRIES = 60  # a chain that misses its slice this often stays put
-_SHARE_ALONG_AN_AXIS = 0.5
+
+
+class SliceSampler(Protocol):
+    """Chains of slice steps under a standard normal prior, each within a likelihood contour."""
+
+    def __call__(
+        self,
+        ln_likelihood: BatchedFunction,
+        *,
+        z: np.ndarray,
+        ln_l: np.ndarray,
+        contours: np.ndarray,
+        covariance_root: np.ndarray,
+        steps: int,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each chain's last point, and its ln L.
+
+        Args:
+            ln_likelihood: ln L of many points.
+            z: (chains, dimensions) the first points.
+            ln_l: (chains,) their ln L.
+            contours: (chains,) the ln L that each chain must stay above.
+            covariance_root: (dimensions, dimensions) a Cholesky factor, which shapes the steps.
+            steps: the number of steps in each chain.
+            rng: the source of all the random numbers.
+        """
 
 
 class BatchedEngine:
-    """Replaces the lower half of the live points at each step, by slice sampling in NumPy.
+    """Replaces the lower half of the live points at each step, by slice sampling.
 
     Args:
         ln_likelihood: ln L of many points, which raises an error for an invalid value.
+        slice_sample: moves a copy of a survivor to make each new point.
         inner_steps: the slice steps that make each new point.
         rng: the source of all the random numbers.
     """
 
     def __init__(
-        self, ln_likelihood: BatchedFunction, inner_steps: int, rng: np.random.Generator
+        self,
+        ln_likelihood: BatchedFunction,
+        slice_sample: SliceSampler,
+        inner_steps: int,
+        rng: np.random.Generator,
     ) -> None:
         self._ln_likelihood = ln_likelihood
+        self._slice_sample = slice_sample
         self._inner_steps = inner_steps
         self._rng = rng
 
@@ -41,7 +83,7 @@ class BatchedEngine:
         z = live.z.copy()
         ln_l = live.ln_l.copy()
         ln_birth = live.ln_birth.copy()
-        z[dying], ln_l[dying] = _slice_sample(
+        z[dying], ln_l[dying] = self._slice_sample(
             self._ln_likelihood,
             z=live.z[starts],
             ln_l=live.ln_l[starts],
@@ -67,7 +109,7 @@ def explore_modes(
     ln_l = ln_likelihood(starts)
     history = []
     for step in range(8 + 4 * dimensions):
-        z, ln_l = _slice_sample(
+        z, ln_l = numpy_slice_sample(
             ln_likelihood,
             z=z,
             ln_l=ln_l,
@@ -90,7 +132,7 @@ def _covariance_root(z: np.ndarray, added_variance: float) -> np.ndarray:
     return np.linalg.cholesky(covariance + np.diag(jitter))
 
 
-def _slice_sample(
+def numpy_slice_sample(
     ln_likelihood: BatchedFunction,
     *,
     z: np.ndarray,
@@ -102,7 +144,8 @@ def _slice_sample(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each point and its ln L after hit-and-run slice steps within its own contour.
 
-    Each pass of the loop makes one try for every chain that is not done, whichever step it is at.
+    It is a ``SliceSampler``. Each pass of the loop makes one try for every chain that is not done,
+    whichever step it is at.
     """
     z = z.copy()
     ln_l = ln_l.copy()
@@ -138,9 +181,7 @@ def _draw_directions(
     """Return random directions (count, dimensions), each one standard deviation long."""
     normal = rng.normal(size=(count, len(covariance_root)))
     directions = normal / np.linalg.norm(normal, axis=1, keepdims=True) @ covariance_root.T
-    # Some steps are along one parameter. Only those can move freely in a region that is thin in
-    # another parameter, when the other points do not share its shape.
-    along_an_axis = np.flatnonzero(rng.random(count) < _SHARE_ALONG_AN_AXIS)
+    along_an_axis = np.flatnonzero(rng.random(count) < SHARE_ALONG_AN_AXIS)
     axes = np.diag(np.linalg.norm(covariance_root, axis=1))
     directions[along_an_axis] = axes[rng.integers(len(axes), size=len(along_an_axis))]
     return np.asarray(directions)
@@ -155,6 +196,6 @@ def _draw_brackets(z: np.ndarray, directions: np.ndarray, rng: np.random.Generat
     squared_length = np.sum(directions**2, axis=1)
     chord_middle = -np.sum(z * directions, axis=1) / squared_length
     half_chord = np.sqrt(chord_middle**2 + 2 * rng.exponential(size=len(z)) / squared_length)
-    low = -_BRACKET_WIDTH * rng.random(len(z))
-    bracket = np.array([low, low + _BRACKET_WIDTH])
+    low = -BRACKET_WIDTH * rng.random(len(z))
+    bracket = np.array([low, low + BRACKET_WIDTH])
     return np.asarray(bracket.clip(chord_middle - half_chord, chord_middle + half_chord))

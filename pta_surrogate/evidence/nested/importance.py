@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from pta_surrogate.evidence.nested.integral import Integral, effective_samples
+from pta_surrogate.evidence.nested.integral import Integral, kish_effective_samples
 from pta_surrogate.evidence.nested.integrand import BatchedFunction, NotFiniteError
 from pta_surrogate.evidence.nested.proposal import Proposal
 
@@ -102,7 +102,7 @@ def adaptive_importance_sampling(
     for _ in range(_MAX_TRIALS):
         proposal = Proposal.fit(points, rng)
         points = ProposalDraws.draw(proposal, ln_likelihood, _TRIAL_DRAWS, rng).to_integral()
-        efficiency = effective_samples(points.weights) / _TRIAL_DRAWS
+        efficiency = kish_effective_samples(points.weights) / _TRIAL_DRAWS
         has_levelled_off = _USABLE_EFFICIENCY < efficiency < _WORTHWHILE_GAIN * earlier_efficiency
         if efficiency > _GOOD_EFFICIENCY or has_levelled_off:
             break

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from pta_surrogate._util.sample_statistics import kish_effective_samples
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NestedPoints:
@@ -145,9 +147,5 @@ def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.nd
     return np.asarray(indices.clip(max=len(weights) - 1))
 
 
-def effective_samples(weights: np.ndarray) -> float:
-    """Return Kish's effective sample size, for weights that sum to 1."""
-    return float(1 / np.sum(weights**2))
-
-
+effective_samples = kish_effective_samples  # OLD NAME
 from_draws = Integral.from_draws  # OLD NAME

@@ -25,7 +25,7 @@ class Integrand:
     Attributes:
         dimensions: the number of variables.
         batched: ln L of many points at once.
-        jax_function: ln L of one point, if JAX can trace it. Only blackjax uses this.
+        jax_function: ln L of one point, if JAX can trace it. Only ``blackjax.nss`` needs it.
         is_smooth: ln L is known to have no jumps, so a slope leads to each of its modes, and a
             short search for them will do.
     """

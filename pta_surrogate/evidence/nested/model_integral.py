@@ -17,10 +17,8 @@ from pta_surrogate.evidence.nested.integrand import (
 from pta_surrogate.evidence.nested.integration import integrate_likelihood
 from pta_surrogate.evidence.nested.sampler import SamplerSettings
 from pta_surrogate.likelihood import SpectrumLikelihood
-from pta_surrogate.spectra import Model, Prior
-from pta_surrogate.spectra.priors import Tabulated
+from pta_surrogate.spectra import Model
 from pta_surrogate.spectra.spectrum import Spectrum, host_functions
-from pta_surrogate.spectra.tabulated import Interpolated
 
 
 def integrate_model(
@@ -50,7 +48,7 @@ def integrate_model(
             return _single_point_integral(integrand, spectrum.model)
         return integrate_likelihood(integrand, settings, rng, advance)
     except NotFiniteError as error:
-        raise spectrum.invalid_at(error.z) from None
+        raise _not_finite_error(likelihood, spectrum, error.z) from None
     except ZeroLikelihoodError as error:
         raise ModelError(
             f"The likelihood is zero (ln L = -inf) at all of {error.draws} draws from the prior of "
@@ -65,8 +63,11 @@ def model_integrand(likelihood: SpectrumLikelihood, spectrum: Spectrum) -> Integ
     def batched(z: np.ndarray) -> np.ndarray:
         # The two stages compile apart, so all models share the likelihood's compiled code.
         log10_rho, _ = spectrum.evaluate(z)
-        ln_l = likelihood.batched(np.ascontiguousarray(log10_rho))
-        return np.where(np.isnan(log10_rho).any(axis=1), np.nan, ln_l)
+        is_valid = ~np.isnan(log10_rho).any(axis=1)
+        ln_l = np.full(len(z), np.nan)
+        if is_valid.any():
+            ln_l[is_valid] = likelihood.batched(log10_rho[is_valid])
+        return ln_l
 
     ln_likelihood = likelihood.jax_function()
     jax_function = None
@@ -76,7 +77,7 @@ def model_integrand(likelihood: SpectrumLikelihood, spectrum: Spectrum) -> Integ
         dimensions=len(spectrum.model.priors),
         batched=batched,
         jax_function=jax_function,
-        is_smooth=_is_smooth(spectrum.model),
+        is_smooth=spectrum.model.is_smooth,
     )
 
 
@@ -103,11 +104,18 @@ def _single_point_integral(integrand: Integrand, model: Model) -> Integral:
     return Integral(z=z, ln_l=ln_l, ln_volume=np.zeros(1), ln_z_error=0.0)
 
 
-def _is_smooth(model: Model) -> bool:
-    """Return whether a model has only the catalogue's formulas and priors, which have no jumps."""
-    has_a_table = any(isinstance(part.psd, Interpolated) for part in model.components)
-    has_own_prior = any(
-        isinstance(prior, Tabulated) or type(prior).__module__ != Prior.__module__
-        for prior in model.priors.values()
+def _not_finite_error(
+    likelihood: SpectrumLikelihood, spectrum: Spectrum, z: np.ndarray
+) -> ModelError:
+    """Return the error for a ln L of NaN or +inf at z, blaming the model or the likelihood."""
+    log10_rho, _ = spectrum.evaluate(z[None])
+    if np.isnan(log10_rho).any():
+        return spectrum.invalid_power_error(z)
+    ln_l = likelihood.batched(np.ascontiguousarray(log10_rho))[0]
+    if ln_l < np.inf:  # so the model's function gave another spectrum the first time
+        return spectrum.invalid_power_error(z)
+    return ModelError(
+        f"The likelihood gave ln L = {ln_l} for the spectrum of {spectrum.model.name} at "
+        f"{spectrum.describe_point(z)}. It must give a finite number, or -inf for a spectrum that is "
+        "ruled out. Mend it, or keep the model's parameters to where it is finite."
     )
-    return not (model.has_users_code or has_a_table or has_own_prior)

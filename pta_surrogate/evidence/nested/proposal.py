@@ -16,7 +16,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pta_surrogate._util.mixture import Mixture, fit_mixture, ln_sum
-from pta_surrogate.evidence.nested.integral import Integral, effective_samples, resample
+from pta_surrogate.evidence.nested.integral import Integral, kish_effective_samples, resample
 
 _PRIOR_RANGE = 8.0
 """The prior has no mass beyond this on any axis. Only a very steep likelihood can outweigh that."""
@@ -204,7 +204,7 @@ def _fit_student_t(
 ) -> Mixture:
     """Fit a Student-t mixture, with no more components than the points can determine."""
     points_for_each_component = _POINTS_FOR_EACH_DIMENSION * points.z.shape[1]
-    affordable = effective_samples(points.weights) / points_for_each_component
+    affordable = kish_effective_samples(points.weights) / points_for_each_component
     components = int(np.clip(affordable, 1, max_components))
     gaussian = fit_mixture(points.z, points.weights, components, rng)
     return gaussian.with_heavy_tails(_DEGREES_OF_FREEDOM)

@@ -1,4 +1,4 @@
-"""One run of nested sampling (Skilling 2006), by either engine, and its settings.
+"""One run of nested sampling (Skilling 2006), by any engine, and its settings.
 
 An engine makes one step: it replaces the lower half of the live points. This module draws the first
 live points, and decides when to stop.
@@ -14,7 +14,7 @@ from scipy.special import logsumexp
 from pta_surrogate._util.arguments import whole_number
 from pta_surrogate._util.progress import Advance, no_progress
 from pta_surrogate.errors import SettingsError
-from pta_surrogate.evidence.nested.batched_engine import BatchedEngine
+from pta_surrogate.evidence.nested.batched_engine import BatchedEngine, numpy_slice_sample
 from pta_surrogate.evidence.nested.integral import NestedPoints
 from pta_surrogate.evidence.nested.integrand import (
     Integrand,
@@ -22,8 +22,8 @@ from pta_surrogate.evidence.nested.integrand import (
     ZeroLikelihoodError,
 )
 
-ENGINE_NAMES = ("batched", "blackjax")
-SAMPLER_NAMES = (*ENGINE_NAMES, "paper")
+ENGINE_NAMES = ("blackjax", "blackjax-nss", "batched")
+SAMPLER_NAMES = ("blackjax", "batched", "paper")
 """The names that ``SamplerSettings.named`` takes."""
 
 _MAX_LN_DEPTH = 200.0  # nats of prior volume; a posterior narrower than this is a mistake
@@ -43,15 +43,17 @@ class SamplerSettings:
         inner_steps: slice steps for each new point; by default 1, and 1 for each parameter.
         target_error: importance sampling aims for this error of ln Z, in nats.
         max_runs: the most runs of nested sampling. It runs again if importance sampling fails.
-        engine: ``"batched"`` is ours, which compiles nothing for a new model but its spectrum.
-            ``"blackjax"`` is that library's ``nss``.
+        engine: what makes the slice steps. ``"blackjax"`` is that library's slice kernel, compiled
+            once for all models, and ``"batched"`` is one in NumPy. ``"blackjax-nss"`` is the whole
+            of ``blackjax.nss``, which takes seconds to compile for each model; for a model or a
+            likelihood that JAX cannot trace, it is the same as ``"blackjax"``.
     """
 
     live_points: int = 2000
     inner_steps: int | None = None
     target_error: float = 0.01
     max_runs: int = 4
-    engine: str = "batched"
+    engine: str = "blackjax"
 
     def __post_init__(self) -> None:
         whole_number("live_points", self.live_points, 100, 100_000)
@@ -59,7 +61,9 @@ class SamplerSettings:
         if self.inner_steps is not None:
             whole_number("inner_steps", self.inner_steps, 1)
         if self.engine not in ENGINE_NAMES:
-            raise SettingsError(f"Unknown engine {self.engine!r}. Use 'batched' or 'blackjax'.")
+            raise SettingsError(
+                f"Unknown engine {self.engine!r}. Use one of: {', '.join(ENGINE_NAMES)}."
+            )
         if not self.target_error > 0:
             raise SettingsError(f"target_error is {self.target_error}. Give a positive number.")
 
@@ -71,11 +75,11 @@ class SamplerSettings:
         each step, and 20 inner steps. As under any settings, the run stops by its highest live
         point, where the paper's stops by their mean, and importance sampling refines its evidence.
         """
-        return cls(live_points=2000, inner_steps=20, max_runs=1, engine="blackjax")
+        return cls(live_points=2000, inner_steps=20, max_runs=1, engine="blackjax-nss")
 
     @classmethod
     def named(cls, name: str) -> "SamplerSettings":
-        """Return the settings called ``"batched"``, ``"blackjax"`` or ``"paper"``."""
+        """Return the settings called ``"blackjax"``, ``"batched"`` or ``"paper"``."""
         if name not in SAMPLER_NAMES:
             raise SettingsError(
                 f"Unknown sampler {name!r}. Give `sampler=` one of: {', '.join(SAMPLER_NAMES)}."
@@ -151,12 +155,17 @@ def _make_engine(
     integrand: Integrand, settings: SamplerSettings, rng: np.random.Generator
 ) -> Engine:
     inner_steps = settings.inner_steps or 1 + integrand.dimensions
-    if settings.engine == "blackjax":
-        # Imported on use, since blackjax is slow to import.
-        from pta_surrogate.evidence.nested.blackjax_engine import BlackjaxEngine
+    ln_likelihood = integrand.evaluate_or_raise
+    if settings.engine == "batched":
+        return BatchedEngine(ln_likelihood, numpy_slice_sample, inner_steps, rng)
 
-        return BlackjaxEngine(integrand, inner_steps, rng)
-    return BatchedEngine(integrand.evaluate_or_raise, inner_steps, rng)
+    # These are imported on use, since blackjax takes 0.3 s to import.
+    from pta_surrogate.evidence.nested.blackjax_nss import BlackjaxNssEngine
+    from pta_surrogate.evidence.nested.blackjax_slice import blackjax_slice_sample
+
+    if settings.engine == "blackjax-nss" and integrand.jax_function is not None:
+        return BlackjaxNssEngine(integrand.jax_function, inner_steps, rng)
+    return BatchedEngine(ln_likelihood, blackjax_slice_sample, inner_steps, rng)
 
 
 def _has_a_point_above_the_lower_half(live: NestedPoints) -> bool:

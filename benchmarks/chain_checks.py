@@ -11,47 +11,51 @@ from pathlib import Path
 import numpy as np
 
 import pta_surrogate as ps
-from pta_surrogate.chains.cuts import abrupt_ends
-from pta_surrogate.chains.diagnostics import effective_samples
-from pta_surrogate.chains.draws import Dependence
+from pta_surrogate._util.sample_statistics import mcmc_effective_samples
+from pta_surrogate.chains.quality.cuts import find_abrupt_ends
+from pta_surrogate.chains.steps.draws import Correlations
 
 SHARES_CUT = (0.02, 0.05, 0.1, 0.3)
 ROWS = (500, 1000, 2000, 10_000)
+DECIMALS = (2, 3, 15)
 
 
 def read_samples(log10_rho: np.ndarray) -> ps.FreeSpectrumChain:
-    """Read bare samples, with nothing on record."""
+    """Read bare samples, with no record of their run."""
     return ps.read_chain({"log10_rho": log10_rho})
 
 
 def is_called_cut(chain: ps.FreeSpectrumChain) -> bool:
+    """Say whether the chain warns of samples that stop abruptly."""
     return any("abruptly" in warning for warning in chain.warnings)
+
+
+def count_false_alarms(log10_rho: np.ndarray, rows: int, decimals: int) -> Counter:
+    """Split a sound chain into parts of this many rows, round them, and count what is reported."""
+    counts = Counter()
+    for start in range(0, len(log10_rho) - rows + 1, rows):
+        try:
+            part = read_samples(log10_rho[start : start + rows].round(decimals))
+        except ps.ChainError:  # a short part of a slow chain may be stuck
+            continue
+        counts["parts"] += 1
+        counts["cut"] += is_called_cut(part)
+        counts["marginal"] += part.marginals_only
+    return counts
 
 
 def report_real_chains(chains: dict[str, ps.FreeSpectrumChain]) -> None:
     """Print each chain's correlation, and count false alarms in it and in its parts."""
-    counts = Counter()
     for name, chain in chains.items():
-        dependence = Dependence.measure(chain.log10_rho)
-        excess = np.mean(dependence.between_neighbours**2) - 1 / dependence.rows
+        correlations = Correlations.measure(chain.log10_rho)
+        excess = np.mean(correlations.between_neighbours**2) - 1 / correlations.rows
         print(f"{name:32} r0 = {np.sqrt(excess):.4f}")
-        for rows in (*ROWS, chain.samples):
-            for start in range(0, chain.samples - rows + 1, rows):
-                for decimals in (2, 3, 15):
-                    part = chain.log10_rho[start : start + rows].round(decimals)
-                    try:
-                        read = read_samples(part)
-                    except ps.ChainError:  # a short part of a slow chain may be stuck
-                        continue
-                    counts[rows if rows in ROWS else "all", decimals, "parts"] += 1
-                    counts[rows if rows in ROWS else "all", decimals, "cut"] += is_called_cut(read)
-                    counts[rows if rows in ROWS else "all", decimals, "marginal"] += (
-                        read.marginals_only
-                    )
-    for rows in (*ROWS, "all"):
-        for decimals in (2, 3, 15):
-            found = {what: counts[rows, decimals, what] for what in ("parts", "cut", "marginal")}
-            print(f"{rows} rows, {decimals} decimals: {found}")
+    for rows in (*ROWS, None):
+        for decimals in DECIMALS:
+            counts = Counter(parts=0, cut=0, marginal=0)
+            for chain in chains.values():
+                counts.update(count_false_alarms(chain.log10_rho, rows or chain.samples, decimals))
+            print(f"{rows or 'all'} rows, {decimals} decimals: {dict(counts)}")
 
 
 def report_cuts(chains: dict[str, ps.FreeSpectrumChain]) -> None:
@@ -61,8 +65,8 @@ def report_cuts(chains: dict[str, ps.FreeSpectrumChain]) -> None:
         for chain in chains.values():
             for i, column in enumerate(chain.log10_rho.T[:5]):
                 kept = chain.log10_rho[column < np.quantile(column, 1 - share)]
-                _, at_upper_end = abrupt_ends(kept, effective_samples(kept))
-                found.append(at_upper_end[i])
+                ends = find_abrupt_ends(kept, mcmc_effective_samples(kept))
+                found.append(ends.upper[i])
         print(f"The highest {share:.0%} of a bin cut off: found in {sum(found)} of {len(found)}")
 
 

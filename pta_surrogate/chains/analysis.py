@@ -12,7 +12,7 @@ from enum import Enum
 import numpy as np
 
 from pta_surrogate.chains.chain import FreeSpectrumChain
-from pta_surrogate.chains.columns import element, listed
+from pta_surrogate.chains.columns import element_name, list_names
 from pta_surrogate.chains.prior_text import parse_prior
 from pta_surrogate.chains.rho_prior import RhoPrior
 from pta_surrogate.orfs import CORRELATED_ORF, ORF_LABELS
@@ -142,9 +142,9 @@ def _compare_names(
 ) -> str | None:
     clauses = []
     if ours - theirs:
-        clauses.append(f"only {first.label} has {listed(ours - theirs)}")
+        clauses.append(f"only {first.label} has {list_names(ours - theirs)}")
     if theirs - ours:
-        clauses.append(f"only {second.label} has {listed(theirs - ours)}")
+        clauses.append(f"only {second.label} has {list_names(theirs - ours)}")
     if not clauses:
         return None
     return f"The {noun} differ: {'; '.join(clauses)}."
@@ -227,26 +227,28 @@ def _compare_rho_prior_floor(first: Analysis, second: Analysis) -> str | None:
 def _compare_noise_parameters(first: Analysis, second: Analysis) -> str | None:
     if first.noise_priors is None or second.noise_priors is None:
         return None
-    ours = {element(name) for name in first.noise_priors}
-    theirs = {element(name) for name in second.noise_priors}
+    ours = {element_name(name) for name in first.noise_priors}
+    theirs = {element_name(name) for name in second.noise_priors}
     return _compare_names("noise parameters", first, ours, second, theirs)
 
 
 def _compare_noise_priors(first: Analysis, second: Analysis) -> str | None:
     ours = first.noise_priors or {}
     theirs = second.noise_priors or {}
-    differing = [
-        name
-        for name, text in ours.items()
-        if text and theirs.get(name) and not parse_prior(text).matches(parse_prior(theirs[name]))
-    ]
+    differing = [name for name in ours if _priors_differ(ours[name], theirs.get(name, ""))]
     if not differing:
         return None
     name, *others = differing
     sentence = _both_values(f"The prior on {name}", first, ours[name], second, theirs[name])
     if others:
-        sentence += f" The priors on {listed(others)} differ too."
+        sentence += f" The priors on {list_names(others)} differ too."
     return sentence
+
+
+def _priors_differ(ours: str, theirs: str) -> bool:
+    if not ours or not theirs or ours == theirs:
+        return False
+    return not parse_prior(ours).matches(parse_prior(theirs))
 
 
 _COMPARISONS: Mapping[Aspect, Callable[[Analysis, Analysis], str | None]] = {

@@ -4,24 +4,36 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pta_surrogate.chains.columns import Spectrum, is_of_a_pulsar
+from pta_surrogate.chains.columns import SpectrumColumns, is_of_a_pulsar
 from pta_surrogate.chains.formats.raw import RawChain
-from pta_surrogate.chains.runtime_info import parse_dropped_noise, settings_in, signals_in
+from pta_surrogate.chains.prior_text import PriorKind, parse_prior
+from pta_surrogate.chains.runtime_info import (
+    SummarisedSignal,
+    parse_dropped_noise,
+    parse_settings,
+    parse_signals,
+)
 
 RED_NOISE = re.compile(r"(?P<pulsar>.+?)_(?:red_?noise|rn)_(?P<parameter>log10_A|gamma)")
-_PARAMETER = re.compile(r"log10_|gamma|efac|^d_\w+_mass|^frame_drift|^jup_orb|^cw_|^gw_")
-_WHITE = re.compile(r"efac|equad|ecorr")
+"""The name of a parameter of one pulsar's power-law red noise."""
+
+_MODEL_PARAMETER = re.compile(r"log10_|gamma|efac|^d_\w+_mass|^frame_drift|^jup_orb|^cw_|^gw_")
+"""Marks a column as a parameter of the model, and not a sampler's statistic such as lnlike."""
+_WHITE_NOISE = re.compile(r"efac|equad|ecorr")
 
 
 @dataclass(frozen=True)
 class Run:
-    """Attributes:
-    bins: those of the run's free spectrum, whether or not all were kept.
-    sampled: its other parameters, each with enterprise's text for its prior, or empty text.
-    fixed: its constants, other than white noise.
-    pulsars: their names, if ``runtime_info`` gives them.
-    red_bins: the bins of the pulsars' red noise, likewise.
-    dropped_noise: the noise processes that the pulsars' files name and the run did not model.
+    """The rest of the model that a chain was sampled under, as far as its source records it.
+
+    Attributes:
+        bins: the bins of the run's free spectrum, whether or not all were kept.
+        sampled: its other parameters. Each is a name, and enterprise's text for its prior, which
+            is empty if that is unknown.
+        fixed: the names of its constants, other than white noise.
+        pulsars: the pulsars' names, if ``runtime_info`` gives them.
+        red_bins: the bins of the pulsars' red noise, likewise.
+        dropped_noise: the noise processes that the pulsars' files name and the run did not model.
     """
 
     bins: int
@@ -32,23 +44,28 @@ class Run:
     dropped_noise: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, raw: RawChain, spectrum: Spectrum) -> "Run":
-        signals = signals_in(raw.runtime_info)
-        settings = {k: v for signal in signals for k, v in signal.settings.items()}
-        settings |= settings_in(raw.priors)
+    def from_source(cls, raw: RawChain, spectrum: SpectrumColumns) -> "Run":
+        """Gather it from a source's columns, priors and summary."""
+        signals = parse_signals(raw.runtime_info)
+        settings = {name: text for signal in signals for name, text in signal.settings.items()}
+        settings |= parse_settings(raw.priors)
         others = [name for i, name in enumerate(raw.names) if i not in spectrum.positions]
-        # The rest are a sampler's statistics, such as lnlike.
-        sampled = [n for n in others if n in settings or is_of_a_pulsar(n) or _PARAMETER.search(n)]
-        constants = [name for name, text in settings.items() if text.startswith("Constant")]
-        suffix = "_" + spectrum.stem.removesuffix("_log10_rho")
-        named = [s.name.removesuffix(suffix) for s in signals if spectrum.stem in s.settings]
-        red = {s.columns for s in signals if any(map(RED_NOISE.fullmatch, s.settings))} - {None}
+        sampled = [
+            (name, settings.get(name, ""))
+            for name in others
+            if name in settings or is_of_a_pulsar(name) or _MODEL_PARAMETER.search(name)
+        ]
+        fixed = [
+            name
+            for name, text in settings.items()
+            if not _WHITE_NOISE.search(name) and parse_prior(text).kind is PriorKind.CONSTANT
+        ]
         return cls(
-            bins=len(spectrum.positions),
-            sampled=tuple((name, settings.get(name, "")) for name in sampled),
-            fixed=tuple(name for name in constants if not _WHITE.search(name)),
-            pulsars=tuple(named) if not any("_" in name for name in named) else (),
-            red_bins=(red.pop() or 0) // 2 if len(red) == 1 else None,
+            bins=spectrum.bins,
+            sampled=tuple(sampled),
+            fixed=tuple(fixed),
+            pulsars=_pulsar_names(signals, spectrum.stem),
+            red_bins=_red_noise_bins(signals),
             dropped_noise=parse_dropped_noise(raw.runtime_info),
         )
 
@@ -62,6 +79,7 @@ class Run:
         red_bins: int | None,
         dropped_noise: Sequence[str] = (),
     ) -> "Run":
+        """Rebuild it from its fields as JSON holds them, with lists in place of tuples."""
         return cls(
             bins=bins,
             sampled=tuple((name, prior) for name, prior in sampled),
@@ -70,3 +88,25 @@ class Run:
             red_bins=red_bins,
             dropped_noise=tuple(dropped_noise),
         )
+
+
+def _pulsar_names(signals: Sequence[SummarisedSignal], stem: str) -> tuple[str, ...]:
+    """Return the pulsars' names, from those of the signals that hold the spectrum ``stem``."""
+    suffix = "_" + stem.removesuffix("_log10_rho")
+    names = [signal.name.removesuffix(suffix) for signal in signals if stem in signal.settings]
+    # If the signal is not named after its parameter, what is left is more than a pulsar's name.
+    if any("_" in name for name in names):
+        return ()
+    return tuple(names)
+
+
+def _red_noise_bins(signals: Sequence[SummarisedSignal]) -> int | None:
+    """Return the number of bins of the pulsars' red noise, if they all have the same."""
+    columns = {
+        signal.columns
+        for signal in signals
+        if signal.columns is not None and any(map(RED_NOISE.fullmatch, signal.settings))
+    }
+    if len(columns) != 1:
+        return None
+    return columns.pop() // 2  # a sine and a cosine for each bin

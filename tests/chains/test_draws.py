@@ -15,18 +15,18 @@ def read(samples, **options):
 
 
 def correlated(rows, bins=14):
-    """Peaks whose neighbours trade power, as a real array's do."""
+    """Peaks whose neighbours are anticorrelated, as a real array's do."""
     noise = np.random.default_rng(0).normal(0, 0.1, (rows, bins + 1))
     return -7 + noise[:, 1:] - 0.2 * noise[:, :-1]
 
 
 def test_draws_from_a_grid_are_marginals_unless_overruled():
-    with pytest.warns(ps.Notice, match="--draws joint"):
+    with pytest.warns(ps.Notice, match='`draws="joint"`'):
         chain = ps.read_chain(FILE)
     assert chain.marginals_only
-    assert "--draws joint" in chain.assumptions
+    assert '`draws="joint"`' in chain.assumptions
     assert "Ceffyl" not in chain.assumptions
-    with pytest.raises(ps.ChainError, match="--draws joint"):
+    with pytest.raises(ps.ChainError, match='`draws="joint"`'):
         chain.require_joint_samples()
     assert not ps.read_chain(FILE, draws="joint").marginals_only
     assert read(correlated(2000), draws="marginal").marginals_only
@@ -64,14 +64,14 @@ def test_shuffled_columns_are_marginals():
 def test_a_rounded_joint_chain_stays_joint(decimals):
     chain = read(correlated(1000).round(decimals))
     assert not chain.marginals_only
-    assert "--draws" not in chain.assumptions
+    assert "`draws=" not in chain.assumptions
 
 
 @pytest.mark.parametrize("decimals", [3, 4, 15])
 def test_a_few_independent_bins_stay_joint_and_that_is_said(samples, decimals):
     chain = read(samples.round(decimals))
     assert not chain.marginals_only
-    assert "--draws marginal" in chain.assumptions
+    assert '`draws="marginal"`' in chain.assumptions
 
 
 def test_columns_drawn_with_the_same_random_numbers_are_refused(samples):

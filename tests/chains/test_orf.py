@@ -4,7 +4,8 @@ from enterprise_extensions import models, sampler
 
 import pta_surrogate as ps
 from pta_surrogate.bridges import stand_in_pulsars
-from pta_surrogate.evidence.plan import Plan
+from pta_surrogate.evidence.inputs import validate_inputs
+from pta_surrogate.evidence.options import CompareOptions
 from tests import toy
 
 
@@ -57,8 +58,10 @@ def test_a_sampled_orf_is_no_known_pattern(samples):
 
 def test_another_pattern_is_not_scored_as_hd(samples):
     chain = ps.read_chain(toy.columns(samples, "gw_param_hd_log10_rho_{}"), tspan=toy.TSPAN)
-    assert len(Plan.of(chain, ["powerlaw", "lognormal"]).models) == 2
+    assert (
+        len(validate_inputs(chain, ["powerlaw", "lognormal"], CompareOptions()).problem.models) == 2
+    )
     with pytest.raises(ps.ModelError, match=r"custom pattern\. Leave @hd out"):
-        Plan.of(chain, ["powerlaw", "powerlaw@hd"])
+        ps.compare(chain, ["powerlaw", "powerlaw@hd"])
     with pytest.raises(ps.ChainError, match="pulsars cannot be checked"):
-        Plan.of(chain, ["powerlaw"], pulsars="array.npz")
+        ps.compare(chain, ["powerlaw"], pulsars="array.npz")

@@ -24,9 +24,9 @@ def in_quantity(log10_rho, name):
 
 
 def test_a_file_with_no_header():
-    with pytest.raises(ps.ChainError, match=r"--quantity.*h2omega"):
+    with pytest.raises(ps.ChainError, match=r"`quantity=`.*h2omega"):
         ps.read_chain(FILE)
-    with pytest.raises(ps.ChainError, match="--tspan"):
+    with pytest.raises(ps.ChainError, match="`tspan=`"):
         ps.read_chain(FILE, quantity="log10_h2omega")
     chain = ps.read_chain(FILE, quantity="log10_h2omega", tspan="16yr")
     np.testing.assert_allclose(np.median(chain.log10_rho, axis=0), MEDIANS, atol=0.02)
@@ -54,17 +54,17 @@ def test_each_quantity_in_each_form(samples, tmp_path, prefix, name):
 @pytest.mark.parametrize("options", [{}, {"rho_prior": (-20, -4)}, {"quantity": "log10_rho"}])
 def test_another_quantity_under_the_name_of_rho_is_refused(samples, quantity, options):
     values = np.loadtxt(FILE) if quantity == "log10_h2omega" else in_quantity(samples, quantity)
-    with pytest.raises(ps.ChainError, match="--quantity"):
+    with pytest.raises(ps.ChainError, match="`quantity=`"):
         ps.read_chain(toy.columns(values), **options)
 
 
 def test_a_name_is_no_licence_to_guess_but_may_contradict(samples):
     table = toy.columns(in_quantity(samples, "log10_strain"), "log10_hc_{}")
-    with pytest.raises(ps.ChainError, match=r"log10_hc_0.*--quantity"):
+    with pytest.raises(ps.ChainError, match=r"log10_hc_0.*`quantity=`"):
         ps.read_chain(table, tspan=toy.TSPAN)
     with pytest.raises(ps.ChainError, match="says strain"):
         ps.read_chain(table, tspan=toy.TSPAN, quantity="log10_psd")
-    with pytest.raises(ps.ChainError, match="--quantity log10_strain"):
+    with pytest.raises(ps.ChainError, match='`quantity="log10_strain"`'):
         ps.read_chain(table, tspan=toy.TSPAN, quantity="strain")
 
 

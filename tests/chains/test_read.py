@@ -1,10 +1,13 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
 import pta_surrogate as ps
-from pta_surrogate.chains.diagnostics import effective_samples
+from pta_surrogate._util.sample_statistics import mcmc_effective_samples
+from pta_surrogate.chains import RhoPrior
 from tests import toy
 
 
@@ -38,7 +41,7 @@ def test_bins_are_found_and_ordered_by_number(pattern):
 def test_several_spectra_need_a_choice(samples):
     table = toy.columns(samples, "gw_hd_log10_rho_{}")
     table |= toy.columns(samples + 1, "gw_monopole_log10_rho_{}")
-    with pytest.raises(ps.ChainError, match=r"gw_hd, gw_monopole.*--process"):
+    with pytest.raises(ps.ChainError, match=r"gw_hd, gw_monopole.*`process=`"):
         ps.read_chain(table)
     with pytest.raises(ps.ChainError, match="one of: gw_hd, gw_monopole"):
         ps.read_chain(table, process="gw")
@@ -86,7 +89,7 @@ def test_burn_and_bins(samples):
     ],
 )
 def test_bad_options(samples, option):
-    with pytest.raises(ps.SettingsError, match="--" + next(iter(option)).replace("_", "-")):
+    with pytest.raises(ps.SettingsError, match=f"`{next(iter(option))}="):
         ps.read_chain(toy.columns(samples), **option)
 
 
@@ -110,7 +113,7 @@ def test_bad_samples(samples):
 
 
 def test_an_unknown_tspan_is_never_guessed(samples):
-    with pytest.raises(ps.ChainError, match="--tspan"):
+    with pytest.raises(ps.ChainError, match="`tspan=`"):
         ps.SurrogateLikelihood.fit(ps.read_chain(toy.columns(samples)))
 
 
@@ -140,7 +143,7 @@ def test_an_inferred_prior_says_so(samples):
 def test_effective_samples_of_an_autoregressive_chain(memory):
     series = lfilter([1], [1, -memory], np.random.default_rng(1).normal(size=(60000, 2)), axis=0)
     expected = 60000 * (1 - memory) / (1 + memory)
-    np.testing.assert_allclose(effective_samples(series), expected, rtol=0.2)
+    np.testing.assert_allclose(mcmc_effective_samples(series), expected, rtol=0.2)
 
 
 @pytest.mark.parametrize(("low", "linear"), [(-9, False), (-15.5, False), (-10, True)])
@@ -159,7 +162,11 @@ def test_faults_that_no_error_covers_are_warned_of(chain, samples):
     for table, prior, message in [
         (np.repeat(samples[:30], 100, axis=0), (-10, -4), "effective samples"),
         (samples, (-14, -4), "stop abruptly above the prior's lower bound in bins 3, 4, 5,"),
-        (np.vstack([np.full((3, toy.BINS), -5), samples]), (-10, -4), "last is row 3: give --burn"),
+        (
+            np.vstack([np.full((3, toy.BINS), -5), samples]),
+            (-10, -4),
+            "last is row 3: give `burn=`",
+        ),
         (moved, (-10, -4), "halves disagree in bin 1,"),
         (toy.draw(3000, prior=(-10, -6)), (-10, -6), "cuts the chain off in bin 1."),
     ]:
@@ -182,10 +189,28 @@ def test_another_quantity_under_the_name_log10_rho(samples, converted, message):
 
 def test_an_upper_limit_run_with_no_record_of_its_prior(samples):
     table = toy.columns(np.log10(np.abs(np.random.default_rng(0).normal(0, 1e-7, (1000, 6)))))
-    with pytest.raises(ps.ChainError, match="--rho-prior-kind linearexp"):
+    with pytest.raises(ps.ChainError, match='`rho_prior_kind="linearexp"`'):
         ps.read_chain(table)
     assert ps.read_chain(table, rho_prior_kind="LinearExp").rho_prior.linear
     assert not ps.read_chain(table, rho_prior_kind="uniform").rho_prior.linear
     recorded = with_priors(samples, "gw_log10_rho:Uniform(pmin=-10, pmax=-4)[5]")
     with pytest.raises(ps.ChainError, match="recorded prior is Uniform"):
         ps.read_chain(recorded, rho_prior_kind="linearexp")
+
+
+def test_an_older_files_provenance_is_still_understood(samples):
+    stored = {
+        "rho_prior": "none on record: inferred from the samples",
+        "assumptions": "It holds 2 runs. The far tails assume 40 pulsars; --n-pulsars sets that.",
+    }
+    chain = replace(ps.read_chain(toy.columns(samples)), provenance=stored)
+    assert chain.rho_prior_is_inferred
+    assert "on record" not in chain.source_of("rho_prior")
+    assert chain.assumptions.count("40") == 1
+    assert chain.with_pulsars(20, "counted").assumptions == "It holds 2 runs."
+
+
+def test_a_prior_is_padded_with_its_last_bins_bounds():
+    prior = RhoPrior(np.array([-10.0, -9.0]), np.array([-4.0, -5.0]), linear=True).padded(3)
+    assert (prior.low.tolist(), prior.high.tolist()) == ([-10, -9, -9], [-4, -5, -5])
+    assert prior.linear

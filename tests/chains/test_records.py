@@ -15,7 +15,7 @@ from pyarrow import feather
 
 import pta_surrogate as ps
 from pta_surrogate.bridges import stand_in_pulsars
-from pta_surrogate.chains.formats.la_forge_core import write_core
+from pta_surrogate.chains.formats.la_forge.export import build_core, save_core
 from pta_surrogate.chains.model_run import read_model_run
 from tests import toy
 from tests.chains.runs import INPUTS, MEDIANS, NAMES, with_statistics, write_run
@@ -152,7 +152,7 @@ def test_a_hypermodel_of_one_model():
 
 def test_a_hypermodel_stuck_where_rho_follows_its_prior_is_refused():
     rho = np.random.default_rng(0).uniform(-10, -4, (600, 4))
-    with pytest.raises(ps.ChainError, match="--nmodel"):
+    with pytest.raises(ps.ChainError, match="`nmodel=`"):
         ps.read_chain(toy.columns(rho) | {"nmodel": np.zeros(600)})
 
 
@@ -227,7 +227,10 @@ def test_a_nested_samplers_result_has_its_priors_and_no_drift(samples, tmp_path,
 def test_la_forge_opens_a_core_with_any_names(samples, tmp_path, params, expected):
     priors = [f"{name}:Uniform(pmin=0, pmax=7)" for name in params]
     label = "13/3 ± é\0\x1b"
-    write_core(tmp_path / "a.core", samples[:, :2], params, priors, None, label, f"γ\n{label}\n")
+    built = build_core(
+        samples[:, :2], params, label=label, priors=priors, runtime_info=f"γ\n{label}\n"
+    )
+    save_core(built, tmp_path / "a.core")
     core = Core(corepath=str(tmp_path / "a.core"))
     assert core.params == expected
     assert [prior.partition(":")[0] for prior in core.priors] == expected

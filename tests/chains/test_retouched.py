@@ -57,7 +57,7 @@ def test_a_short_table_of_continuous_draws_from_marginals():
 def test_psd_under_the_name_of_rho(data):
     chain = ps.read_chain(data / "cases/ng15/chain.core")
     table = toy.columns(2 * chain.log10_rho[:2000] + np.log10(chain.tspan))
-    assert "--quantity log10_psd" in ps.read_chain(table).warnings[0]
+    assert '`quantity="log10_psd"`' in ps.read_chain(table).warnings[0]
     assert ps.read_chain(table, quantity="log10_psd", tspan=chain.tspan).warnings == ()
 
 
@@ -73,7 +73,7 @@ def test_frequencies_in_the_names_must_be_the_bins(samples):
     labels = [f"{1e9 * f:.0f} nHz" for f in toy.FREQUENCIES]
     table = pd.DataFrame(log10_psd(samples), columns=labels)
     assert ps.read_chain(table, quantity="log10_psd", tspan=toy.TSPAN).bins == toy.BINS
-    with pytest.raises(ps.ChainError, match="Correct --tspan"):
+    with pytest.raises(ps.ChainError, match="Correct `tspan=`"):
         ps.read_chain(table, quantity="log10_psd", tspan=toy.TSPAN / 1.5)
     for wrong in (table.iloc[:, ::-1], table.iloc[:, 1:]):
         with pytest.raises(ps.ChainError, match="not at 1/T, 2/T"):

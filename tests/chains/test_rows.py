@@ -51,12 +51,12 @@ def test_runs_that_drift_alike_are_warned_of():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("pmin=-10", "pmin=-11", "differ in the rho prior"),
-        ("gw_log10_rho:Uniform", "gw_log10_rho:LinearExp", "differ in the rho prior"),
+        ("pmin=-10", "pmin=-11", "differ in their rho prior"),
+        ("gw_log10_rho:Uniform", "gw_log10_rho:LinearExp", "differ in their rho prior"),
         ("gw_log10", "gw_hd_log10", "spectrum's name"),
         ("gw_log10_rho_4", "x", r"differ in their bins|bounds of 4 bins"),
-        ("red_noise", "dm_gp", "sampled J0030"),
-        ("pmax=7", "pmax=8", r"differ in the prior on J0030"),
+        ("red_noise", "dm_gp", "only the PTMCMC .* has J0030"),
+        ("pmax=7", "pmax=8", r"The prior on J0030\S+ is .*pmax=7.*pmax=8"),
     ],
 )
 def test_runs_of_different_analyses_are_refused(tmp_path, table, other, old, new, message):
@@ -108,7 +108,7 @@ def test_a_real_hypermodel_by_each_of_its_records(tmp_path, likelihood, mixed):
     with pytest.raises(ps.SettingsError, match="give one of: 1"):
         ps.read_chain(tmp_path, nmodel=0)
     (tmp_path / "model_params.json").write_text(json.dumps([names[1]] * 2))
-    with pytest.raises(ps.ChainError, match=r"Models 0 and 1 .* --nmodel"):
+    with pytest.raises(ps.ChainError, match=r"Models 0 and 1 .* `nmodel=`"):
         ps.read_chain(tmp_path)
 
 
@@ -118,7 +118,7 @@ def test_a_hypermodel_with_no_record(mixed, samples):
     np.testing.assert_array_equal(chain.log10_rho, expected)
     assert "as the samples show" in chain.assumptions
     alike = toy.columns(samples) | {"nmodel": index}
-    with pytest.raises(ps.ChainError, match="--nmodel"):
+    with pytest.raises(ps.ChainError, match="`nmodel=`"):
         ps.read_chain(alike)
     np.testing.assert_array_equal(ps.read_chain(alike, nmodel=1, burn=750).log10_rho, expected)
 
@@ -155,7 +155,7 @@ def test_importance_weights_give_the_posterior(samples, name, written, by_likeli
 
 def test_doubtful_weights_need_the_option(samples):
     table = toy.columns(samples) | {"hd_weights": np.tile([0, 1], 1500)}
-    with pytest.raises(ps.ChainError, match=r"hd_weights may hold sample weights.*--weights"):
+    with pytest.raises(ps.ChainError, match=r"hd_weights may hold sample weights.*`weights=`"):
         ps.read_chain(table)
     np.testing.assert_array_equal(
         ps.read_chain(table, weights="hd_weights").log10_rho, samples[1::2]

@@ -1,0 +1,1 @@
+"""What the samples themselves show: faults, convergence, cuts, detections and grids."""

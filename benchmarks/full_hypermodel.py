@@ -21,10 +21,12 @@ from threadpoolctl import threadpool_limits
 PULSARS = ["B1855+09", "J0030+0451", "J0613-0200", "J1744-1134", "J1918-0642", "J2317+1439"]
 BINS = 10
 GAMMAS = {"powerlaw": None, "powerlaw(gamma=13/3)": 13 / 3, "powerlaw(gamma=1.5)": 1.5}
-LOG_WEIGHTS = [0.0, 0.5, 2.0]
+LN_WEIGHTS = [0.0, 0.5, 2.0]
+MAX_TENSION = 2  # in joint errors
 
 
-def sample(kind: str, args: argparse.Namespace) -> None:
+def run_ptmcmc(kind: str, args: argparse.Namespace) -> None:
+    """Sample the full likelihood's ``"free_spectrum"`` or ``"hypermodel"``, unless it is done."""
     folder = args.out / kind
     if (folder / "finished").exists():
         return
@@ -38,12 +40,29 @@ def sample(kind: str, args: argparse.Namespace) -> None:
         start = np.hstack([parameter.sample() for parameter in pta.params])
     else:
         ptas = [models.model_2a(pulsars, gamma_common=g, **shared) for g in GAMMAS.values()]
-        joined = hypermodel.HyperModel(dict(enumerate(ptas)), log_weights=LOG_WEIGHTS)
-        run, start = joined.setup_sampler(outdir=str(folder)), joined.initial_sample()
-    run.stream, run.verbose = np.random.default_rng(args.seed), False
+        joined = hypermodel.HyperModel(dict(enumerate(ptas)), log_weights=LN_WEIGHTS)
+        run = joined.setup_sampler(outdir=str(folder))
+        start = joined.initial_sample()
+    run.stream = np.random.default_rng(args.seed)
+    run.verbose = False
     with threadpool_limits(1):
         run.sample(start, args.steps, SCAMweight=30, AMweight=15, DEweight=50)
     (folder / "finished").touch()
+
+
+def compare_runs(args: argparse.Namespace) -> list[dict]:
+    """Score the models on the free spectrum, beside the hypermodel; return the Bayes factors."""
+    pulsars, _ = read_pulsars(args.pulsars, PULSARS)
+    result = args.out / "comparison.json"
+    command = [sys.executable, "-m", "pta_surrogate", "compare", args.out / "free_spectrum"]
+    command += [f"--model={name}" for name in GAMMAS]
+    command += ["--tspan", f"{model_utils.get_tspan(pulsars)}s"]
+    command += ["--hypermodel"]
+    command += ["--against", args.out / "hypermodel"]
+    command += ["--against-weights", ",".join(map(str, LN_WEIGHTS))]
+    command += ["--json", result]
+    subprocess.run(command, check=True)
+    return json.loads(result.read_text())["bayes_factors"]
 
 
 def main() -> None:
@@ -54,18 +73,14 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     with ProcessPoolExecutor(2) as pool:
-        list(pool.map(sample, ["free_spectrum", "hypermodel"], [args] * 2))
+        list(pool.map(run_ptmcmc, ["free_spectrum", "hypermodel"], [args] * 2))
 
-    tspan = model_utils.get_tspan(read_pulsars(args.pulsars, PULSARS)[0])
-    result = args.out / "comparison.json"
-    command = [sys.executable, "-m", "pta_surrogate", "compare", args.out / "free_spectrum"]
-    command += ["--tspan", f"{tspan}s", *(f"--model={name}" for name in GAMMAS), "--hypermodel"]
-    command += ["--against", args.out / "hypermodel", "--json", result]
-    subprocess.run([*command, "--against-weights", ",".join(map(str, LOG_WEIGHTS))], check=True)
-    rows = json.loads(result.read_text())["bayes_factors"]
+    rows = compare_runs(args)
     worst = max(row["tension"] for row in rows if row["method"] == "full-hypermodel")
-    print(f"\nWorst tension with the full likelihood: {worst:.2f} joint errors (target: 2)")
-    sys.exit(worst > 2)
+    print(
+        f"\nWorst tension with the full likelihood: {worst:.2f} joint errors (limit: {MAX_TENSION})"
+    )
+    sys.exit(worst > MAX_TENSION)
 
 
 if __name__ == "__main__":

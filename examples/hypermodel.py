@@ -22,7 +22,8 @@ pta = {
 }
 pta = {i: likelihood.to_enterprise(model) for i, model in pta.items()}  # NEW
 
-# NEW, and optional: nested sampling's answer, which also gives weights that even the odds.
+# NEW, and optional: nested sampling's answer, which also gives weights that make the
+# run visit both models about equally.
 comparison = ps.compare(likelihood, {"free gamma": pta[0], "gamma = 13/3": pta[1]})
 log_weights = [0.0, -comparison.bayes_factors[0].log10_bf * np.log(10)]
 
@@ -32,7 +33,8 @@ sampler = super_model.setup_sampler(outdir="hypermodel_chains")
 sampler.stream = np.random.default_rng(0)  # PTMCMC's own generator
 sampler.sample(super_model.initial_sample(), 100_000, SCAMweight=30, AMweight=15, DEweight=50)
 
-# NEW, and optional: the run's Bayes factor, and beside it nested sampling's with the whole error.
+# NEW, and optional: the run's Bayes factor, and then nested sampling's, whose error includes the
+# surrogate's own.
 run = ps.read_hypermodel("hypermodel_chains", ln_weights=log_weights)
 print(f"\nHyperModel: {ps.hypermodel_odds(run, 1, 0)}\n")
 print(comparison)

@@ -17,13 +17,15 @@ else:
     likelihood = ps.SurrogateLikelihood.fit(ps.demo_chain())
 
 names = ["log10_A", "gamma"]
-low, high = np.array([-18.0, 0.0]), np.array([-11.0, 7.0])
+low = np.array([-18.0, 0.0])
+high = np.array([-11.0, 7.0])
 
 
 @jax.jit
 def ln_likelihood(x):
     values = dict(zip(names, x, strict=True))
-    return likelihood(ps.powerlaw.log10_rho(likelihood.frequencies, likelihood.tspan, values))
+    log10_rho = ps.powerlaw.log10_rho(likelihood.frequencies, likelihood.tspan, values)
+    return likelihood(log10_rho)
 
 
 def ln_prior(x):
@@ -41,7 +43,8 @@ sampler = PTSampler(
 sampler.sample(np.array([-15.0, 4.0]), 30_000, thin=5, burn=2000)
 
 chain = np.loadtxt("ptmcmc_chains/chain_1.txt")
-samples = dict(zip(names, chain[len(chain) // 4 :].T, strict=False))  # four more columns follow
+burn = len(chain) // 4
+samples = {name: chain[burn:, column] for column, name in enumerate(names)}
 print()
 for name, values in samples.items():
     print(f"{name} = {values.mean():.2f} ± {values.std():.2f}")

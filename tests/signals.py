@@ -8,14 +8,17 @@ from tests import toy
 
 
 def block(**options):
+    """enterprise_extensions' common process, in the toy's bins unless told otherwise."""
     return blocks.common_red_noise_block(**{"Tspan": toy.TSPAN, "components": toy.BINS, **options})
 
 
 def fourier(psd, name="gw"):
+    """An uncorrelated process with this PSD, in the toy's bins."""
     return gp_signals.FourierBasisGP(psd, components=toy.BINS, Tspan=toy.TSPAN, name=name)
 
 
 def pta_of(signal, pulsars):
+    """A PTA in which every pulsar has this signal, or this sum of signals."""
     if isinstance(signal, signal_base.MetaSignal):
         signal = signal_base.SignalCollection([signal])
     return signal_base.PTA([signal(pulsar) for pulsar in pulsars])
@@ -29,11 +32,14 @@ def cutoff(f, log10_level=-6.0, f_cut=1e-8):
 
 
 def own_psd():
-    level, f_cut = parameter.Uniform(-7, -3)("gw_level"), parameter.Uniform(1e-9, 2e-8)("gw_f_cut")
+    """A process whose PSD is a user's own function."""
+    level = parameter.Uniform(-7, -3)("gw_level")
+    f_cut = parameter.Uniform(1e-9, 2e-8)("gw_f_cut")
     return fourier(cutoff(log10_level=level, f_cut=f_cut))
 
 
 def t_process():
+    """A process that has a vector parameter, with a prior that is not uniform."""
     return fourier(
         gp_priors.t_process(
             log10_A=parameter.Uniform(-18, -11)("gw_log10_A"),

@@ -1,6 +1,7 @@
 """The public names. ``__init__.py`` imports each of them on first use."""
 
 from .blackjax import BlackjaxProblem as BlackjaxProblem, to_blackjax as to_blackjax
+from .conventions import give_notice as give_notice
 from .discovery import DiscoveryLikelihood as DiscoveryLikelihood, to_discovery as to_discovery
 from .enterprise.bridge import to_enterprise as to_enterprise
 from .jax_likelihood import jax_ln_likelihood as jax_ln_likelihood
@@ -10,7 +11,6 @@ from .models import (
     read_model as read_model,
     resolve_model as resolve_model,
 )
-from .notices import give_notice as give_notice
 from .optional import require_enterprise as require_enterprise
 from .pulsars import (
     PulsarSource as PulsarSource,
@@ -19,3 +19,7 @@ from .pulsars import (
     sample_free_spectrum as sample_free_spectrum,
 )
 from .stand_ins import stand_in_pulsars as stand_in_pulsars
+from .user_likelihood import (
+    UserLikelihood as UserLikelihood,
+    verify_user_likelihood as verify_user_likelihood,
+)

@@ -13,10 +13,9 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from pta_surrogate._util.arguments import whole_number
-from pta_surrogate.bridges.conventions import check_model_orf
+from pta_surrogate.bridges.conventions import check_model_orf, give_notice
 from pta_surrogate.bridges.jax_likelihood import jax_ln_likelihood, refuse_gradient
 from pta_surrogate.bridges.models import ModelSource, resolve_model
-from pta_surrogate.bridges.notices import give_notice
 from pta_surrogate.bridges.prior_density import ln_prior_function
 from pta_surrogate.errors import ModelError
 from pta_surrogate.likelihood import SpectrumLikelihood

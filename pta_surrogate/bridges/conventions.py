@@ -1,19 +1,29 @@
-"""The rules that every bridge follows: for a model's bins, its ORF and its parameters' names."""
+"""The rules that every bridge follows: for a model's bins, ORF and names, and for the notice.
 
+Compressing pulsars gives a notice too, so JAX is imported here only for its types.
+"""
+
+import inspect
 import re
+import warnings
 import zlib
+from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
-from jax import Array
 
-from pta_surrogate.errors import OrfError
+from pta_surrogate.errors import Notice, OrfError
 from pta_surrogate.likelihood import SpectrumSetup
 from pta_surrogate.orfs import ORF_LABELS, parse_orf
-from pta_surrogate.spectra import Model
+
+if TYPE_CHECKING:
+    from jax import Array
+
+    from pta_surrogate.spectra import Model
 
 
-def resize_to_bins(variance: np.ndarray | Array, bins: int) -> np.ndarray | Array:
+def resize_to_bins(variance: "np.ndarray | Array", bins: int) -> "np.ndarray | Array":
     """Cut ρ² down to ``bins``, or pad it with zero power: (..., components) -> (..., bins)."""
     missing = bins - variance.shape[-1]
     if missing <= 0:
@@ -35,7 +45,7 @@ def notes_on_bins(components: int, bins: int) -> list[str]:
     return [f"The model has {components} bins and is scored in the likelihood's {bins}: {outcome}."]
 
 
-def check_model_orf(model: Model, setup: SpectrumSetup) -> None:
+def check_model_orf(model: "Model", setup: SpectrumSetup) -> None:
     """Raise an ``OrfError`` if a model names an ORF that is not the likelihood's."""
     if not model.orf:
         return
@@ -48,7 +58,7 @@ def check_model_orf(model: Model, setup: SpectrumSetup) -> None:
         )
 
 
-def unique_prefix(model: Model) -> str:
+def unique_prefix(model: "Model") -> str:
     """Return a prefix for a model's parameters that another model, or other priors, will not get.
 
     It is the model's name if that is one plain word, and otherwise ends in a checksum of the name.
@@ -59,3 +69,25 @@ def unique_prefix(model: Model) -> str:
         return word
     checksum = zlib.crc32(model.name.encode(errors="replace")) % 2**16
     return f"{word}_{checksum:04x}"
+
+
+def give_notice(notes: Iterable[str]) -> None:
+    """Issue one ``Notice`` for all the notes, which points at the user's own line of code."""
+    text = " ".join(notes)
+    if text:
+        warnings.warn(text, Notice, stacklevel=_count_library_frames())
+
+
+def _count_library_frames() -> int:
+    """Return how many stack frames, from this one outwards, are not the user's."""
+    package = str(Path(__file__).parents[1])
+    count = 0
+    frame = inspect.currentframe()
+    while frame is not None:
+        file = frame.f_code.co_filename
+        # equinox wraps the methods of a surrogate.
+        if not (file.startswith(package) or "equinox" in file):
+            break
+        count += 1
+        frame = frame.f_back
+    return count

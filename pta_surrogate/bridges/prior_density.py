@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,11 +21,12 @@ from jax.scipy.stats import norm
 
 from pta_surrogate.errors import ModelError
 from pta_surrogate.spectra import InverseGamma, LinearExp, LogUniform, Model, Normal, Prior, Uniform
-from pta_surrogate.spectra.joint import groups_in
+from pta_surrogate.spectra.joint_priors import find_joint_priors
 
 LnDensity = Callable[[Mapping[str, Array]], Array]
 """A function from one value of each parameter, by name, to ln of a density."""
 
+_PRIORS_WITH_FORMULAS = (Uniform, LogUniform, LinearExp, Normal, InverseGamma)
 _MAX_Z = 7.0  # a tabulated prior ends here, and 3e-12 of any prior lies beyond
 _BISECTIONS = 50  # they narrow that range to 1e-14
 _NEWTON_STEPS = 100
@@ -45,7 +47,7 @@ def ln_prior_function(model: Model) -> LnDensity:
     factors: list[LnDensity] = []
     joint_names: set[str] = set()
     for prefix, component in model.prefixed_components():
-        for group, keys in groups_in(component.settings).items():
+        for group, keys in find_joint_priors(component.settings).items():
             names = tuple(prefix + key for key in keys)
             factors.append(_density_of_transform(names, group.from_normal, _newton_solver))
             joint_names.update(names)
@@ -93,10 +95,10 @@ class GaussianCopula:
             ln_determinant=np.linalg.slogdet(matrix)[1],
         )
 
-    def ln_density(self, values: Mapping[str, Array]) -> Array:
+    def ln_density(self, values: Mapping[str, Any]) -> Array:
         """Return ln of the ratio. NumPy values are kept out of JAX, for the sake of speed."""
         scores = [(values[name] - prior.mean) / prior.sd for name, prior in self.normals.items()]
-        z = scores[0].__array_namespace__().asarray(scores)
+        z = jnp.stack(scores) if isinstance(scores[0], Array) else np.array(scores)
         ln_ratio: Array = -(z @ self.excess_precision @ z + self.ln_determinant) / 2
         return ln_ratio
 
@@ -104,7 +106,7 @@ class GaussianCopula:
 def _marginal_density(name: str, prior: Prior) -> LnDensity:
     """Return the density of one parameter's own prior."""
     # A subclass may have another map, so only these very classes get their formulas.
-    if type(prior) in (Uniform, LogUniform, LinearExp, Normal, InverseGamma):
+    if type(prior) in _PRIORS_WITH_FORMULAS:
         return lambda values: _ln_density_by_formula(prior, values[name])
     return _density_of_transform((name,), prior.from_normal, _bisection_solver)
 

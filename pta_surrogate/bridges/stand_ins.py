@@ -1,20 +1,31 @@
 """Pulsars with no data, for enterprise's model builders to work on."""
 
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
 from pta_surrogate._util.arguments import whole_number
 from pta_surrogate.units import DAY
 
-PREFIX = "standin"
-_TOAS = 128
-_START = 53000 * DAY
+_TOA_COUNT = 128
+_FIRST_TOA = 53000 * DAY
+_MAX_PULSARS = 10_000
+_GOLDEN_ANGLE = 2.4  # in radians; this much longitude between points spreads them evenly
 
 
 @dataclass(eq=False)
 class StandInPulsar:
-    """Has the attributes of enterprise's ``Pulsar`` that its signals read. Residuals are zero."""
+    """A pulsar with zero residuals, and the attributes of enterprise's that its signals read.
+
+    Attributes:
+        name: starts with ``NAME_PREFIX``.
+        theta: the polar angle of its position, in radians.
+        phi: the azimuth of its position, in radians.
+        toas: in seconds.
+    """
+
+    NAME_PREFIX: ClassVar[str] = "standin"
 
     name: str
     theta: float
@@ -22,30 +33,38 @@ class StandInPulsar:
     toas: np.ndarray = field(repr=False)
 
     def __post_init__(self) -> None:
-        count, sine = len(self.toas), np.sin(self.theta)
-        self.stoas, self.residuals = self.toas, np.zeros(count)
+        count = len(self.toas)
+        self.stoas = self.toas
+        self.residuals = np.zeros(count)
         self.toaerrs = np.full(count, 1e-6)
         self.freqs = np.resize([800.0, 1400.0], count)  # two bands, so a chromatic basis shows
-        self.backend_flags = self.telescope = np.full(count, "none")
+        self.backend_flags = np.full(count, "none")
+        self.telescope = self.backend_flags
         self.flags = dict.fromkeys(("pta", "f", "fe", "be", "B", "group"), self.backend_flags)
-        self.Mmat = np.vander(np.linspace(-1, 1, count), 3)
+        self.noisedict: dict[str, float] = {}
+
+        self.Mmat = np.vander(np.linspace(-1, 1, count), 3)  # the timing model is a quadratic
         self.fitpars = ["F1", "F0", "Offset"]
+
+        sine = np.sin(self.theta)
         self.pos = np.array([sine * np.cos(self.phi), sine * np.sin(self.phi), np.cos(self.theta)])
         self.pos_t = np.tile(self.pos, (count, 1))
-        self.planetssb, self.sunssb = np.ones((count, 9, 6)), np.zeros((count, 6))
-        self.pdist = self._pdist = (1.0, 0.2)
-        self.noisedict: dict[str, float] = {}
+        self.planetssb = np.ones((count, 9, 6))
+        self.sunssb = np.zeros((count, 6))
+        self.pdist = (1.0, 0.2)  # the distance and its error, in kpc
+        self._pdist = self.pdist
 
 
 def stand_in_pulsars(tspan: float, count: int) -> list[StandInPulsar]:
-    """Each spans ``tspan`` seconds. They lie on a spiral over the sky."""
-    count = whole_number("count", count, 1, 10_000)
+    """Return ``count`` pulsars that each span ``tspan`` seconds, on a spiral over the sky."""
+    count = whole_number("`count=`", count, 1, _MAX_PULSARS)
+    digits = len(str(count))
     return [
         StandInPulsar(
-            name=f"{PREFIX}{i:0{len(str(count))}}",
+            name=f"{StandInPulsar.NAME_PREFIX}{i:0{digits}}",
             theta=float(np.arccos(1 - (2 * i + 1) / count)),
-            phi=2.4 * i % (2 * np.pi),
-            toas=_START + np.linspace(0, tspan, _TOAS),
+            phi=_GOLDEN_ANGLE * i % (2 * np.pi),
+            toas=_FIRST_TOA + np.linspace(0, tspan, _TOA_COUNT),
         )
         for i in range(count)
     ]

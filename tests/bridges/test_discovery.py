@@ -12,8 +12,10 @@ from scipy import stats
 import pta_surrogate as ps
 from tests import toy
 
-F, DF = np.repeat(toy.FREQUENCIES, 2), np.full(2 * toy.BINS, 1 / toy.TSPAN)
-A, B = {"gw_log10_A": -14.3, "gw_gamma": 4.0}, {"gw_log10_A": -13.1, "gw_gamma": 1.5}
+F = np.repeat(toy.FREQUENCIES, 2)
+DF = np.full(2 * toy.BINS, 1 / toy.TSPAN)
+A = {"gw_log10_A": -14.3, "gw_gamma": 4.0}
+B = {"gw_log10_A": -13.1, "gw_gamma": 1.5}
 
 
 @pytest.fixture(scope="module")

@@ -8,10 +8,10 @@ from enterprise.signals.parameter import Uniform
 from scipy.special import logsumexp, softmax
 
 import pta_surrogate as ps
-from pta_surrogate.bridges.enterprise.clamped import EnterprisePosterior
-from pta_surrogate.bridges.enterprise.workarounds import Uncached
-from pta_surrogate.bridges.probes import UserProbe
-from pta_surrogate.chains.diagnostics import autocorrelation_time
+from pta_surrogate._util.sample_statistics import autocorrelation_time
+from pta_surrogate.bridges.enterprise.clamped_metropolis import EnterprisePosterior
+from pta_surrogate.bridges.enterprise.workarounds import UncachedLnLikelihood
+from pta_surrogate.bridges.user_likelihood import UserConditionalLikelihood
 from pta_surrogate.chains.table import read_table
 from pta_surrogate.timing import gibbs
 from tests import pulsars
@@ -23,7 +23,8 @@ DEPTHS = np.array([0.25, 0.5, 2.0])
 @pytest.fixture(scope="module")
 def check(gibbs_run, array):
     """Holds bin 2's profiles to the formula above, and to the exact marginal below."""
-    rows, index = gibbs_run.chain[:, -5:], 1
+    rows = gibbs_run.chain[:, -5:]
+    index = 1
     low, median, high = np.quantile(rows, [0.02, 0.5, 0.98], axis=0)
     values = np.r_[low[index], low[index] - DEPTHS, np.linspace(-8, -5, 60)]
     points = np.where(np.arange(5) == index, values[:, None], rows[::30, None])
@@ -61,20 +62,17 @@ def test_from_compressed_pulsars(unmeasured, array, check):
 @pytest.mark.long
 def test_from_a_pta_with_sampled_dm_noise(unmeasured, gibbs_run, psrs, check, monkeypatch):
     """The DM noise's prior keeps it negligible, so its posterior is that prior."""
-    slopes = UserProbe.slopes
+    slopes = UserConditionalLikelihood.clamped_slopes
 
     def only_bin_2(probe, clamps, *rest):  # the one that is checked; each takes many seconds
-        return np.tile(
-            slopes(probe, [c for c in clamps if c[0] == 1], *rest), (len(clamps) // 6, 1)
-        )
+        in_bin_2 = [(index, value) for index, value in clamps if index == 1]
+        return np.tile(slopes(probe, in_bin_2, *rest), (len(clamps) // len(in_bin_2), 1))
 
-    monkeypatch.setattr(UserProbe, "slopes", only_bin_2)
+    monkeypatch.setattr(UserConditionalLikelihood, "clamped_slopes", only_bin_2)
     pta = pulsars.pta(psrs[:1], extra=pulsars.dm_noise(Uniform(-20, -19), 2.0))
     pta += pulsars.pta(psrs[1:])
-    table, rng = (
-        dict(zip(gibbs_run.params, gibbs_run.chain.T, strict=True)),
-        np.random.default_rng(0),
-    )
+    table = dict(zip(gibbs_run.params, gibbs_run.chain.T, strict=True))
+    rng = np.random.default_rng(0)
     table[f"{psrs[0].name}_dm_gp_log10_A"] = rng.uniform(-20, -19, 3000)
     check(unmeasured.measure_profiles(pta, table, draws=80), 0.3)
 
@@ -112,12 +110,15 @@ def test_from_discovery_itself(unmeasured, gibbs_run, folder, check):
 
 @pytest.mark.long
 def test_a_correlated_pta_against_reweighted_gibbs_draws(gibbs_run, array, psrs):
-    chain, rng, value = gibbs_run.to_chain(), np.random.default_rng(0), -6.6
+    chain = gibbs_run.to_chain()
+    rng = np.random.default_rng(0)
+    value = -6.6
     prior = chain.rho_prior
     clamp = replace(
         prior, **{k: np.where(np.arange(5) == 1, value, getattr(prior, k)) for k in ("low", "high")}
     )
-    draws, step = gibbs.run(array, [clamp], 1500, rng), 0.01 * (np.arange(5) == 1)
+    draws = gibbs.run(array, [clamp], 1500, rng)
+    step = 0.01 * (np.arange(5) == 1)
     up, down, curn = np.transpose(
         [
             [
@@ -130,9 +131,10 @@ def test_a_correlated_pta_against_reweighted_gibbs_draws(gibbs_run, array, psrs)
     expected = softmax((up + down) / 2 - curn) @ (up - down) / 0.02
 
     posterior = EnterprisePosterior(pulsars.pta(psrs, "hd"), replace(chain, orf=None))
-    rows, column = read_table(gibbs_run, posterior.names, chain), len(posterior.names) - 4
+    rows = read_table(gibbs_run, posterior.names, chain)
+    column = len(posterior.names) - 4
     start = np.where(np.arange(rows.shape[1]) == column, value, rows[0])
-    _, scores = posterior.clamped(start, column, rows, 300, rng)
+    _, scores = posterior.sample_clamped(start, column, rows, 300, rng)
     error = scores.std() * np.sqrt(autocorrelation_time(scores) / 300)
     assert posterior.chain.orf == "hd"
     assert abs(scores.mean() - expected) < 3.5 * error < 0.5 * expected
@@ -143,7 +145,7 @@ def test_enterprise_is_called_right_in_the_order_a_b_a(psrs, array):
     a, b = (pulsars.named(array.names, np.full(5, x), [(x - 7, 3.0)] * 8) for x in (-6.0, -7.0))
     first = pta.get_lnlikelihood(a)
     pta.get_lnlikelihood(b)
-    ln_l = Uncached(pta)
+    ln_l = UncachedLnLikelihood(pta)
     assert ln_l(a) == first != ln_l(b)
     assert ln_l(a) == first
 
@@ -154,9 +156,13 @@ def test_another_likelihood_or_chain_is_refused(unmeasured, gibbs_run, psrs, arr
         (pulsars.pta(other_data), gibbs_run, "not sampled from this likelihood"),
         (pulsars.pta(psrs[1:]), gibbs_run, "only the chain has J0000"),
         (pulsars.pta(psrs, efac=Uniform(0.5, 2)), gibbs_run, "only the likelihood has .*efac"),
-        (pulsars.pta(psrs, red=Uniform(-20, -12)), gibbs_run, "priors of .* differ"),
-        (pulsars.pta(psrs, "hd"), gibbs_run, "ORF is Hellings-Downs"),
-        (pulsars.pta(psrs, tspan=16 * pulsars.toy.YEAR), gibbs_run, "T is 16"),
+        (
+            pulsars.pta(psrs, red=Uniform(-20, -12)),
+            gibbs_run,
+            "prior on .*red_noise_log10_A is .* in the PTA",
+        ),
+        (pulsars.pta(psrs, "hd"), gibbs_run, "Hellings-Downs in the PTA"),
+        (pulsars.pta(psrs, tspan=16 * pulsars.toy.YEAR), gibbs_run, r"16\.0000 yr in the PTA"),
         (pulsars.pta(psrs), replace(gibbs_run, chain=gibbs_run.chain[::-1]), "not fitted to this"),
         (unmeasured.to_enterprise("powerlaw"), gibbs_run, "holds no data"),
         (array, gibbs_run, "Cannot take a full likelihood"),

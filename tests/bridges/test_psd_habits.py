@@ -14,7 +14,7 @@ from tests import toy
 def process_of(psd, chain):
     spectrum = parameter.Function(psd, level=parameter.Uniform(-15, -12)("gw_level"))
     signal = gp_signals.FourierBasisGP(spectrum, components=toy.BINS, Tspan=toy.TSPAN, name="gw")
-    return common_process(signal, chain)
+    return common_process(signal, chain.setup)
 
 
 def test_a_psd_that_scales_its_frequencies_in_place(chain):

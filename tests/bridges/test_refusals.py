@@ -16,8 +16,8 @@ def psd(function):
 
 CASES = {
     "T": (lambda _: block(Tspan=1.002 * toy.TSPAN), r"T = 15\.0300 yr.*T is 15\.0000 yr"),
-    "log frequencies": (lambda _: block(logf=True), "not the surrogate's"),
-    "modes": (lambda _: block(modes=np.array([1, 2, 4]) / toy.TSPAN), "not the surrogate's"),
+    "log frequencies": (lambda _: block(logf=True), "are not 1/T, 2/T"),
+    "modes": (lambda _: block(modes=np.array([1, 2, 4]) / toy.TSPAN), "are not 1/T, 2/T"),
     "HD": (models.model_3a, "ORF of gw is Hellings-Downs"),
     "monopole": (lambda _: block(orf="monopole"), "ORF of gw is monopole"),
     "second ORF": (lambda _: block() + block(orf="hd", name="hd"), "second ORF"),
@@ -69,7 +69,7 @@ def test_a_surrogate_takes_only_its_own_orf(with_orf, own):
         if orf == own.replace("curn", "crn"):
             assert with_orf(own).to_enterprise(block(orf=orf)).param_names
         else:
-            with pytest.raises(ps.ModelError, match="The surrogate's is"):
+            with pytest.raises(ps.ModelError, match="The likelihood's is"):
                 with_orf(own).to_enterprise(block(orf=orf))
 
 

@@ -17,6 +17,7 @@ PSDS = ["powerlaw", "turnover", "turnover_knee", "broken_powerlaw", "flat_powerl
 
 
 def a_b_a(params):
+    """Two points and then the first again, the order in which enterprise's cache goes stale."""
     np.random.seed(1)
     first, second = (parameter.sample(params) for _ in range(2))
     return first, second, first
@@ -50,7 +51,8 @@ def notices(call, *arguments, **options):
 )
 def test_a_signal_in_the_order_a_b_a(likelihood, build):
     pulsars = likelihood.stand_in_pulsars(1)
-    pta, original = likelihood.to_enterprise(build()), pta_of(build(), pulsars)
+    pta = likelihood.to_enterprise(build())
+    original = pta_of(build(), pulsars)
     assert isinstance(pta, signal_base.PTA)
     assert pta.param_names == original.param_names
     assert list(map(str, pta.params)) == list(map(str, original.params))
@@ -99,7 +101,7 @@ def test_real_pulsars(data):
         options = {"noisedict": noise, "common_components": 14, "tm_marg": True}
         return models.model_general(pulsars, Tspan=tspan, **options)
 
-    with pytest.raises(ps.ModelError, match=r"surrogate's T is 16\.0"):
+    with pytest.raises(ps.ModelError, match=r"likelihood's T is 16\.0"):
         likelihood.to_enterprise(build(None))  # these three span less than the array does
     original = build(likelihood.tspan)
     with pytest.warns(ps.Notice, match="Dropped 6 per-pulsar.*built on 3 pulsars"):

@@ -60,12 +60,12 @@ def test_phi_is_stale():
     pta = models.model_2a(PULSARS, n_gwbfreqs=toy.BINS)
     a, b = (parameter.sample(pta.params) for _ in range(2))
     first, _, third = (np.array(pta.get_phi(values)[0]) for values in (a, b, a))
-    assert not np.array_equal(first, third), mended("workarounds.Uncached")
+    assert not np.array_equal(first, third), mended("workarounds.UncachedLnLikelihood")
 
 
 def test_a_missing_value_gets_the_psds_default():
     assert not raises(Exception, pta_with().get_phi, {"gw_log10_A": -14.0}), mended(
-        "the check for missing values in SurrogatePTA._vector"
+        "the check for missing values in SurrogatePTA._as_vector"
     )
 
 
@@ -74,7 +74,7 @@ def test_prior_draws_convert_an_array_to_a_float():
     """That is an error from NumPy 2.4, and deprecated before it."""
     draw = sampler.JumpProposal(pta_with()).draw_from_prior
     crashes = raises((TypeError, DeprecationWarning), draw, np.array([4.0, -14.0]), 1, 1.0)
-    assert crashes, mended("workarounds._ScalarDensity")
+    assert crashes, mended("workarounds.proposals._ScalarDensity")
 
 
 def test_the_amplitude_proposal_takes_the_priors_ratio():
@@ -107,7 +107,7 @@ def test_one_element_of_a_correlated_vector_is_drawn_with_the_joint_ratio():
 
 def test_parameters_lack_the_prior_draw_mode_that_the_main_branch_reads(is_main_branch):
     pta = pta_with(psd="spectrum")
-    work_round = "prior_draw_mode in workarounds.for_proposals"
+    work_round = "prior_draw_mode in workarounds.proposals.copy_for_proposals"
     assert not hasattr(pta.params[0], "prior_draw_mode"), mended(work_round)
     if is_main_branch:
         draw = sampler.JumpProposal(pta).draw_from_prior
@@ -119,7 +119,7 @@ def test_log10_rho_without_gw_crashes_a_proposal(tmp_path, is_main_branch):
     run = sampler.setup_sampler(pta_with(psd="spectrum", name="crn"), outdir=str(tmp_path))
     draws = [draw for draw in run.propCycle if draw.__name__ == "draw_from_gw_rho_prior"]
     crashes = any(raises(IndexError, draw, np.full(toy.BINS, -7.0), 1, 1.0) for draw in draws)
-    assert crashes != is_main_branch, mended("workarounds.crashes_rho_proposal")
+    assert crashes != is_main_branch, mended("workarounds.proposals.crashes_rho_proposal")
 
 
 def test_setup_sampler_takes_no_seed(tmp_path):
@@ -136,20 +136,22 @@ def test_setup_sampler_takes_no_seed(tmp_path):
 def test_a_model_with_no_parameter_crashes_hypermodel():
     constant = pta_of(fourier(utils.powerlaw(log10_A=-14.0, gamma=4.0)), PULSARS)
     assert raises(IndexError, HyperModel, {0: pta_with(), 1: constant}), mended(
-        "workarounds.UNUSED"
+        "workarounds.hypermodel.UNUSED_PARAMETER"
     )
 
 
 def test_a_shared_prior_is_counted_twice():
     joined = HyperModel({i: pta_with(prior="uniform", gamma_val=3.0 + i) for i in range(2)})
     change = joined.get_lnprior([-13.0, 0]) - joined.get_lnprior([-14.0, 0])
-    assert change == pytest.approx(2 * np.log(10)), mended("joined.uncounted")
+    assert change == pytest.approx(2 * np.log(10)), mended(
+        "workarounds.hypermodel.should_count_prior"
+    )
 
 
 def test_one_name_with_two_priors_gives_a_vector_of_the_wrong_length():
     joined = HyperModel({0: pta_with(), 1: pta_with(gammamin=3, gammamax=5)})
     assert len(joined.initial_sample()) != len(joined.param_names), mended(
-        "joined._check_one_prior_for_each_name"
+        "workarounds.hypermodel._check_one_prior_for_each_name"
     )
 
 
@@ -163,7 +165,7 @@ def test_the_main_branch_passes_the_joined_order_and_the_release_does_not(is_mai
     x = np.array([*(values[name] for name in joined.param_names[:-1]), 1.0])
     is_right = joined.get_lnlikelihood(x) == pytest.approx(model(None).get_lnlikelihood(values))
     if is_main_branch:
-        assert not is_right, mended("joined.OrderGuard")
+        assert not is_right, mended("workarounds.hypermodel.OrderGuard")
     else:
         assert is_right, (
             "This version scrambles the order, yet adds its weights to the likelihood. "

@@ -6,9 +6,8 @@ This module imports enterprise only when it is called, so that it can say how to
 from typing import TYPE_CHECKING
 
 from pta_surrogate._util.arguments import valid_name
-from pta_surrogate.bridges.conventions import check_model_orf, unique_prefix
+from pta_surrogate.bridges.conventions import check_model_orf, give_notice, unique_prefix
 from pta_surrogate.bridges.models import ModelSource, resolve_model
-from pta_surrogate.bridges.notices import give_notice
 from pta_surrogate.bridges.optional import require_enterprise
 from pta_surrogate.likelihood import SpectrumLikelihood
 from pta_surrogate.spectra import Model

@@ -1,180 +1,161 @@
-"""Priors, from enterprise's ``Parameter`` to ours and back."""
+"""The prior of an enterprise ``Parameter``, as one of ours.
 
-import inspect
+Ours are maps from a standard normal variable, so they need the prior's quantiles. enterprise's
+common priors have formulas for those. For a user's own prior, its density is inverted.
+"""
+
 import itertools
-import math
 import warnings
 from collections.abc import Callable
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from enterprise.signals import gp_priors, parameter
+from enterprise.signals.parameter import Parameter
 from scipy import stats
 from scipy.special import ndtr
 from scipy.stats.sampling import NumericalInversePolynomial, UNURANError
 
-from pta_surrogate.bridges.enterprise.randomness import seeded
+from pta_surrogate.bridges.enterprise.parameters import (
+    Numbers,
+    PriorDefinition,
+    element_names,
+    has_independent_elements,
+    is_hierarchical,
+    prior_definition,
+    seeded,
+)
 from pta_surrogate.errors import ModelError
-from pta_surrogate.spectra import LinearExp, LogUniform, Normal, Prior, Uniform
-from pta_surrogate.spectra.joint import Member
+from pta_surrogate.spectra import LinearExp, Normal, Prior, Uniform
+from pta_surrogate.spectra.joint_priors import Correlation
 from pta_surrogate.spectra.priors import TABLE_Z, Tabulated
 
-_DRAWS = 2000
-_DISTANCES = np.geomspace(1e-9, 1e12, 4200)  # in units of the starting value, about 1% apart
+_QuantileFunction = Callable[[np.ndarray], np.ndarray]
+
+_PRIOR_DRAWS = 2000
+_GRID_DISTANCES = np.geomspace(1e-9, 1e12, 4200)  # in units of the starting value, about 1% apart
 _NEGLIGIBLE_MASS = 1e-8  # the share of a proper prior in the outermost cells of that grid
-_EXACT: dict[Any, tuple[Callable[[float, float], Prior], str, str]] = {
-    parameter.UniformPrior: (Uniform, "pmin", "pmax"),
-    parameter.LinearExpPrior: (LinearExp, "pmin", "pmax"),
-    parameter.NormalPrior: (Normal, "mu", "sigma"),
-}
-_SCIPY: dict[Any, Callable[..., Any]] = {
-    parameter.TruncNormalPrior: lambda mu, sigma, pmin, pmax, **_: stats.truncnorm(
-        (pmin - mu) / sigma, (pmax - mu) / sigma, mu, sigma
-    ),
-    gp_priors.InvGammaPrior: lambda alpha, gamma: stats.invgamma(alpha, scale=gamma),
-}
+_MIN_P_VALUE = 1e-6  # below this, a prior's draws do not come from its density
 
 
-def element_names(name: str, size: int | None) -> list[str]:
-    """The columns that a parameter has in a chain."""
-    return [f"{name}_{i}" for i in range(size)] if size else [name]
+class ElementPriors(NamedTuple):
+    """Our priors for one enterprise parameter.
+
+    Attributes:
+        priors: one for each element, under the name of its column in a chain.
+        correlations: between the elements of a multivariate normal.
+    """
+
+    priors: dict[str, Prior]
+    correlations: list[Correlation]
 
 
-def uniform_bounds(p: Any) -> tuple[Any, Any] | None:
-    """The bounds of a prior that is uniform and depends on no other parameter."""
-    density, given = definition(p)
-    if density is parameter.UniformPrior and {"pmin", "pmax"} <= given.keys():
-        return given["pmin"], given["pmax"]
-    return None
+def to_priors(param: Parameter, name: str | None = None) -> ElementPriors:
+    """Return the prior of each of a parameter's elements, and the correlations between them.
 
-
-def to_parameter(name: str, prior: Prior) -> Any:
-    match prior:
-        case Uniform(low, high):
-            return parameter.Uniform(low, high)(name)
-        case LinearExp(low, high):
-            return parameter.LinearExp(low, high)(name)
-        case Normal(mean, sd):
-            return parameter.Normal(mean, sd)(name)
-        case LogUniform(low, high):
-            density = parameter.Function(_log_uniform_density, pmin=low, pmax=high)
-            kind = parameter.UserParameter(prior=density, sampler=_log_uniform_draw)
-            kind._typename = f"LogUniform(pmin={low}, pmax={high})"
-            return kind(name)
-        case Member():
-            raise ModelError(
-                f"enterprise needs a prior's density, and {prior} has only a transform. Use "
-                "joint_normal, or sample the model with compare alone."
-            )
-    return _from_quantiles(np.asarray(prior.from_normal(jnp.asarray(TABLE_Z))), str(prior))(name)
-
-
-def _from_quantiles(values: np.ndarray, text: str) -> Any:
-    """A ``UserParameter`` whose values at the standard normal's ``TABLE_Z`` are these."""
-    levels = ndtr(TABLE_Z)
-    heights = np.r_[0, np.diff(levels) / np.diff(values).clip(1e-300), 0]
-
-    def density(value: Any) -> Any:
-        return heights[np.searchsorted(values, value)]
-
-    def draw(size: int | None = None) -> Any:
-        return np.interp(np.random.uniform(size=size), levels, values)
-
-    kind = parameter.UserParameter(prior=parameter.Function(density), sampler=draw)
-    kind._typename = text
-    return kind
-
-
-def to_priors(p: Any) -> tuple[dict[str, Prior], list[tuple[str, str, float]]]:
-    """The prior of each of a parameter's elements, and the correlations between them."""
-    if len(p.params) > 1:
+    Args:
+        param: the parameter.
+        name: what to call it, in place of its own name.
+    """
+    if is_hierarchical(param):
         raise ModelError(
-            f"The prior of {p.name} depends on {p.params[1].name}, and nested sampling here takes "
-            "no hierarchical prior. Fix that parameter, or sample the model with to_enterprise."
+            f"The prior of {param.name} depends on {param.params[1].name}, and nested sampling "
+            "here takes no hierarchical prior. Fix that parameter, or sample the model with "
+            "to_enterprise."
         )
-    names, (density, given), correlations = element_names(p.name, p.size), definition(p), []
-    if density is parameter.NormalPrior and np.ndim(given["sigma"]) == 2:
-        sd = np.sqrt(np.diag(given["sigma"]))
-        matrix, given = given["sigma"] / np.outer(sd, sd), {**given, "sigma": sd}
-        pairs = itertools.combinations(range(len(names)), 2)
-        correlations = [(names[i], names[j], float(matrix[i, j])) for i, j in pairs]
-    text = " ".join(str(p).partition(":")[2].split())
-    priors: list[Prior] = []
-    for i in range(len(names)):
-        if density in _EXACT:
-            kind, *keys = _EXACT[density]
-            priors.append(kind(*(_element(given[key], i) for key in keys)))
-        elif density in _SCIPY:
-            values = {key: _element(v, i) for key, v in given.items() if v is not None}
-            priors.append(_tabulated(text, _SCIPY[density](**values).ppf))
-        else:
-            priors.append(_tabulated(text, _quantile_function(p, i)))
-    return dict(zip(names, priors, strict=True)), correlations
+    names = element_names(name or param.name, param.size)
+    definition = prior_definition(param)
+    correlations = []
+    if definition.density is parameter.NormalPrior and np.ndim(definition.arguments["sigma"]) == 2:
+        covariance = definition.arguments["sigma"]
+        sd = np.sqrt(np.diag(covariance))
+        matrix = covariance / np.outer(sd, sd)
+        for i, j in itertools.combinations(range(len(names)), 2):
+            correlations.append((names[i], names[j], float(matrix[i, j])))
+        definition = definition._replace(arguments={**definition.arguments, "sigma": sd})
+    priors = {key: _prior_of_element(param, definition, i) for i, key in enumerate(names)}
+    return ElementPriors(priors=priors, correlations=correlations)
 
 
-def definition(p: Any) -> tuple[Any, dict[str, Any]]:
-    """The function that gives a prior's density, and its fixed arguments."""
-    function = p.prior if hasattr(p, "prior") else p.logprior
-    fixed = {key: held.value for key, held in function._params.items() if hasattr(held, "value")}
-    return inspect.unwrap(function._func), {**function._defaults, **fixed}
+def _prior_of_element(param: Parameter, definition: PriorDefinition, element: int) -> Prior:
+    def argument(key: str) -> float:
+        return _select_element(definition.arguments[key], element)
+
+    density = definition.density
+    if density is parameter.UniformPrior:
+        return Uniform(argument("pmin"), argument("pmax"))
+    if density is parameter.LinearExpPrior:
+        return LinearExp(argument("pmin"), argument("pmax"))
+    if density is parameter.NormalPrior:
+        return Normal(argument("mu"), argument("sigma"))
+
+    if density is parameter.TruncNormalPrior:
+        mean = argument("mu")
+        sd = argument("sigma")
+        low = (argument("pmin") - mean) / sd
+        high = (argument("pmax") - mean) / sd
+        quantile_function = stats.truncnorm(low, high, loc=mean, scale=sd).ppf
+    elif density is gp_priors.InvGammaPrior:
+        quantile_function = stats.invgamma(argument("alpha"), scale=argument("gamma")).ppf
+    else:
+        quantile_function = _quantile_function_of_user_prior(param, element)
+    quantiles = np.asarray(quantile_function(ndtr(TABLE_Z)), float)
+    _, _, description = str(param).partition(":")
+    return Tabulated(" ".join(description.split()), tuple(quantiles.tolist()))
 
 
-def _element(value: Any, i: int) -> float:
-    return float(np.ravel(value)[i if np.size(value) > 1 else 0])
+def _select_element(values: Numbers, element: int) -> float:
+    """Return one element's value of an argument, which all the elements may share."""
+    return float(np.ravel(values)[element if np.size(values) > 1 else 0])
 
 
-def _tabulated(text: str, quantile: Callable[[np.ndarray], np.ndarray]) -> Tabulated:
-    return Tabulated(text, tuple(np.asarray(quantile(ndtr(TABLE_Z)), float).tolist()))
-
-
-def _quantile_function(p: Any, i: int) -> Callable[[np.ndarray], np.ndarray]:
-    """Of element ``i`` of a user's own prior: its ``ppf``, or else its density, inverted."""
+def _quantile_function_of_user_prior(param: Parameter, element: int) -> _QuantileFunction:
+    """Return the quantile function of one element: its ``ppf``, or else its density, inverted."""
     with seeded(0):
-        draws = np.array([np.ravel(p.sample()) for _ in range(_DRAWS)])
-    if p.ppf is None and (draws == draws[0]).all():
-        draws = _draws_from_density(p, start=draws[0].astype(float))
-    centre = draws[np.argsort(draws[:, i])[len(draws) // 2]]
+        draws = np.array([np.ravel(param.sample()) for _ in range(_PRIOR_DRAWS)])
+    if param.ppf is None and (draws == draws[0]).all():
+        draws = _draw_from_density(param, start=draws[0].astype(float))
+    if not has_independent_elements(param, draws):
+        raise _unusable_prior(param, "its elements depend on one another")
+    if param.ppf is None:
+        return _invert_density(param, element, draws)
 
-    def pdf(value: float) -> float:
-        point = (
-            np.where(np.arange(len(centre)) == i, value, centre) if p.size else np.float64(value)
-        )
+    def quantile(level: float) -> float:
+        levels = np.full(param.size, level) if param.size else float(level)
+        return _select_element(param.get_ppf(levels), element)
+
+    return np.vectorize(quantile)
+
+
+def _invert_density(param: Parameter, element: int, draws: np.ndarray) -> _QuantileFunction:
+    """Return one element's quantile function, found from the density and checked on the draws."""
+    own_draws = draws[:, element]
+    median_draw = draws[np.argsort(own_draws)[len(draws) // 2]]
+    centre = median_draw[element]
+    scale = stats.iqr(own_draws)
+    density_at_centre = param.get_pdf(_as_value(param, median_draw))
+    if not scale > 0:
+        raise _unusable_prior(param, "most of its draws are the same value")
+
+    def standardised_density(offset: float) -> float:
+        point = _with_element(median_draw, element, centre + scale * offset)
         with np.errstate(all="ignore"):
-            return float(np.nan_to_num(p.get_pdf(point)) / peak)
+            return float(np.nan_to_num(param.get_pdf(_as_value(param, point))) / density_at_centre)
 
-    def unusable(reason: str) -> ModelError:
-        return ModelError(
-            f"Nested sampling cannot use the prior of {p.name}: {reason}. Give its UserParameter "
-            "a ppf for independent elements, or sample the model with to_enterprise."
-        )
-
-    if not has_independent_elements(p, draws):
-        raise unusable("its elements depend on one another")
-    if p.ppf is not None:
-        shaped = (lambda u: np.full(p.size, u)) if p.size else float
-        return np.vectorize(lambda u: _element(p.get_ppf(shaped(u)), i))
     try:
-        peak, middle, scale = (
-            p.get_pdf(centre if p.size else centre[0]),
-            centre[i],
-            stats.iqr(draws[:, i]),
-        )
-        if not scale > 0:
-            raise unusable("most of its draws are the same value")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            standard = SimpleNamespace(pdf=lambda x: pdf(middle + scale * x))
-            inverse = NumericalInversePolynomial(standard, center=0.0)
+            distribution = SimpleNamespace(pdf=standardised_density)
+            inverse = NumericalInversePolynomial(distribution, center=0.0)
     except UNURANError as error:
-        raise unusable("its density could not be inverted") from error
-    if stats.kstest((draws[:, i] - middle) / scale, inverse.cdf).pvalue < 1e-6:
-        raise unusable("its sampler and its inverted density disagree")
-    return lambda u: middle + scale * inverse.ppf(u)
+        raise _unusable_prior(param, "its density could not be inverted") from error
+    if stats.kstest((own_draws - centre) / scale, inverse.cdf).pvalue < _MIN_P_VALUE:
+        raise _unusable_prior(param, "its sampler and its inverted density disagree")
+    return lambda levels: centre + scale * inverse.ppf(levels)
 
 
-def _draws_from_density(p: Any, start: np.ndarray) -> np.ndarray:
+def _draw_from_density(param: Parameter, start: np.ndarray) -> np.ndarray:
     """Return draws (count, elements) of a prior whose sampler gives only a starting point.
 
     The custom priors of PTArcade's development branch are such. Each element is drawn from the
@@ -184,49 +165,44 @@ def _draws_from_density(p: Any, start: np.ndarray) -> np.ndarray:
     def density_at(point: np.ndarray) -> float:
         try:
             with np.errstate(all="ignore"):
-                return float(np.nan_to_num(p.get_pdf(point if p.size else point[0])))
+                return float(np.nan_to_num(param.get_pdf(_as_value(param, point))))
         except (ArithmeticError, ValueError):  # as from math.exp, or an interpolation, far out
             return 0.0
 
     rng = np.random.default_rng(0)
-    levels = (np.arange(_DRAWS) + 0.5) / _DRAWS
+    levels = (np.arange(_PRIOR_DRAWS) + 0.5) / _PRIOR_DRAWS
     columns = []
     for element, value in enumerate(start):
-        grid = value + (abs(value) or 1.0) * np.r_[-_DISTANCES[::-1], _DISTANCES]
-        points = np.where(np.arange(len(start)) == element, grid[:, None], start)
-        masses = np.array([density_at(point) for point in points]) * np.gradient(grid)
+        grid = value + (abs(value) or 1.0) * np.r_[-_GRID_DISTANCES[::-1], _GRID_DISTANCES]
+        densities = np.array([density_at(_with_element(start, element, x)) for x in grid])
+        masses = densities * np.gradient(grid)
         if not masses[0] + masses[-1] < _NEGLIGIBLE_MASS * masses.sum():
             raise ModelError(
-                f"The prior of {p.name} cannot be normalised, so the model has no evidence. Give "
-                "it a density with a finite integral, which is positive at its starting point."
+                f"The prior of {param.name} cannot be normalised, so the model has no evidence. "
+                "Give it a density with a finite integral, which is positive at its starting point."
             )
-        rows = np.searchsorted(np.cumsum(masses) / masses.sum(), levels)
-        columns.append(rng.permutation(grid[rows]))
+        cells = np.searchsorted(np.cumsum(masses) / masses.sum(), levels)
+        columns.append(rng.permutation(grid[cells]))
     draws = np.column_stack(columns)
     if not all(density_at(draw) > 0 for draw in draws):
         raise ModelError(
-            f"Nested sampling cannot use the prior of {p.name}: the range of one element depends "
-            "on another. Write the model in independent parameters, or use ps.joint_prior."
+            f"Nested sampling cannot use the prior of {param.name}: the range of one element "
+            "depends on another. Write the model in independent parameters, or use ps.joint_prior."
         )
     return draws
 
 
-def has_independent_elements(p: Any, draws: np.ndarray) -> bool:
-    """Whether swapping an element between two draws leaves the product of their densities."""
-    for i in range(p.size if (p.size or 0) > 1 else 0):
-        for pair in np.split(draws[:16], 8):
-            swapped = pair.copy()
-            swapped[:, i] = pair[::-1, i]
-            with np.errstate(all="ignore"):
-                before, after = (sum(map(p.get_logpdf, rows)) for rows in (pair, swapped))
-            if not math.isclose(before, after, abs_tol=1e-6):
-                return False
-    return True
+def _with_element(point: np.ndarray, element: int, value: float) -> np.ndarray:
+    return np.where(np.arange(len(point)) == element, value, point)
 
 
-def _log_uniform_density(value: Any, pmin: float, pmax: float) -> Any:
-    return ((value >= pmin) & (value <= pmax)) / np.clip(value, pmin, pmax) / np.log(pmax / pmin)
+def _as_value(param: Parameter, point: np.ndarray) -> Any:
+    """Return a row of elements as the parameter takes it: a number, unless it is a vector."""
+    return point if param.size else point[0]
 
 
-def _log_uniform_draw(pmin: float, pmax: float, size: int | None = None) -> Any:
-    return np.exp(np.random.uniform(np.log(pmin), np.log(pmax), size))
+def _unusable_prior(param: Parameter, reason: str) -> ModelError:
+    return ModelError(
+        f"Nested sampling cannot use the prior of {param.name}: {reason}. Give its UserParameter "
+        "a ppf for independent elements, or sample the model with to_enterprise."
+    )

@@ -1,119 +1,151 @@
-"""A real enterprise ``PTA`` whose likelihood is the surrogate."""
+"""A real enterprise ``PTA`` that scores its common process on a ``SpectrumLikelihood``."""
 
 import math
 import operator
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from enterprise.signals import gp_bases, parameter, signal_base
+from enterprise.signals.parameter import ConstantParameter, Parameter
 
-from pta_surrogate._util.numba_compile import numba_compiled
-from pta_surrogate.bridges.enterprise.compiled_variance import CompiledVariance
-from pta_surrogate.bridges.enterprise.joined import OrderGuard, uncounted
-from pta_surrogate.bridges.enterprise.priors import element_names, to_parameter, uniform_bounds
+from pta_surrogate.bridges.enterprise.parameters import (
+    Numbers,
+    element_names,
+    to_parameter,
+    uniform_bounds,
+)
 from pta_surrogate.bridges.enterprise.process import CommonProcess
-from pta_surrogate.bridges.enterprise.workarounds import (
-    UNUSED,
+from pta_surrogate.bridges.enterprise.variance import CompiledVariance, ln_likelihood_of_variance
+from pta_surrogate.bridges.enterprise.workarounds.hypermodel import (
+    UNUSED_PARAMETER,
+    OrderGuard,
+    should_count_prior,
+)
+from pta_surrogate.bridges.enterprise.workarounds.proposals import (
+    copy_for_proposals,
     crashes_rho_proposal,
-    for_proposals,
     public_name,
 )
-from pta_surrogate.bridges.stand_ins import stand_in_pulsars
+from pta_surrogate.bridges.prior_density import GaussianCopula
+from pta_surrogate.bridges.stand_ins import StandInPulsar, stand_in_pulsars
 from pta_surrogate.chains.parameter_order import ORDER_CHECKED
 from pta_surrogate.errors import ModelError
 from pta_surrogate.likelihood import SpectrumLikelihood
-from pta_surrogate.spectra import Model, Normal
+from pta_surrogate.spectra import Model
 
-
-@dataclass(frozen=True)
-class _Spectrum:
-    """What a PTA samples. ``variance`` takes values under the names in ``parameters``."""
-
-    parameters: dict[str, Any]
-    constants: dict[str, Any]
-    variance: Callable[[Mapping[str, Any]], np.ndarray]
-    ln_copula: Callable[[Mapping[str, Any]], float] | None = None
+Point = np.ndarray | Sequence[float] | Mapping[str, Numbers]
+"""Values of a PTA's parameters: a vector in the order of ``param_names``, or a dict by name."""
 
 
 class SurrogatePTA(signal_base.PTA):
-    """One stand-in pulsar with one signal, the common process.
+    """A PTA of one stand-in pulsar with one signal, the common process.
 
-    enterprise works out ``params`` again at every call, which would cost more than the likelihood.
+    Each parameter has two names: its source's own, and the public one that the PTA samples it
+    under, which may have a prefix. enterprise works out ``params`` again at every call, which would
+    cost more than the likelihood, so here they are worked out once.
+
+    Args:
+        likelihood: what the spectrum is scored on.
+        source: one of our models, after ``verify_model``, or an enterprise model's common process.
+        prefix: of the public names, or None to keep the source's.
 
     Attributes:
-        source: the model that it was made from.
-        source_names: what that model calls each of ``param_names``.
-        not_uniform: those of its parameters whose prior is not uniform.
-        order_guard: what keeps its values in its own order inside a ``HyperModel``.
+        source: as given.
+        source_names: what the source calls each of ``param_names``.
+        order_guard: keeps its values in its own order inside a ``HyperModel``.
     """
 
     def __init__(
         self, likelihood: SpectrumLikelihood, source: Model | CommonProcess, prefix: str | None
     ) -> None:
-        spectrum = _spectrum(source, likelihood)
-        self.source, self._bins, self._spectrum = source, likelihood.bins, spectrum
-        self._originals = spectrum.parameters or {UNUSED: parameter.Uniform(0, 1)(UNUSED)}
-        keys = {public_name(prefix, key): key for key in self._originals}
-        self._keys = dict(sorted(keys.items()))
-        self._params = [for_proposals(self._originals[k], name) for name, k in self._keys.items()]
-        self._names = [name for p in self._params for name in element_names(p.name, p.size)]
-        self.source_names = [
-            name for p in self._params for name in element_names(self._keys[p.name], p.size)
-        ]
-        starts = np.cumsum([0, *(p.size or 1 for p in self._params)]).tolist()
-        self._places = {
-            self._keys[p.name]: slice(start, start + p.size) if (p.size or 1) > 1 else start
-            for p, start in zip(self._params, starts, strict=False)
-        }
-        low = np.full(len(self._names), -np.inf)
-        high = np.full(len(self._names), np.inf)
-        self.not_uniform = []
-        for key, original in self._originals.items():
-            if bounds := uniform_bounds(original):
-                place = self._places[key]
-                low[place], high[place] = map(np.squeeze, bounds)
-            else:
-                self.not_uniform.append(key)
-        self._public_names = {key: name for name, key in self._keys.items()}
-        correlations = source.correlations if isinstance(source, Model) else ()
-        self._copula_label = (prefix, *correlations)
+        self.source = source
         self._prefix = prefix
-        self.order_guard = OrderGuard(self._names)
+        self._variance: Callable[[Mapping[str, Numbers]], np.ndarray]
+        self._copula = None
+        if isinstance(source, CommonProcess):
+            parameters = source.parameters
+            constants = source.constants
+            self._variance = source.variance
+        else:
+            parameters = {key: to_parameter(key, prior) for key, prior in source.priors.items()}
+            constants = {}
+            self._variance = CompiledVariance(source, likelihood.setup)
+            if source.is_joint:
+                # Each parameter keeps its marginal prior, and so its own name and proposals.
+                self._copula = GaussianCopula.of_model(source)
+                self._copula_id = (prefix, *source.correlations)
+        if not parameters:
+            parameters = {UNUSED_PARAMETER: parameter.Uniform(0, 1)(UNUSED_PARAMETER)}
+
+        self._lay_out_vector(parameters)
+        self._split_priors(parameters)
+        self.order_guard = OrderGuard(self._column_names)
+        self._ln_likelihood_of_variance = ln_likelihood_of_variance(likelihood)
+        signal = _signal_class(self, constants, likelihood.bins)
+        (pulsar,) = stand_in_pulsars(likelihood.tspan, 1)
+        super().__init__(signal_base.SignalCollection([signal])(pulsar), _LnLikelihood)
+
+    def _lay_out_vector(self, parameters: dict[str, Parameter]) -> None:
+        """Name the parameters, and place them in a vector: by public name, as enterprise does."""
+        self._public_names = {key: public_name(self._prefix, key) for key in parameters}
+        self._public_params: list[Parameter] = []
+        self._column_names: list[str] = []
+        self._columns: dict[str, int | slice] = {}
+        self.source_names: list[str] = []
+        for key, name in sorted(self._public_names.items(), key=operator.itemgetter(1)):
+            size = parameters[key].size
+            start = len(self._column_names)
+            self._columns[key] = slice(start, start + size) if (size or 1) > 1 else start
+            self._public_params.append(copy_for_proposals(parameters[key], name))
+            self._column_names += element_names(name, size)
+            self.source_names += element_names(key, size)
+
+    def _split_priors(self, parameters: dict[str, Parameter]) -> None:
+        """Gather the uniform priors into one box, which is far faster than enterprise's calls."""
+        low = np.full(len(self._column_names), -np.inf)
+        high = np.full(len(self._column_names), np.inf)
+        self._non_uniform: dict[str, Parameter] = {}
+        for key, param in parameters.items():
+            bounds = uniform_bounds(param)
+            if bounds is None:
+                self._non_uniform[key] = param
+            else:
+                low[self._columns[key]] = np.squeeze(bounds[0])
+                high[self._columns[key]] = np.squeeze(bounds[1])
         self._low = low.tolist()  # for so few numbers, lists compare faster than arrays
         self._high = high.tolist()
-        width = high - low
-        self._ln_level = -float(np.log(width[np.isfinite(width)]).sum())
-        self._score = _scalar_likelihood(likelihood)
-        signal = signal_base.SignalCollection([_signal(self)])
-        super().__init__(signal(stand_in_pulsars(likelihood.tspan, 1)[0]), _LnLikelihood)
+        widths = high - low
+        self._ln_uniform_density = -float(np.log(widths[np.isfinite(widths)]).sum())
 
     @property
-    def params(self) -> list[Any]:
-        return self._params.copy()
+    def params(self) -> list[Parameter]:
+        """The sampled parameters, under their public names."""
+        return self._public_params.copy()
 
     @property
     def param_names(self) -> list[str]:
-        return self._names.copy()
+        """The name of each element of the PTA's vector."""
+        return self._column_names.copy()
 
-    def get_lnprior(self, params: Any) -> float:
-        x = self._vector(params)
+    def get_lnprior(self, params: Point) -> float:
+        """Return ln of the prior density."""
+        x = self._as_vector(params)
         numbers = x.tolist()
         self.order_guard.note_prior_call(numbers)
-        above_low = all(map(operator.ge, numbers, self._low))
-        if not (above_low and all(map(operator.le, numbers, self._high))):
-            return -np.inf
-        if not self.not_uniform:
-            return self._ln_level
-        values = self._values(x)
-        ln_prior = self._ln_level
+        is_above_low = all(map(operator.ge, numbers, self._low))
+        if not (is_above_low and all(map(operator.le, numbers, self._high))):
+            return -math.inf
+        ln_prior = self._ln_uniform_density
+        if not self._non_uniform:
+            return ln_prior
+
+        values = self._by_source_name(x)
         with np.errstate(divide="ignore"):
-            for key in self.not_uniform:
-                if uncounted(self._public_names[key]):
-                    ln_prior += float(self._originals[key].get_logpdf(params=values))
-        if self._spectrum.ln_copula and uncounted(self._copula_label):
-            ln_prior += self._spectrum.ln_copula(values)
+            for key, param in self._non_uniform.items():
+                if should_count_prior(self._public_names[key]):
+                    ln_prior += float(param.get_logpdf(params=values))
+        if self._copula is not None and should_count_prior(self._copula_id):
+            ln_prior += float(self._copula.ln_density(values))
         return ln_prior
 
     def summary(self, include_params: bool = True, to_stdout: bool = False) -> str | None:
@@ -121,121 +153,93 @@ class SurrogatePTA(signal_base.PTA):
         text = super().summary(include_params=include_params, to_stdout=to_stdout)
         return None if text is None else f"{text}{ORDER_CHECKED}\n"
 
+    def variance(self, params: Point) -> np.ndarray:
+        """Return ρ² in each of the likelihood's bins, in s²."""
+        with np.errstate(all="ignore"):
+            return self._variance(self._by_source_name(self._as_vector(params)))
+
     def sampler_notes(self) -> list[str]:
         """Return what the user must know about how enterprise_extensions treats these names."""
         notes = []
-        if self.source_names == [UNUSED]:
+        if self.source_names == [UNUSED_PARAMETER]:
             notes.append(
                 "HyperModel crashes on a model with no parameter, so this one gets "
-                f"{self._names[0]}, which changes nothing."
+                f"{self._column_names[0]}, which changes nothing."
             )
-        if self.not_uniform and self._prefix is None:
+        if self._non_uniform and self._prefix is None:
             notes.append(
-                f"The prior of {', '.join(self.not_uniform)} is not uniform. HyperModel counts it "
+                f"The prior of {', '.join(self._non_uniform)} is not uniform. HyperModel counts it "
                 "twice if another model has that name. That is corrected for this PTA, but not in "
                 "a run on the full likelihood, which can therefore differ."
             )
-        if crashes_rho_proposal(self._names):
+        if crashes_rho_proposal(self._column_names):
             notes.append(
-                "setup_sampler crashes on log10_rho without gw in its name: give name='gw'."
+                'setup_sampler crashes on log10_rho without gw in its name: give `name="gw"`.'
             )
         return notes
 
-    def variance(self, params: Any) -> np.ndarray:
-        """ρ² in the surrogate's bins, for a vector or a dict of parameters."""
+    def _ln_likelihood(self, params: Point) -> float:
+        x = self.order_guard.in_own_order(self._as_vector(params))
         with np.errstate(all="ignore"):
-            return self._spectrum.variance(self._values(self._vector(params)))
+            variance = self._variance(self._by_source_name(x))
+        return self._ln_likelihood_of_variance(variance)
 
-    def _vector(self, params: Any) -> np.ndarray:
+    def _as_vector(self, params: Point) -> np.ndarray:
+        # The first test is there because it is much faster than the second.
         if not isinstance(params, np.ndarray) and isinstance(params, Mapping):
             # enterprise would silently put a PSD's default value in place of a missing one.
-            if missing := [name for name in self._keys if name not in params]:
+            names = [param.name for param in self._public_params]
+            missing = [name for name in names if name not in params]
+            if missing:
                 raise ModelError(f"The PTA needs a value for: {', '.join(missing)}.")
-            params = np.hstack([params[name] for name in self._keys])
+            params = np.hstack([params[name] for name in names])
         x = np.asarray(params, dtype=float)
-        if x.shape != (len(self._names),):
+        names = self._column_names
+        if x.shape != (len(names),):
             raise ModelError(
-                f"The PTA takes {len(self._names)} values ({', '.join(self._names)}), not an array "
-                f"of shape {x.shape}. Draw them from the params of the PTA that to_enterprise "
-                "returned."
+                f"The PTA takes {len(names)} values ({', '.join(names)}), not an array of shape "
+                f"{x.shape}. Draw them from the params of the PTA that to_enterprise returned."
             )
         return x
 
-    def _values(self, x: np.ndarray) -> dict[str, Any]:
-        return {key: x[place] for key, place in self._places.items()}
+    def _by_source_name(self, x: np.ndarray) -> dict[str, Numbers]:
+        return {key: x[columns] for key, columns in self._columns.items()}
 
 
 class _LnLikelihood:
-    def __init__(self, pta: SurrogatePTA) -> None:
-        if not isinstance(pta, SurrogatePTA):
+    """Takes the place of enterprise's ``LogLikelihood``, which ``get_lnlikelihood`` calls."""
+
+    def __init__(self, pta: signal_base.PTA) -> None:
+        if not isinstance(pta, SurrogatePTA):  # a sum of PTAs is a plain PTA, with this class
             raise ModelError("Add the signals before to_enterprise; its PTAs cannot be added.")
         self.pta = pta
 
-    def __call__(self, params: Any, **_: Any) -> float:
-        """-inf where the power is not valid, as enterprise's own likelihood gives."""
-        x = self.pta.order_guard.in_own_order(self.pta._vector(params))
-        with np.errstate(all="ignore"):
-            variance = self.pta._spectrum.variance(self.pta._values(x))
-        ln_l = float(self.pta._score(variance))
-        return -math.inf if math.isnan(ln_l) else ln_l
+    def __call__(self, params: Point, **enterprise_options: object) -> float:
+        return self.pta._ln_likelihood(params)
 
 
-def _spectrum(source: Model | CommonProcess, likelihood: SpectrumLikelihood) -> _Spectrum:
-    if isinstance(source, CommonProcess):
-        return _Spectrum(source.parameters, source.constants, source.variance)
-    return _Spectrum(
-        parameters={key: to_parameter(key, prior) for key, prior in source.priors.items()},
-        constants={},
-        variance=CompiledVariance(source, likelihood.frequencies, likelihood.tspan),
-        ln_copula=_copula(source) if source.is_joint else None,
-    )
+def _signal_class(
+    pta: SurrogatePTA, constants: dict[str, ConstantParameter], bins: int
+) -> type[signal_base.Signal]:
+    """Return the PTA's one signal, which ``setup_sampler``, ``summary`` and ``get_phi`` read."""
 
-
-def _copula(model: Model) -> Callable[[Mapping[str, Any]], float]:
-    """ln of a joint normal over its marginals. Each parameter keeps its own name and proposals."""
-    joined = {name for *pair, _ in model.correlations for name in pair}
-    normals = {k: p for k, p in model.priors.items() if k in joined and isinstance(p, Normal)}
-    kept = np.array([key in normals for key in model.priors])
-    matrix = model.correlation_matrix()[np.ix_(kept, kept)]
-    excess, ln_det = np.linalg.inv(matrix) - np.eye(len(matrix)), np.linalg.slogdet(matrix)[1]
-
-    def ln_copula(values: Mapping[str, Any]) -> float:
-        z = np.array([(values[key] - prior.mean) / prior.sd for key, prior in normals.items()])
-        return -float(z @ excess @ z + ln_det) / 2
-
-    return ln_copula
-
-
-def _scalar_likelihood(likelihood: SpectrumLikelihood) -> Callable[[np.ndarray], Any]:
-    """ρ² -> ln L; NaN where the power is not valid."""
-    score = likelihood.low_latency_function()
-    return lambda variance: score(log10_roots(variance))[0]
-
-
-@numba_compiled
-def log10_roots(variance: np.ndarray) -> np.ndarray:
-    """ρ² (bins,) -> log10 ρ (1, bins); NaN for power that is negative or infinite."""
-    found = np.empty((1, len(variance)))
-    for i in range(len(variance)):
-        found[0, i] = np.log10(variance[i]) / 2 if variance[i] < np.inf else np.nan
-    return found
-
-
-def _signal(pta: SurrogatePTA) -> Any:
     class SurrogateSpectrum(signal_base.Signal):
-        signal_type, signal_name, signal_id = "basis", "common spectrum", "surrogate"
-        basis_combine, basis_params = True, ()
+        signal_type = "basis"
+        signal_name = "common spectrum"
+        signal_id = "surrogate"
+        basis_combine = True
+        basis_params = ()
 
-        def __init__(self, psr: Any) -> None:
+        def __init__(self, psr: StandInPulsar) -> None:
             super().__init__(psr)
             self.name = f"{psr.name}_{self.signal_id}"
-            self._params = {p.name: p for p in pta.params} | pta._spectrum.constants
-            self._basis, _ = gp_bases.createfourierdesignmatrix_red(psr.toas, pta._bins)
+            self._params = {param.name: param for param in pta.params} | constants
+            self._basis, _ = gp_bases.createfourierdesignmatrix_red(psr.toas, bins)
 
-        def get_basis(self, params: Any = None) -> Any:
+        def get_basis(self, params: Point | None = None) -> np.ndarray:
             return self._basis
 
-        def get_phi(self, params: Any) -> np.ndarray:
+        def get_phi(self, params: Point) -> np.ndarray:
             return np.repeat(pta.variance(params), 2)
 
     return SurrogateSpectrum

@@ -5,55 +5,73 @@ the models. Release 3.0.3 passes a model its values in the model's own order. Th
 has the same version number, passes them in the joined order. And both multiply the priors of all
 the models, so a prior that two share is counted twice.
 
-A PTA cannot see either fault in a bare vector. So a ``HyperModel`` that holds one of ours notes
-each call while it lasts, and the PTA compares what it is passed with that note. Nothing here asks
+A PTA cannot see either fault in a bare vector. So a ``HyperModel`` that holds one of ours records
+each call while it lasts, and the PTA compares what it is passed with that record. Nothing here asks
 which version is installed, and a subclass is treated like its parent.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
 from contextvars import ContextVar
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pta_surrogate.bridges.optional import EnterprisePTA
 from pta_surrogate.errors import ModelError
 
-_LIKELIHOOD_CALL: ContextVar[tuple[list[str], Any] | None] = ContextVar("call", default=None)
+if TYPE_CHECKING:  # enterprise can be used without its extensions
+    from enterprise_extensions.hypermodel import HyperModel
+
+UNUSED_PARAMETER = "unused"
+"""The parameter that is given to a model that has none, since ``HyperModel`` needs one."""
+
+_JoinedVector = Sequence[float] | np.ndarray
+
+_LIKELIHOOD_CALL: ContextVar[tuple[list[str], _JoinedVector] | None] = ContextVar(
+    "likelihood_call", default=None
+)
 """The names and the values of the joined vector, during a hypermodel's ``get_lnlikelihood``."""
-_COUNTED_PRIORS: ContextVar[set[Hashable] | None] = ContextVar("counted", default=None)
+
+_COUNTED_PRIORS: ContextVar[set[Hashable] | None] = ContextVar("counted_priors", default=None)
 """The factors of the prior that are already counted, during a hypermodel's ``get_lnprior``."""
 
 
-class ModelsHook:
+def hook_hypermodel(hypermodel_class: type["HyperModel"]) -> None:
+    """Make each ``HyperModel`` that is given one of our PTAs record its calls."""
+    if not isinstance(getattr(hypermodel_class, "models", None), _ModelsHook):
+        hypermodel_class.models = _ModelsHook()
+
+
+class _ModelsHook:
     """A descriptor for ``HyperModel.models``, which every subclass sets however it is built.
 
-    It has no ``__get__``, so the attribute is read from the instance as before.
+    It has no ``__get__``, so the attribute is read from the instance as usual.
     """
 
-    def __set__(self, hypermodel: Any, models: Any) -> None:
-        vars(hypermodel)["models"] = models
+    def __set__(self, hypermodel: "HyperModel", models: object) -> None:
+        hypermodel.__dict__["models"] = models  # setattr would call this method again
         ptas = list(models.values()) if isinstance(models, Mapping) else []
         if any(isinstance(getattr(pta, "order_guard", None), OrderGuard) for pta in ptas):
             _check_one_prior_for_each_name(ptas)
-            noted = _NotedCalls(hypermodel)
-            hypermodel.get_lnlikelihood = noted.get_lnlikelihood
-            hypermodel.get_lnprior = noted.get_lnprior
+            recorder = _CallRecorder(hypermodel)
+            hypermodel.get_lnlikelihood = recorder.get_lnlikelihood
+            hypermodel.get_lnprior = recorder.get_lnprior
 
 
-class _NotedCalls:
-    """A hypermodel's own two methods, each with a note of the call for our PTAs to read."""
+class _CallRecorder:
+    """A hypermodel's own two methods, each with a record of the call for our PTAs to read."""
 
-    def __init__(self, hypermodel: Any) -> None:
+    def __init__(self, hypermodel: "HyperModel") -> None:
         self._hypermodel = hypermodel
 
-    def get_lnlikelihood(self, x: Any, *args: Any, **kwargs: Any) -> Any:
+    def get_lnlikelihood(self, x: _JoinedVector, *args: Any, **kwargs: Any) -> float:
         token = _LIKELIHOOD_CALL.set((self._hypermodel.param_names, x))
         try:
             return type(self._hypermodel).get_lnlikelihood(self._hypermodel, x, *args, **kwargs)
         finally:
             _LIKELIHOOD_CALL.reset(token)
 
-    def get_lnprior(self, x: Any, *args: Any, **kwargs: Any) -> Any:
+    def get_lnprior(self, x: _JoinedVector, *args: Any, **kwargs: Any) -> float:
         token = _COUNTED_PRIORS.set(set())
         try:
             return type(self._hypermodel).get_lnprior(self._hypermodel, x, *args, **kwargs)
@@ -61,8 +79,11 @@ class _NotedCalls:
             _COUNTED_PRIORS.reset(token)
 
 
-def uncounted(factor: Hashable) -> bool:
-    """Whether a PTA should count this factor of its prior: not if another model just has."""
+def should_count_prior(factor: Hashable) -> bool:
+    """Return whether a PTA should count this factor of its prior, and mark it as counted.
+
+    It should, unless another model has already done so in the same call of a hypermodel.
+    """
     counted = _COUNTED_PRIORS.get()
     if counted is None:
         return True
@@ -74,21 +95,27 @@ def uncounted(factor: Hashable) -> bool:
 class OrderGuard:
     """Puts the values that one PTA's likelihood is passed into that PTA's own order.
 
-    A hypermodel class that does not derive from ``HyperModel`` leaves no note of its calls. But a
+    A hypermodel class that does not derive from ``HyperModel`` leaves no record of its calls. But a
     sampler asks for the prior and then the likelihood of each point, so the fault still shows, as
     the same values in two orders. That is refused.
+
+    Args:
+        names: the PTA's ``param_names``.
     """
 
     def __init__(self, names: Sequence[str]) -> None:
         self._names = list(names)
-        self._columns: tuple[list[str] | None, list[int] | None] = (None, None)
+        # The last hypermodel's names and our columns among them, as one value for threads' sake.
+        self._last_layout: tuple[list[str] | None, list[int] | None] = (None, None)
         self._last_prior_values: list[float] | None = None
         self._was_permuted = False
 
     def note_prior_call(self, values: list[float]) -> None:
+        """Keep the values that the PTA's prior was passed, to compare with its likelihood's."""
         self._last_prior_values = values
 
     def in_own_order(self, x: np.ndarray) -> np.ndarray:
+        """Return the values that the PTA's likelihood was passed, in the order of its names."""
         call = _LIKELIHOOD_CALL.get()
         if call is not None:
             joined_names, joined_values = call
@@ -101,14 +128,14 @@ class OrderGuard:
         return x
 
     def _columns_if_out_of_order(self, joined_names: list[str]) -> list[int] | None:
-        """Where the joined vector holds each parameter; None if the two orders are the same."""
-        known_names, columns = self._columns
-        if known_names is not joined_names:
-            places = {name: i for i, name in enumerate(joined_names)}
-            columns = [places[name] for name in self._names if name in places]
+        """Return where the joined vector holds each parameter; None if the two orders agree."""
+        last_names, columns = self._last_layout
+        if last_names is not joined_names:
+            column_of = {name: i for i, name in enumerate(joined_names)}
+            columns = [column_of[name] for name in self._names if name in column_of]
             if len(columns) < len(self._names) or columns == sorted(columns):
                 columns = None
-            self._columns = (joined_names, columns)
+            self._last_layout = (joined_names, columns)
         return columns
 
     def _check_against_prior_call(self, values: list[float], prior_values: list[float]) -> None:
@@ -120,16 +147,18 @@ class OrderGuard:
                 f"orders, where both take {', '.join(self._names)}. The HyperModel of "
                 "enterprise_extensions' main branch does this, and so do copies of it. Use "
                 "enterprise_extensions' own HyperModel or a subclass, or give each model its own "
-                "name= in to_enterprise."
+                "`name=` in to_enterprise."
             )
         self._was_permuted = is_permuted
 
 
-def _check_one_prior_for_each_name(ptas: Sequence[Any]) -> None:
+def _check_one_prior_for_each_name(ptas: Sequence[EnterprisePTA]) -> None:
     priors: dict[str, str] = {}
-    for p in (p for pta in ptas for p in pta.params):
-        if priors.setdefault(p.name, str(p)) != str(p):
-            raise ModelError(
-                f"HyperModel cannot sample one name with two priors: {priors[p.name]} and {p}. "
-                "Give each model its own name= in to_enterprise."
-            )
+    for pta in ptas:
+        for param in pta.params:
+            known = priors.setdefault(param.name, str(param))
+            if known != str(param):
+                raise ModelError(
+                    f"HyperModel cannot sample one name with two priors: {known} and {param}. "
+                    "Give each model its own `name=` in to_enterprise."
+                )

@@ -9,9 +9,9 @@ import pytest
 from scipy import stats
 
 import pta_surrogate as ps
-from pta_surrogate.validation.classifier import accuracy, folds
-from pta_surrogate.validation.draws import posterior_draws
-from pta_surrogate.validation.residuals import Spearman
+from pta_surrogate.validation.checks import draw_from_posterior
+from pta_surrogate.validation.classifier import classifier_accuracy, split_into_folds
+from pta_surrogate.validation.residuals import compare_rank_correlations
 from tests import toy
 
 
@@ -57,7 +57,7 @@ def test_it_fails_a_surrogate_of_another_chain(likelihood):
     other = toy.draw(3000, 2)
     other[:, 0] += 0.1
     found = ps.validate(likelihood, as_chain(other))
-    assert "Its marginal is not the chain's in bin 1." in found.faults
+    assert "Its marginal differs from the chain's in bin 1." in found.faults
     assert found.c2st["flow"].value > 0.56
     assert "refitted" not in found.accuracies
 
@@ -65,7 +65,7 @@ def test_it_fails_a_surrogate_of_another_chain(likelihood):
 def test_repeated_rows_do_not_leak():
     """Split row by row, these give an accuracy of over 0.9."""
     sticky = toy.draw(200, 3).repeat(20, axis=0)
-    found = accuracy(folds(sticky), folds(toy.draw(4000, 4)), 0)
+    found = classifier_accuracy(split_into_folds(sticky), split_into_folds(toy.draw(4000, 4)), 0)
     assert abs(found.value - 0.5) < 0.03
     assert found.error > 0.25 / np.sqrt(4000) * 1.5
 
@@ -77,21 +77,26 @@ def test_the_draws_are_of_the_whole_likelihood(likelihood):
     blend = replace(blend, flow=replace(blend.flow, marginals=marginals), weight=blend.weight * 0)
     moved, exact = replace(likelihood, blend=blend), toy.draw(20_000, 5)
     assert stats.ks_2samp(moved.sample_flow(8000), exact).statistic.max() > 0.15
-    draws = posterior_draws(moved, 8000, np.random.default_rng(0))
+    draws = draw_from_posterior(moved, 8000, np.random.default_rng(0))
     assert stats.ks_2samp(draws, exact).statistic.max() < 0.04
 
 
 def test_spearman_is_scipys():
     first, second = correlated(1), toy.draw(3000, 6)
     expected = stats.spearmanr(second).statistic - stats.spearmanr(first).statistic
-    np.testing.assert_allclose(Spearman.of(first, second).residual, expected, atol=1e-12)
+    np.testing.assert_allclose(
+        compare_rank_correlations(first, second).residual, expected, atol=1e-12
+    )
 
 
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: as_chain(toy.draw(500)[:, :4]), "has 4 bins"),
-        (lambda: as_chain(toy.draw(500, prior=(-14, -4)), (-14, -4)), "same prior"),
+        (lambda: as_chain(toy.draw(500)[:, :4]), "bins is 4 in the chain, and 5 in the surrogate"),
+        (
+            lambda: as_chain(toy.draw(500, prior=(-14, -4)), (-14, -4)),
+            "The rho prior is .*-14.* in the chain",
+        ),
         (lambda: as_chain(toy.draw(300, 9)), "400 are needed"),
         (lambda: replace(as_chain(toy.draw(500)), marginals_only=True), "no joint samples"),
         (lambda: "chain.core", "read_chain"),

@@ -12,9 +12,9 @@ import pytest
 from distributed import Client
 
 import pta_surrogate as ps
-from pta_surrogate.validation import store
-from pta_surrogate.validation.design import Design
-from pta_surrogate.validation.realisation import realise
+from pta_surrogate.validation.study import store
+from pta_surrogate.validation.study.design import design_study
+from pta_surrogate.validation.study.realisation import run_realisation
 
 MODELS = ("powerlaw(gamma=4)", "powerlaw(gamma=2)")  # one parameter is quick to sample
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -71,20 +71,24 @@ def test_compare_gives_on_workers_what_it_gives_here(cluster, likelihood):
 
 
 def test_a_study_outlives_a_killed_worker_and_a_killed_run(cluster, study_array, tmp_path):
-    (client, workers), folder, file = cluster, tmp_path / "study", study_array
+    client, workers = cluster
+    folder = tmp_path / "study"
     line = [sys.executable, "-m", "pta_surrogate", "study", "--realisations", "1", "-o", folder]
-    line += ["--pulsars", file, "--bins", "5", "--samples", "600", "--seed", "3"]
+    line += ["--pulsars", study_array, "--bins", "5", "--samples", "600", "--seed", "3"]
     line += ["-m", MODELS[0], "-m", MODELS[1], "--scheduler", client.scheduler.address]
 
     def both_are_busy():
-        return all("realise" in str(keys) for keys in client.processing().values())
+        return all("run_realisation" in str(keys) for keys in client.processing().values())
 
     with subprocess.Popen(line, **QUIET) as first:
         try:
             until(lambda: first.poll() is not None or both_are_busy())
             workers["a"].kill()
             kept = until(lambda: first.poll() is not None or store.read_rows(folder))
-            with pytest.raises(ps.FileError, match="Another study is running"), store.held(folder):
+            with (
+                pytest.raises(ps.FileError, match="Another study is running"),
+                store.lock_study(folder),
+            ):
                 pass
         finally:
             first.kill()
@@ -101,7 +105,10 @@ def test_a_study_outlives_a_killed_worker_and_a_killed_run(cluster, study_array,
     for row in rows:
         assert abs(row["measured_log10_bf"] - row["exact_log10_bf"]) < 4 * row["measured_error"]
 
-    here = store.as_stored(realise(Design.of(file, MODELS, None, 5, 600, 3, False), 1, 0))
+    design = design_study(
+        pulsars=study_array, models=MODELS, injected=None, bins=5, samples=600, seed=3
+    )
+    here = store.round_as_stored(run_realisation(design, 1, 0))
     assert here | {"seconds": 0} == rows[1] | {"seconds": 0}
 
 

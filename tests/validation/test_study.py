@@ -7,26 +7,29 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from reference_models import lognormal, powerlaw
 from scipy import stats
-from simulation.arrays import lognormal, powerlaw
 
 import pta_surrogate as ps
-from pta_surrogate.timing.correlated import optimal_snr
-from pta_surrogate.validation import statistics
-from pta_surrogate.validation.design import MODELS, Design
-from pta_surrogate.validation.injection import inject
+from pta_surrogate.timing.simulation import optimal_snr
+from pta_surrogate.validation.study import statistics
+from pta_surrogate.validation.study.design import DEFAULT_MODELS, design_study
+from pta_surrogate.validation.study.injection import inject
 
 STORED = Path(__file__).parents[1] / "data/study_v1"
 
 
-def design(models=MODELS, injected=None, pulsars=None):
-    return Design.of(pulsars, models, injected, 14, 4000, 0, False)
+def make_design(models=DEFAULT_MODELS, injected=None):
+    return design_study(
+        pulsars=None, models=models, injected=injected, bins=14, samples=4000, seed=0
+    )
 
 
 @pytest.mark.parametrize("count", [20, 50, 1000])
 def test_the_bands_hold_as_often_as_they_say(count):
     pairs = np.random.default_rng(count).random((1500, 2, count))
-    held = [statistics.narrowest_band(statistics.ecdf_difference(*p), count) or 4 for p in pairs]
+    bands = statistics.simultaneous_bands(count)
+    held = [statistics.narrowest_band(statistics.ecdf_difference(*p), bands) or 4 for p in pairs]
     shares = [np.mean(np.array(held) <= sigma) for sigma in (1, 2, 3)]
     np.testing.assert_allclose(shares, [0.683, 0.954, 0.997], rtol=0.07)
     assert shares[1] == pytest.approx(0.954, abs=0.02)
@@ -35,14 +38,13 @@ def test_the_bands_hold_as_often_as_they_say(count):
 def test_a_biased_posterior_leaves_the_bands():
     exact = np.random.default_rng(0).random(50)
     shifted = stats.norm.cdf(stats.norm.ppf(exact) + 1.5)
-    assert statistics.narrowest_band(statistics.ecdf_difference(shifted, exact), 50) is None
+    difference = statistics.ecdf_difference(shifted, exact)
+    assert statistics.narrowest_band(difference, statistics.simultaneous_bands(50)) is None
 
 
 def test_a_stored_study_gives_the_figures_of_its_table():
-    found, table = (
-        ps.SimulationStudy.load(STORED).to_dict(),
-        pd.read_csv(STORED / "realisations.csv"),
-    )
+    found = ps.SimulationStudy.load(STORED).to_dict()
+    table = pd.read_csv(STORED / "realisations.csv")
     assert found["realisations"] == len(table)
     for key, method in (("auc", "analytic"), ("auc_exact", "exact")):
         first, second = (table[f"{method}_log10_bf"][table.model == m] for m in (0, 1))
@@ -59,7 +61,8 @@ def test_a_stored_study_gives_the_figures_of_its_table():
     [
         ("realisations.csv", lambda text: text[:-9], "cut short"),
         ("realisations.csv", lambda text: text + text.splitlines(True)[-1], "damaged"),
-        ("study.json", lambda text: text[:-9], "damaged"),
+        ("study.json", lambda text: text[:-9], "not JSON.*line"),
+        ("study.json", lambda text: json.dumps({"format_version": 1}), "damaged"),
         ("study.json", lambda text: json.dumps({"format_version": 3}), "Upgrade"),
     ],
 )
@@ -77,12 +80,12 @@ def test_another_design_cannot_go_on_in_the_folder(tmp_path):
 
 
 @pytest.mark.parametrize(("which", "formula"), [(0, powerlaw), (1, lognormal)])
-def test_an_injection_has_the_snr_and_the_parameters_on_record(which, formula):
-    plan = design()
-    red = powerlaw(plan.array.frequencies, plan.red[:, :1], plan.red[:, 1:])
+def test_an_injection_has_the_snr_and_the_parameters_that_it_states(which, formula):
+    design = make_design()
+    red = powerlaw(design.array.frequencies, design.red_noise[:, :1], design.red_noise[:, 1:])
     for seed in range(4):
-        array, parameters, snr = inject(plan, which, np.random.default_rng(seed))
-        log10_rho = np.log10(formula(plan.frequencies, **parameters)) / 2
+        array, parameters, snr = inject(design, which, np.random.default_rng(seed))
+        log10_rho = np.log10(formula(design.frequencies, **parameters)) / 2
         assert 3 <= snr <= 8
         assert optimal_snr(array, log10_rho, red) == pytest.approx(snr)
         assert 2 <= parameters.get("gamma", 2) <= 6
@@ -90,16 +93,17 @@ def test_an_injection_has_the_snr_and_the_parameters_on_record(which, formula):
 
 
 def test_a_model_with_no_amplitude_is_redrawn_and_none_is_noise_alone():
-    plan, rng = design(["sigw_delta", "none"]), np.random.default_rng(0)
-    assert 3 <= inject(plan, 0, rng).snr <= 8
-    assert inject(plan, 1, rng)[1:] == ({}, 0)
+    design = make_design(["sigw_delta", "none"])
+    rng = np.random.default_rng(0)
+    assert 3 <= inject(design, 0, rng).snr <= 8
+    assert inject(design, 1, rng)[1:] == ({}, 0)
 
 
 @pytest.mark.long
-def test_a_signal_out_of_reach_is_named():
-    plan = design(injected=["powerlaw(log10_A=-10,gamma=2)", "lognormal"])
+def test_a_signal_that_cannot_have_the_snr_is_named():
+    design = make_design(injected=["powerlaw(log10_A=-10,gamma=2)", "lognormal"])
     with pytest.raises(ps.ModelError, match="never gave an S/N from 3 to 8"):
-        inject(plan, 0, np.random.default_rng(0))
+        inject(design, 0, np.random.default_rng(0))
 
 
 @pytest.mark.parametrize(
@@ -108,8 +112,8 @@ def test_a_signal_out_of_reach_is_named():
         ({"models": ["powerlaw"]}, "needs two models"),
         ({"models": ["powerlaw", "powerlaw"]}, "Both models"),
         ({"models": ["powerlaw", "powerlaw@hd"]}, "no ORF"),
-        ({"injected": ["powerlaw"]}, "--inject twice"),
-        ({"bins": 31}, "--bins"),
+        ({"injected": ["powerlaw"]}, "Give two with `injected=`"),
+        ({"bins": 31}, "`bins=` is 31"),
     ],
 )
 def test_a_bad_design_is_refused_before_any_file_is_made(tmp_path, options, words):

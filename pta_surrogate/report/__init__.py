@@ -1,1 +1,4 @@
-"""The terminal's summaries, the figures and the HTML report. matplotlib is imported on use."""
+"""Output for people: summaries for the terminal, figures, the HTML report, and a paper's folder.
+
+Nothing is imported here, so that the terminal's summaries do not wait for matplotlib.
+"""

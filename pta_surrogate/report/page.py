@@ -1,99 +1,181 @@
-"""``write_report``, and the report of a comparison."""
-
-from collections.abc import Iterator
+"""``write_report``, and the content of a comparison's report."""
 
 from pta_surrogate._util.display import Table
 from pta_surrogate._util.files import PathLike, check_output
-from pta_surrogate.chains.chain import NO_CORRELATIONS
+from pta_surrogate.chains.provenance import NO_CORRELATIONS
 from pta_surrogate.errors import SettingsError
-from pta_surrogate.evidence import Comparison, display, display_ranking
+from pta_surrogate.evidence import Comparison, ModelResult, display
+from pta_surrogate.evidence.methods.base import Caveat
+from pta_surrogate.orfs import ORF_LABELS
 from pta_surrogate.report.figures import plot_bayes_factors, plot_bins, plot_corner, plot_spectrum
-from pta_surrogate.report.figures.posterior import MOST_PARAMETERS
-from pta_surrogate.report.layout import Illustration, Page
-from pta_surrogate.report.names import file_names
+from pta_surrogate.report.figures.posterior import MAX_DEFAULT_PARAMETERS, marked_prior_bounds
+from pta_surrogate.report.figures.spectrum import MAX_DEFAULT_MODELS
+from pta_surrogate.report.layout import CaptionedFigure, Page, file_stems
 from pta_surrogate.report.validation_pages import study_page, validation_page
 from pta_surrogate.validation import SimulationStudy, Validation
 
-_CORNERS = 6
-_KEY = (
-    "Each error is one standard deviation of the distance from the full likelihood's answer. "
-    "“Probability” takes these models as equally likely beforehand, and as the only ones. “Occam” "
-    "is the part of log10 BF that comes from the priors' unused room. “Fit p” tests a model "
-    "against the free spectrum; under 0.01 is a bad fit."
-)
+_MAX_CORNER_PLOTS = 6
+_SPECTRUM_QUANTITIES = {
+    "rho": "the RMS timing residual ρ in each frequency bin",
+    "strain": "the characteristic strain",
+    "h2omega": "the energy density h²Ω",
+}
 
 
 def write_report(comparison: Comparison | Validation | SimulationStudy, path: PathLike) -> None:
-    """The answer, the table, the warnings, the figures, and what it takes to reproduce them."""
-    if isinstance(comparison, Comparison | Validation | SimulationStudy):
-        check_output(path)
-    page_of(comparison).write(path)
+    """Write a result as one HTML file, which needs no network.
+
+    It gives the answer, the main table, the warnings, the figures, and how to reproduce them.
+
+    Args:
+        comparison: the result of ``compare``, ``validate`` or ``run_study``.
+        path: the file to write.
+    """
+    if not isinstance(comparison, Comparison | Validation | SimulationStudy):
+        raise SettingsError(
+            "A report takes the result of compare, validate or run_study, and then a path."
+        )
+    check_output(path)  # before the figures, which take a while
+    build_page(comparison).write(path)
 
 
-def page_of(result: object) -> Page:
+def build_page(result: Comparison | Validation | SimulationStudy) -> Page:
+    """Draw a result's figures, and return them with the rest of its report."""
     if isinstance(result, Validation):
         return validation_page(result)
     if isinstance(result, SimulationStudy):
         return study_page(result)
-    if not isinstance(result, Comparison):
-        raise SettingsError(
-            "A report takes the result of compare, validate or run_study, and then a path."
-        )
-    names = [*result.models, *result.failures]
+    return _comparison_page(result)
+
+
+def _comparison_page(comparison: Comparison) -> Page:
+    names = [*comparison.models, *comparison.failures]
+    details = display.details(comparison)
     return Page(
         title="Which spectrum do the data favour?",
-        answer=result.answer,
-        data=display.data_line(result).replace(NO_CORRELATIONS, ""),
-        table=display_ranking.table(result),
-        key=_KEY,
-        warnings=_warnings(result),
-        figures=list(illustrations(result)),
-        details=[block for block in display.details(result) if isinstance(block, Table)],
-        call=f"ps.compare(likelihood, {names!r}, seed={result.seed})  # as named in Python",
-        settings=_settings(result),
-        provenance=result.provenance,
+        answer=comparison.answer,
+        # That sentence is given among the warnings, where it is harder to miss.
+        data_summary=display.data_line(comparison).replace(NO_CORRELATIONS, ""),
+        main_table=display.ranking_table(comparison),
+        table_guide=_ranking_guide(comparison),
+        warnings=_warnings(comparison, [block for block in details if isinstance(block, str)]),
+        figures=_figures(comparison),
+        detail_tables=[block for block in details if isinstance(block, Table)],
+        python_call=f"ps.compare(likelihood, {names!r}, seed={comparison.seed})  # models by name",
+        settings=_settings(comparison),
+        provenance=comparison.provenance,
+        user_names=names,
     )
 
 
-def illustrations(comparison: Comparison) -> Iterator[Illustration]:
-    ranks, stems = comparison.ranking, file_names(comparison.models)
-    shown = "each model's" if len(ranks) <= 4 else "the best four models'"
-    for quantity, words in (("rho", "timing residuals"), ("strain", "strain"), ("h2omega", "h²Ω")):
-        caption = f"The free spectrum, as {words}, under {shown} posterior median and central 90%."
-        yield Illustration(f"spectrum_{quantity}", caption, plot_spectrum(comparison, quantity))
-    if len(ranks) > 1:
-        caption = "The Bayes factors and their errors, on Jeffreys' scale. An arrow is a bound."
-        yield Illustration("bayes_factors", caption, plot_bayes_factors(comparison))
-    for result in [entry.result for entry in ranks if entry.result.samples][:_CORNERS]:
-        caption = f"The posterior of {result.name}, with contours round 68% and 95%."
-        caption += " Its first eight parameters." * (len(result.samples) > MOST_PARAMETERS)
-        if any("edge" in where for where in result.prior_edges.values()):
-            caption += " A dashed line is a prior's edge."
-        figure = plot_corner(comparison, result.name)
-        yield Illustration(f"corner_{stems[result.name]}", caption, figure)
+def _ranking_guide(comparison: Comparison) -> str:
+    """Return how to read the ranking's table."""
+    sentences = [f"A positive log10 BF favours the model over {comparison.reference}."]
+    if comparison.surrogate is None:
+        sentences.append("Its error is one standard deviation.")
+    else:
+        sentences.append(
+            "Its error is the standard deviation of the difference from what the full likelihood "
+            "would give."
+        )
+    sentences += [
+        "“Probability” assumes that one of these models is right, with equal prior odds.",
+        "“Occam” is the part of log10 BF that is due to prior volume which the data rule out.",
+    ]
+    if any(result.fit for result in comparison.models.values()):
+        sentences.append(
+            "“Fit p” is the p-value of the model's fit to the free spectrum; below 0.01 is a poor "
+            "fit."
+        )
+    return " ".join(sentences)
+
+
+def _warnings(comparison: Comparison, paragraphs: list[str]) -> list[str]:
+    """Return every paragraph that the terminal shows beside its tables, the most serious first."""
+    warnings = display.failure_notes(comparison)
+    if comparison.surrogate is not None and comparison.surrogate.chain.marginals_only:
+        warnings.append(NO_CORRELATIONS)
+    warnings += [text for text in paragraphs if isinstance(text, Caveat)]
+    warnings += [text for text in paragraphs if not isinstance(text, Caveat)]
+    return warnings + display.prior_notes(comparison)
+
+
+def _figures(comparison: Comparison) -> list[CaptionedFigure]:
+    figures = [_spectrum_figure(comparison, quantity) for quantity in _SPECTRUM_QUANTITIES]
+    if len(comparison.models) > 1:
+        figures.append(_bayes_factor_figure(comparison))
+    with_posterior = [entry.result for entry in comparison.ranking if entry.result.samples]
+    figures += [_corner_figure(comparison, result) for result in with_posterior[:_MAX_CORNER_PLOTS]]
     if comparison.likelihood is not None:
-        caption = "The surrogate in each bin. Shaded is what the samples hardly reach."
-        yield Illustration("bins", caption, plot_bins(comparison))
+        caption = (
+            "The surrogate's marginal in each bin, over the samples that it was fitted to. In the "
+            "shaded regions there are few samples or none, and the surrogate's tails take over."
+        )
+        figures.append(
+            CaptionedFigure(file_stem="bins", caption=caption, figure=plot_bins(comparison))
+        )
+    return figures
 
 
-def _warnings(comparison: Comparison) -> list[str]:
-    """Every sentence that the text form has beside its tables."""
-    remarks = [block for block in display.details(comparison) if isinstance(block, str)]
-    remarks.sort(key=lambda remark: not remark.startswith(("Not trusted", "Warning")))
-    return [
-        *display_ranking.failure_notes(comparison),
-        *[NO_CORRELATIONS] * comparison.surrogate.chain.marginals_only,
-        *remarks,
-        *display_ranking.prior_notes(comparison),
-    ]
+def _spectrum_figure(comparison: Comparison, quantity: str) -> CaptionedFigure:
+    caption = (
+        f"The spectrum, as {_SPECTRUM_QUANTITIES[quantity]}. Each line is a model's posterior "
+        "median, and its band is the central 90%."
+    )
+    if len(comparison.models) > MAX_DEFAULT_MODELS:
+        caption += f" Only the best {MAX_DEFAULT_MODELS} models are shown."
+    if comparison.surrogate is not None:
+        caption += " The grey violins are the free spectrum."
+    return CaptionedFigure(
+        file_stem=f"spectrum_{quantity}",
+        caption=caption,
+        figure=plot_spectrum(comparison, quantity),
+    )
 
 
-def _settings(comparison: Comparison) -> list[tuple[str, str]]:
-    record, sampler = comparison.surrogate, comparison.sampler
-    return [
-        ("Free spectrum", record.chain.provenance.get("source", "in memory")),
-        ("Prior on ρ", str(record.chain.rho_prior)),
-        ("ORF", record.chain.orf or "not on record"),
-        ("Surrogate", f"{record.tails} tails, fitted with seed {record.seed}"),
-        ("Sampler", f"{sampler.live_points} live points, seed {comparison.seed}"),
-    ]
+def _bayes_factor_figure(comparison: Comparison) -> CaptionedFigure:
+    caption = (
+        f"The Bayes factors and their errors. A value left of zero favours {comparison.reference}. "
+        "The shading is Jeffreys' scale."
+    )
+    if any(factor.limit is not None for factor in comparison.bayes_factors):
+        caption += " An arrow starts at a bound, and points to where the true value lies."
+    return CaptionedFigure(
+        file_stem="bayes_factors", caption=caption, figure=plot_bayes_factors(comparison)
+    )
+
+
+def _corner_figure(comparison: Comparison, result: ModelResult) -> CaptionedFigure:
+    caption = f"The posterior of {result.name}."
+    if len(result.samples) > 1:
+        caption += " The contours enclose 68% and 95%."
+    if len(result.samples) > MAX_DEFAULT_PARAMETERS:
+        caption += f" Only its first {MAX_DEFAULT_PARAMETERS} parameters are shown."
+    shown = list(result.samples)[:MAX_DEFAULT_PARAMETERS]
+    if any(marked_prior_bounds(result, parameter) for parameter in shown):
+        caption += " A dashed line marks a prior bound that the posterior piles up at."
+    return CaptionedFigure(
+        file_stem=f"corner_{file_stems(comparison.models)[result.name]}",
+        caption=caption,
+        figure=plot_corner(comparison, result.name),
+    )
+
+
+def _settings(comparison: Comparison) -> dict[str, str]:
+    """Return what a reader needs, beside the command, to make the comparison again."""
+    settings = {}
+    record = comparison.surrogate
+    if record is not None:
+        settings["Free spectrum"] = record.chain.source_of("source") or "samples in memory"
+        settings["Prior on ρ"] = str(record.chain.rho_prior)
+        settings["Surrogate"] = f"{record.tails_kind.description}, fitted with seed {record.seed}"
+    setup = comparison.setup
+    orf = ORF_LABELS[setup.orf]
+    if setup.recorded_orf not in ORF_LABELS:
+        orf += f" (assumed; the input records {setup.recorded_orf or 'no ORF'})"
+    settings["ORF"] = orf
+    sampler = comparison.sampler
+    settings["Nested sampling"] = (
+        f"the {sampler.engine} engine, {sampler.live_points} live points, seed {comparison.seed}"
+    )
+    return settings

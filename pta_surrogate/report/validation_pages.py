@@ -1,4 +1,4 @@
-"""The reports of ``validate`` and of ``study``."""
+"""The reports of ``validate`` and of ``run_study``."""
 
 from pta_surrogate.report.figures import (
     plot_calibration,
@@ -7,81 +7,97 @@ from pta_surrogate.report.figures import (
     plot_recovery,
     plot_roc,
 )
-from pta_surrogate.report.layout import Illustration, Page
+from pta_surrogate.report.layout import CaptionedFigure, Page
 from pta_surrogate.validation import SimulationStudy, Validation
-from pta_surrogate.validation.design import SNR
+from pta_surrogate.validation.study.design import MAX_SNR, MIN_SNR
 
 
 def validation_page(validation: Validation) -> Page:
-    table, *details = validation.tables()
+    """Return the report of one surrogate's checks."""
+    main_table, *detail_tables = validation.tables()
     record = validation.surrogate
+    marginals = CaptionedFigure(
+        file_stem="marginals",
+        caption="The chain's samples and the surrogate's draws in each bin, with the chain's "
+        "effective sample size.",
+        figure=plot_marginals(validation),
+    )
+    correlations = CaptionedFigure(
+        file_stem="correlations",
+        caption="Left: the chain's rank correlations between bins. Right: the surrogate's minus "
+        "the chain's, on the same scale.",
+        figure=plot_correlations(validation),
+    )
     return Page(
         title="Does the surrogate match its chain?",
         answer=validation.verdict,
-        data=validation.description,
-        table=table,
-        key="Gradient-boosted trees are trained to tell the chain from another set, and tested on "
-        "contiguous blocks that they never saw. At 0.5 they can only guess.",
+        data_summary=validation.description,
+        main_table=main_table,
+        table_guide="Gradient-boosted trees are trained to tell the chain's samples from another "
+        "set, and are tested on contiguous blocks that they were not trained on. An accuracy of "
+        "0.5 means that the two sets cannot be told apart.",
         warnings=validation.notes,
-        figures=[
-            Illustration(
-                "marginals",
-                "Each bin's samples and their effective number, under the surrogate's draws.",
-                plot_marginals(validation),
-            ),
-            Illustration(
-                "correlations",
-                "The rank correlations between bins, and what the surrogate has wrong of them.",
-                plot_correlations(validation),
-            ),
-        ],
-        details=details,
-        call=f"ps.validate(likelihood, seed={validation.seed})",
-        settings=[
-            ("Fitted to", record.chain.provenance.get("source", "in memory")),
-            ("Tested on", validation.chain.provenance.get("source", "in memory")),
-            ("Seeds", f"{record.seed} for the fit, {validation.seed} for the checks"),
-        ],
+        figures=[marginals, correlations],
+        detail_tables=detail_tables,
+        python_call=f"ps.validate(likelihood, seed={validation.seed})",
+        settings={
+            "Fitted to": record.chain.source_of("source") or "samples in memory",
+            "Tested on": validation.chain.source_of("source") or "samples in memory",
+            "Seeds": f"{record.seed} for the fit, {validation.seed} for the checks",
+        },
         provenance=validation.provenance,
     )
 
 
 def study_page(study: SimulationStudy) -> Page:
-    table, *details = study.tables()
+    """Return the report of an injection-and-recovery study."""
+    main_table, *detail_tables = study.tables()
     design = study.design
+    settings = {
+        f"Signals of {name} drawn from": injected["name"]
+        for name, injected in zip(study.names, design["injected"], strict=True)
+    }
+    settings["Pulsars"] = ", ".join(design["pulsars"])
+    settings["Seed"] = str(design["seed"])
+    arguments = f"folder, realisations, models={study.names!r}, seed={design['seed']}"
     return Page(
         title="Injection and recovery",
         answer=study.answer,
-        data=study.description,
-        table=table,
-        key="A miss is the surrogate's log10 Bayes factor less the exact one. Each realisation has "
-        f"a Hellings-Downs signal at an optimal-statistic S/N from {SNR[0]:g} to {SNR[1]:g}.",
+        data_summary=study.description,
+        main_table=main_table,
+        table_guide="Each column is one way to extend the surrogate outside its chain's samples. "
+        "An AUC of 1 means that the Bayes factor separates the two models' injections perfectly. "
+        "Each realisation has a Hellings-Downs signal with an optimal-statistic S/N from "
+        f"{MIN_SNR:g} to {MAX_SNR:g}.",
         warnings=study.notes,
-        figures=[
-            Illustration(
-                "bayes_factors",
-                "Each surrogate's Bayes factors against the exact ones, with their stated errors.",
-                plot_recovery(study),
-            ),
-            Illustration("roc", "The ROC of the Bayes factor.", plot_roc(study)),
-            Illustration(
-                "pp_difference",
-                "P-P differences. Two sets of uniform draws would stay inside a band at every "
-                "quantile at once, 68%, 95% and 99.7% of the time. The bands are too narrow "
-                "wherever the injections crowd, as they do when the injected noise is unlike its "
-                "prior.",
-                plot_calibration(study),
-            ),
-        ],
-        details=details,
-        call=f"ps.run_study(folder, realisations, models={study.names!r}, seed={design['seed']})",
-        settings=[
-            *(
-                (f"Injected as {name}", model["name"])
-                for name, model in zip(study.names, design["injected"], strict=True)
-            ),
-            ("Pulsars", ", ".join(design["pulsars"])),
-            ("Seed", str(design["seed"])),
-        ],
+        figures=_study_figures(study),
+        detail_tables=detail_tables,
+        python_call=f"ps.run_study({arguments})",
+        settings=settings,
         provenance=study.provenance,
+        user_names=study.names,
     )
+
+
+def _study_figures(study: SimulationStudy) -> list[CaptionedFigure]:
+    recovery = CaptionedFigure(
+        file_stem="bayes_factors",
+        caption="Top: each surrogate's Bayes factors against the exact ones. Bottom: the "
+        "residuals, with the surrogate's stated errors.",
+        figure=plot_recovery(study),
+    )
+    roc = CaptionedFigure(
+        file_stem="roc",
+        caption="The ROC curves: how well a threshold on the Bayes factor tells which model was "
+        "injected.",
+        figure=plot_roc(study),
+    )
+    calibration = CaptionedFigure(
+        file_stem="pp_difference",
+        caption="Each surrogate's P-P curve minus that of the exact posteriors. The difference "
+        "between two sets of uniform draws would stay inside the bands, at every quantile at once, "
+        "68%, 95% and 99.7% of the time. The bands are too narrow where the injected values' "
+        "quantiles cluster, as they do if the injected noise is not drawn from its prior.",
+        figure=plot_calibration(study),
+    )
+    return [recovery, roc, calibration]

@@ -26,6 +26,7 @@ _SAME_NAME = (
 FLAGS = {
     **{keyword: "--" + keyword.replace("_", "-") for keyword in _SAME_NAME.split()},
     "injected": "--inject",
+    "methods": "--method",
     "models": "-m",
     "HypermodelSettings.folder": "--hypermodel-dir",
     "read_hypermodel.burn": "--against-burn",
@@ -36,7 +37,7 @@ FLAGS = {
 }
 """The flag of each keyword, or of each ``function.keyword``."""
 
-_REPEATED_FLAGS = ("-m", "--inject", "--harmonic")
+_REPEATED_FLAGS = ("-m", "--harmonic", "--inject", "--method")
 """These are typed once for each item of a list. The others take a list with commas."""
 
 # A backtick inside a word or a path is part of somebody's name, and opens no keyword.
@@ -102,9 +103,11 @@ def showing_flags(user_names: Iterable[str] = ()) -> Iterator[None]:
         _USER_NAMES.reset(token)
 
 
-def is_showing_flags() -> bool:
-    """Return whether the caller is inside ``showing_flags``."""
-    return _USER_NAMES.get() is not None
+def add_user_names(names: Iterable[str]) -> None:
+    """Leave these names too as they are, for the rest of the ``showing_flags`` block, if in one."""
+    user_names = _USER_NAMES.get()
+    if user_names is not None:
+        _USER_NAMES.set((*user_names, *names))
 
 
 def as_shown(text: str) -> str:

@@ -1,17 +1,18 @@
-"""The command's stdout and stderr. Their failure never stops the work."""
+"""Printing to the command's stdout and stderr, whose failure never stops the work."""
 
 import contextlib
 import io
 import os
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any, TextIO, cast
 
 from typer.core import TyperGroup
 
-from pta_surrogate._util.flags import as_shown
+from pta_surrogate._util.flags import as_shown, showing_flags
 from pta_surrogate._util.terminal import GuardedStream
-from pta_surrogate.errors import SurrogateError, printable
+from pta_surrogate.errors import ModelNotice, Notice, SurrogateError, printable
 
 
 class CommandFailed(SurrogateError):
@@ -42,9 +43,38 @@ def note(line: str) -> None:
     print(printable(as_shown(line)), file=sys.stderr)
 
 
-def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        note(f"Warning: {warning}")
+def warn(messages: Iterable[str]) -> None:
+    """Print each message on stderr, as a warning."""
+    for message in messages:
+        note(f"Warning: {message}")
+
+
+def show_warnings_plainly() -> None:
+    """Show each ``Notice`` as a plain note, without the line of our source that gave it.
+
+    Call this inside ``warnings.catch_warnings``, which undoes it.
+    """
+    usual_showwarning = warnings.showwarning
+
+    def showwarning(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
+        if issubclass(category, ModelNotice):  # the result shows these beside their models
+            return
+        # A worker thread is outside the main thread's block.
+        with showing_flags(user_names=sys.argv[1:]):
+            if issubclass(category, Notice):
+                note(f"Note: {message}")
+                return
+            text = "\n".join(map(printable, as_shown(str(message)).split("\n")))
+        usual_showwarning(text, category, printable(filename), lineno, file, line)
+
+    warnings.showwarning = showwarning
 
 
 @contextlib.contextmanager
@@ -104,6 +134,7 @@ def _discard_if_failed(guard: GuardedStream) -> None:
 
 @contextlib.contextmanager
 def _printable_usage_errors() -> Iterator[None]:
+    """Spell out the control characters in any usage error that the block raises."""
     try:
         yield
     except Exception as error:

@@ -1,98 +1,73 @@
-"""The arguments that the commands share."""
+"""The arguments and options that several commands share, each with its help text.
 
-from enum import StrEnum
+An option that only one command takes is declared beside that command.
+"""
+
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Option
+from typer.models import OptionInfo
 
-import pta_surrogate as ps
-from pta_surrogate.cli.study import read_if_study
-from pta_surrogate.errors import SettingsError
-
-
-class TailsName(StrEnum):
-    analytic = "analytic"
-    constant = "constant"
-    measured = "measured"
-    frozen = "frozen"
-
-
-class EquadName(StrEnum):
-    t2 = "t2"
-    tn = "tn"
-
-
-class FlowName(StrEnum):
-    default = "default"
-    paper = "paper"
-
-
-_CHAIN = (
-    "A la-forge core, a PTMCMC folder or chain, or a table (Feather, Parquet, netCDF, text); "
-    "several runs of one analysis; or a Ceffyl folder"
+CHAIN_FORMS = (
+    "A free-spectrum chain: a la-forge core, a PTMCMC folder or chain file, a table (Feather, "
+    "Parquet, netCDF or text), or a Ceffyl folder. Several runs of one analysis are pooled."
 )
+PULSAR_FORMS = "a folder of Feather pulsars, or an array file from the compress command"
 
-Chain = Annotated[list[Path], Argument(metavar="CHAIN...", help=f"{_CHAIN}.")]
-Source = Annotated[
-    list[Path], Argument(metavar="CHAIN...|SURROGATE.h5", help=f"{_CHAIN}; or a surrogate.")
-]
-Compared = Annotated[
+Chain = Annotated[list[Path], Argument(metavar="CHAIN...", help=CHAIN_FORMS)]
+ChainOrSurrogate = Annotated[
     list[Path],
-    Argument(
-        metavar="CHAIN...|SURROGATE.h5|STUDY.toml",
-        help=f"{_CHAIN}; a surrogate; or a TOML file of these arguments.",
-        is_eager=True,
-        callback=read_if_study,
-    ),
+    Argument(metavar="CHAIN...|SURROGATE.h5", help=f"{CHAIN_FORMS} Or a surrogate from fit."),
 ]
-READING = (
-    *("tspan", "bins", "burn", "process", "rho_prior", "rho_prior_kind"),
-    *("n_pulsars", "orf", "nmodel", "weights", "quantity", "draws"),
+
+# How to read a chain.
+
+READ_CHAIN_OPTIONS = (
+    "tspan",
+    "bins",
+    "burn",
+    "process",
+    "rho_prior",
+    "rho_prior_kind",
+    "n_pulsars",
+    "orf",
+    "nmodel",
+    "weights",
+    "quantity",
+    "draws",
 )
-"""The options that are arguments of ``read_chain``."""
+"""The options that are passed on to ``read_chain``, under the same names."""
+
 Tspan = Annotated[
     str | None,
     Option(metavar="T", help="The array's time span, such as 16.03yr or 505858001s."),
 ]
 Bins = Annotated[
     int | None,
-    Option(metavar="N", help="Keep the lowest N bins; the rest are integrated over their prior."),
+    Option(
+        metavar="N",
+        help="Keep the lowest N frequency bins. The rest are integrated over their prior.",
+    ),
 ]
 Burn = Annotated[
-    float | None, Option(metavar="FRACTION|ROWS", help="How much to drop from each run's start.")
+    float | None,
+    Option(metavar="FRACTION|ROWS", help="The burn-in to drop from the start of each run."),
 ]
 Process = Annotated[
-    str | None, Option(metavar="NAME", help="Which common spectrum, if the chain has several.")
+    str | None,
+    Option(metavar="NAME", help="Which common process to read, if the chain has several."),
 ]
 RhoPrior = Annotated[
     tuple[float, float] | None,
-    Option(metavar="LO HI", help="The bounds on log10 rho that the run used."),
+    Option(metavar="LO HI", help="The prior bounds on log10 rho that the run used."),
 ]
 RhoPriorKind = Annotated[
     str | None,
-    Option(metavar="KIND", help="uniform, or linearexp for an upper-limit run, if not on record."),
-]
-Nmodel = Annotated[
-    int | None, Option(metavar="I", help="In a hypermodel run, the model whose rows to take.")
-]
-Weights = Annotated[
-    str | None, Option(metavar="COLUMN", help="The sample weights, or none, if that is in doubt.")
-]
-Quantity = Annotated[
-    str | None,
-    Option(
-        metavar="NAME",
-        help="What the samples are, if their columns do not say: rho, h2omega, strain or psd, "
-        "with log10_ in front for logarithms.",
-    ),
-]
-Draws = Annotated[
-    str | None,
     Option(
         metavar="KIND",
-        help="joint if each row is one sample of all the bins, or marginal if each bin was drawn "
-        "alone. By default the samples decide.",
+        help="The run's prior on log10 rho, if the run does not record it: uniform, or linearexp "
+        "for an upper-limit run.",
     ),
 ]
 NPulsars = Annotated[
@@ -102,138 +77,96 @@ Orf = Annotated[
     str | None,
     Option(
         metavar="NAME",
-        help="The run's ORF, if the chain does not show it: curn, hd, monopole, dipole or other.",
+        help="The run's ORF, if the run does not record it: curn, hd, monopole, dipole or other.",
     ),
 ]
+Nmodel = Annotated[
+    int | None,
+    Option(metavar="I", help="For a hypermodel run, the index of the model whose rows to read."),
+]
+Weights = Annotated[
+    str | None,
+    Option(
+        metavar="COLUMN",
+        help="The column that holds the samples' weights, or none for unweighted samples. Needed "
+        "only if that is ambiguous.",
+    ),
+]
+Quantity = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="What the samples are, if their columns' names do not say: rho, h2omega, strain or "
+        "psd, with log10_ in front for logarithms.",
+    ),
+]
+Draws = Annotated[
+    str | None,
+    Option(
+        metavar="KIND",
+        help="joint if each row is one sample of all the bins, or marginal if each bin was drawn "
+        "separately. By default this is inferred from the samples.",
+    ),
+]
+
+# How to fit a surrogate.
+
 Tails = Annotated[
-    TailsName | None,
+    str | None,
     Option(
-        help="The likelihood outside the chain: analytic by default, and measured with --pulsars. "
-        "frozen is the paper's recipe."
+        metavar="KIND",
+        help="How the likelihood is extended outside the chain's samples: analytic (the default), "
+        "measured (the default with --pulsars), frozen (the paper's, which needs --pulsars), or "
+        "constant.",
     ),
 ]
-Flow = Annotated[FlowName | None, Option(help="The flow's settings: ours, or the paper's.")]
-Models = Annotated[
-    list[str] | None,
-    Option(
-        "--model",
-        "-m",
-        metavar="MODEL",
-        help="A name that the models command lists, 'powerlaw(gamma=13/3)', a sum with +, a table, "
-        "or a .py file, ours or PTArcade's, which is run; end it with @hd for another ORF. Repeat "
-        "it for each model; the first is the reference.",
-    ),
+Flow = Annotated[
+    str | None,
+    Option(metavar="NAME", help="The normalising flow's settings: default, or paper."),
 ]
-PULSARS = "a folder of Feather pulsars, or an array file from compress"
-Pulsars = Annotated[Path | None, Option(metavar="P", help=f"The chain's own pulsars: {PULSARS}.")]
-SampledPulsars = Annotated[Path, Option(metavar="P", help=f"The data: {PULSARS}.")]
-Verify = Annotated[
-    bool, Option("--verify", help="Add exact Bayes factors and posteriors, from --pulsars.")
-]
-Other = Annotated[
+Pulsars = Annotated[
     Path | None,
-    Option(metavar="SURROGATE.h5", help="A surrogate of the same data under a second ORF."),
-]
-OrfFactor = Annotated[
-    tuple[float, float] | None,
     Option(
-        metavar="LOG10 ERROR",
-        help="The Bayes factor of that surrogate's free-spectrum run over this one's.",
+        metavar="P",
+        help=f"The pulsars that the chain was sampled from: {PULSAR_FORMS}. The likelihood outside "
+        "the chain's samples is then measured on them.",
     ),
-]
-Noise = Annotated[
-    Path | None,
-    Option(metavar="FILE.json", help="The white-noise values; by default, those in the files."),
 ]
 DropNoise = Annotated[
     bool,
     Option(
         "--drop-noise",
-        help="Leave out the noise that the pulsars' files name and that is not modelled here, such "
-        "as DM variations. The results then say so.",
+        help="Leave out any noise that the pulsars' files name and this package does not model, "
+        "such as DM variations. The results then say so.",
     ),
 ]
-Equad = Annotated[
-    EquadName | None,
-    Option(help="t2 if EFAC scales EQUAD, tn if not. It overrides the names in the files."),
-]
-Hypermodel = Annotated[
-    bool,
-    Option(
-        "--hypermodel",
-        help="Also run HyperModel with PTMCMC on the surrogate. Needs the enterprise extra.",
-    ),
-]
-HypermodelDir = Annotated[
-    Path | None, Option(metavar="DIR", help="Do that, and keep the run in this new folder.")
-]
-Against = Annotated[
-    Path | None,
-    Option(metavar="DIR", help="Add the Bayes factors of your own full-likelihood hypermodel run."),
-]
-AgainstBurn = Annotated[
-    float | None,
-    Option(metavar="FRACTION|ROWS", help="That run's burn-in; a quarter by default."),
-]
-AgainstWeights = Annotated[
-    str | None, Option(metavar="W0,W1,...", help="That run's log_weights, if it had any.")
-]
-AgainstModels = Annotated[
-    str | None,
-    Option(
-        metavar="I,J,...",
-        help="That run's index for each -m, or - for one that it lacks. By default they are "
-        "matched by their parameters.",
-    ),
-]
-AgainstSoundOrder = Annotated[
-    bool,
-    Option(
-        "--against-sound-order",
-        help="Your word that the run was made by a released enterprise_extensions, which passes "
-        "each model its parameters in the right order.",
-    ),
-]
-Harmonic = Annotated[
-    list[Path] | None,
-    Option(
-        metavar="CHAIN",
-        help="Add Bayes factors by the learned harmonic mean. Give a full-likelihood run for each "
-        "-m, in order, or - for one that has none.",
-    ),
-]
-HarmonicBurn = Annotated[float | None, Option(metavar="FRACTION|ROWS", help="Those runs' burn-in.")]
+
+# How to run, and what to write.
+
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the workers of this dask scheduler.")
 ]
+Seed = Annotated[
+    int, Option(metavar="N", min=0, help="The random seed. The same seed gives the same result.")
+]
+Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 Json = Annotated[
     Path | None, Option("--json", metavar="OUT", help="Also write the result as JSON.")
 ]
 Report = Annotated[
-    Path | None, Option(metavar="OUT.html", help="Also write a report, with figures, as one file.")
+    Path | None,
+    Option(metavar="OUT.html", help="Also write a report, with its figures, as one HTML file."),
 ]
 Save = Annotated[
     Path | None,
-    Option(metavar="DIR", help="Also write the tables, figures, posteriors and report here."),
+    Option(
+        metavar="DIR",
+        help="Also write the tables, figures, posteriors and report into this folder.",
+    ),
 ]
-Ceffyl = Annotated[
-    Path | None, Option(metavar="DIR", help="Also write its marginals as a new Ceffyl folder.")
-]
-Seed = Annotated[int, Option(metavar="N", min=0, help="The same seed gives the same result.")]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Show no progress.")]
 
 
-def output(name: str) -> Any:
-    return Option("--output", "-o", metavar=name, help="The file to write.")
-
-
-def pulsars_to_use(
-    pulsars: Path | None, drop_noise: bool, quiet: bool
-) -> "Path | ps.PulsarArray | None":
-    """Return what --pulsars names, without its unmodelled noise if --drop-noise is given."""
-    if not drop_noise:
-        return pulsars
-    if pulsars is None:
-        raise SettingsError("--drop-noise applies to the pulsars. Give them with --pulsars.")
-    options: dict[str, Any] = {"drop_noise": True, "progress": not quiet}
-    return ps.compress(pulsars, **options)
+def output_file(metavar: str) -> OptionInfo:
+    """Return the ``--output`` option of a command that writes one file."""
+    option: OptionInfo = Option("--output", "-o", metavar=metavar, help="The file to write.")
+    return option

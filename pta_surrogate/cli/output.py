@@ -1,74 +1,48 @@
-"""What a command prints and writes, and the checks on where it writes."""
+"""Writing a command's files, and checking beforehand that they can be written."""
 
 import shlex
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pta_surrogate as ps
 from pta_surrogate._util.files import check_output, check_output_folder, expand_path, write_json
 from pta_surrogate._util.flags import json_as_shown
-from pta_surrogate.cli.console import CommandFailed, note, warn
+from pta_surrogate.cli.console import CommandFailed
 from pta_surrogate.errors import FileError, SurrogateError
 
 if TYPE_CHECKING:
     from pta_surrogate.evidence.provenance import Provenance
 
+_EXPORTED_FILES = ("comparison.h5", "comparison.json", "table.csv", "table.tex", "report.html")
+_EXPORTED_FOLDERS = ("figures", "posteriors")
 
-@dataclass(frozen=True)
-class Outputs:
-    """Where a comparison goes. ``inputs`` are the paths that it was made from."""
+
+@dataclass(frozen=True, kw_only=True)
+class OutputPaths:
+    """The values of --json, --report and --save."""
 
     json: Path | None
     report: Path | None
-    save: Path | None
-    inputs: list[Path | None]
+    save: Path | None = None
 
-    def check(self) -> None:
-        if (
-            self.json
-            and self.report
-            and expand_path(self.json).resolve() == expand_path(self.report).resolve()
-        ):
+    def check(self, inputs: Iterable[Path | None]) -> None:
+        """Raise unless each can be written, and overwrites neither an input nor another output."""
+        inputs = list(inputs)
+        if self.json and self.report and _resolved(self.json) == _resolved(self.report):
             raise FileError(f"--json and --report are both {self.json}. Give each its own file.")
-        for path in (self.json, self.report):
-            check_is_new(path, *self.inputs)
-        if self.save is not None:
-            check_output_folder(self.save)
-            if expand_path(self.save).is_dir():
-                for name in ("comparison.h5", "comparison.json", "table.csv", "table.tex"):
-                    check_is_new(self.save / name, *self.inputs)
-                check_is_new(self.save / "report.html", *self.inputs)
-                check_output_folder(self.save / "figures")
-                check_output_folder(self.save / "posteriors")
-
-    def deliver(self, comparison: "ps.Comparison") -> None:
-        """Write and show all that was found, and then raise if a model or an output failed."""
-
-        @cache
-        def with_provenance() -> "ps.Comparison":
-            return replace(comparison, provenance=provenance_of(self.inputs))
-
-        writers = [
-            Writer(self.json, lambda path: write_result_json(path, comparison.to_dict())),
-            Writer(self.save, lambda path: ps.export(with_provenance(), path)),
-            Writer(self.report, lambda path: ps.write_report(with_provenance(), path)),
-        ]
-        with writing_first(writers, comparison.failures.values()) as written:
-            print(comparison, flush=True)
-            warn(
-                f"{factor.numerator} against {factor.denominator} ({factor.method}) is not "
-                "trusted; the result says why."
-                for factor in comparison.bayes_factors
-                if not (factor.trusted or comparison.is_settled(factor))
-            )
-            for path in (self.save, self.report):
-                if path in written:
-                    note(f"Wrote {path}.")
+        check_output_file(self.json, inputs)
+        check_output_file(self.report, inputs)
+        if self.save is None:
+            return
+        check_output_folder(self.save)
+        if expand_path(self.save).is_dir():
+            for name in _EXPORTED_FILES:
+                check_output_file(self.save / name, inputs)
+            for name in _EXPORTED_FOLDERS:
+                check_output_folder(self.save / name)
 
 
 @dataclass(frozen=True)
@@ -77,6 +51,11 @@ class Writer:
 
     path: Path | None
     write: Callable[[Path], object]
+
+
+def json_writer(path: Path | None, content: dict[str, Any]) -> Writer:
+    """Return the writer of a result's JSON, with flags in its messages in place of keywords."""
+    return Writer(path, lambda target: write_json(target, json_as_shown(content)))
 
 
 @contextmanager
@@ -117,27 +96,30 @@ def writing_first(writers: Iterable[Writer], failures: Iterable[str] = ()) -> It
         raise CommandFailed(*reasons)
 
 
-def write_result_json(path: Path, content: dict[str, Any]) -> None:
-    """Write a result as JSON, with flags in its messages in place of keywords."""
-    write_json(path, json_as_shown(content))
+def command_provenance(inputs: Iterable[Path | None]) -> "Provenance":
+    """Return the running command line, with the checksum of each file that it read."""
+    from pta_surrogate.evidence.provenance import Provenance, checksums  # this waits for JAX
+
+    command = shlex.join(["pta-surrogate", *sys.argv[1:]])
+    return Provenance(command=command, inputs=checksums(_input_files(inputs)))
 
 
-def provenance_of(inputs: Iterable[Path | None]) -> "Provenance":
-    """Of the command that is running."""
-    from pta_surrogate.evidence.provenance import Provenance, checksums
-
-    return Provenance(shlex.join(["pta-surrogate", *sys.argv[1:]]), checksums(_files_in(inputs)))
-
-
-def check_is_new(output: Path | None, *inputs: Path | None) -> None:
-    """That it can be written, and is none of the inputs."""
+def check_output_file(output: Path | None, inputs: Iterable[Path | None]) -> None:
+    """Raise unless an output, if one is asked for, can be written and is none of the inputs."""
     if output is not None:
-        check_output(output, _files_in(inputs))
+        check_output(output, _input_files(inputs))
 
 
-def _files_in(inputs: Iterable[Path | None]) -> list[Path]:
-    from pta_surrogate.chains.formats.detection import files_read
+def _input_files(inputs: Iterable[Path | None]) -> list[Path]:
+    """Return the files that these paths stand for, such as a run's side files, or its pulsars."""
+    from pta_surrogate.chains.formats.detection import files_read  # this waits for NumPy
 
-    given = list(filter(None, inputs))
-    pulsars = [file for source in given for file in sorted(expand_path(source).glob("*.feather"))]
-    return [file for source in given for file in files_read(source)] + pulsars
+    sources = [source for source in inputs if source is not None]
+    files = [file for source in sources for file in files_read(source)]
+    for source in sources:
+        files += sorted(expand_path(source).glob("*.feather"))
+    return files
+
+
+def _resolved(path: Path) -> Path:
+    return expand_path(path).resolve()

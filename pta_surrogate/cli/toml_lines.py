@@ -1,11 +1,11 @@
-"""The lines on which a TOML file sets its keys, which ``tomllib`` does not record."""
+"""Finding the line on which a TOML file sets a key, which ``tomllib`` does not record."""
 
 import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-_LONGEST_STATEMENT = 500
-"""In lines. A statement is parsed again for each of its lines, so the search stops here."""
+_MAX_STATEMENT_LINES = 500
+"""A statement is parsed again for each of its lines, so the search stops here."""
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def _statements(text: str) -> Iterator[_Statement]:
         try:
             content = tomllib.loads("\n".join(pending))
         except (ValueError, RecursionError):
-            if len(pending) > _LONGEST_STATEMENT:
+            if len(pending) > _MAX_STATEMENT_LINES:
                 break
             continue
         if pending[0].lstrip().startswith("["):

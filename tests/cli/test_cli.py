@@ -89,6 +89,15 @@ def test_a_saved_surrogate_gives_the_chains_result(run, tmp_path):
         ("compare toy.h5 -m powerlaw(gamma=uniform(3,3)) --json out", "empty range"),
         ("compare toy.h5 -m negative.py --json out", "negative power"),
         ("compare toy.h5 -m powerlaw --bins 3", "--bins cannot apply"),
+        ("compare toy.h5 -m powerlaw --flow paper", "--flow cannot apply"),
+        ("compare toy.h5 -m powerlaw --tails constant", "--tails constant cannot apply"),
+        ("compare toy.h5 -m powerlaw --tails frozen", "--pulsars"),
+        ("compare toy.h5 -m powerlaw --tails long", "Unknown tails 'long'"),
+        ("compare toy.h5 -m powerlaw --sampler quick", "batched"),
+        ("compare toy.h5 -m powerlaw --method guess", "Unknown method 'guess'"),
+        ("compare toy.h5 -m powerlaw -m powerlaw", "Two models are named powerlaw"),
+        ("compare run.feather --tspan 15yr -m powerlaw --flow deep", "paper"),
+        ("fit run.feather --tspan 15yr --flow deep -o out", "paper"),
         ("compare toy.h5 -m powerlaw --hypermodel --json out", "two models"),
         ("compare toy.h5 -m powerlaw -m lognormal --hypermodel-dir out", "out"),
         ("compare toy.h5 -m powerlaw -m lognormal --against run.feather", "not a hypermodel run"),
@@ -152,7 +161,7 @@ def test_the_demo_gives_the_exact_answers_without_enterprise_or_la_forge(tmp_pat
     done = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "60 of the 67 pulsars" in done.stdout
     assert "Warning" not in done.stderr
-    assert '"answer">The data favour powerlaw over' in (tmp_path / "out.html").read_text()
+    assert '"answer">powerlaw is favoured over' in (tmp_path / "out.html").read_text()
     factors = json.loads((tmp_path / "out.json").read_text())["bayes_factors"]
     for factor, exact in zip(factors, [-3.43, -2.24], strict=True):  # from the full likelihood
         assert factor["trusted"]

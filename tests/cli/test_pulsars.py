@@ -1,8 +1,11 @@
 import json
+from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 import pytest
 
+import pta_surrogate as ps
 from tests import pulsars
 
 
@@ -25,6 +28,53 @@ def test_from_pulsars_to_exact_bayes_factors(run, array, tmp_path):
     for row, method in zip(stored["bayes_factors"], ("nested", "exact"), strict=True):
         assert (row["method"], row["trusted"]) == (method, True)
         assert abs(row["log10_bf"] - (ln_z[1] - ln_z[0]) / np.log(10)) < 0.01 + 3 * row["error"]
+
+
+@pytest.fixture
+def files(array, gibbs_run, command):
+    """The toy pulsars and their chain, as files in the command's folder."""
+    array.save("array.npz")
+    gibbs_run.save("run.core")
+
+
+def numbers(result):
+    return {key: result[key] for key in ("models", "bayes_factors", "ranking", "surrogate")}
+
+
+@pytest.mark.long
+def test_a_chain_its_saved_surrogate_and_python_give_the_same_numbers(command, files):
+    models = ["powerlaw(gamma=4)", "powerlaw(gamma=0.5)"]
+    options = f"-m {models[0]} -m {models[1]} --pulsars array.npz --verify --seed 2 -q"
+    assert command("fit run.core --seed 2 -o alone.h5")[0] == 0
+    assert ps.SurrogateLikelihood.load("alone.h5").record.tails == "analytic"
+    assert command(f"compare run.core {options} --json chain.json")[0] == 0
+    assert command(f"compare alone.h5 {options} --json saved.json")[0] == 0
+    chain = ps.read_chain("run.core")
+    ps.compare(chain, models, pulsars="array.npz", verify=True, seed=2).to_json("python.json")
+
+    from_chain, from_saved, from_python = (
+        json.loads(Path(f"{name}.json").read_text()) for name in ("chain", "saved", "python")
+    )
+    assert from_chain["surrogate"]["tails"] == "measured"
+    assert [row["method"] for row in from_chain["bayes_factors"]] == ["nested", "exact"]
+    assert numbers(from_chain) == numbers(from_saved) == numbers(from_python)
+
+
+@pytest.mark.long
+def test_one_command_runs_the_papers_recipe(command, files, array):
+    models = "-m powerlaw(gamma=4) -m powerlaw(gamma=3)"
+    recipe = "--flow paper --tails frozen --pulsars array.npz --sampler paper"
+    status, _, err = command(f"compare run.core {models} {recipe} -q --json out.json")
+    assert status == 0, err
+    result = json.loads(Path("out.json").read_text())
+    assert result["surrogate"]["tails"] == "frozen"
+    assert result["surrogate"]["flow"] == asdict(ps.FlowSettings.named("paper"))
+    assert result["sampler"] == asdict(ps.SamplerSettings.named("paper"))
+    assert result["sampler"]["engine"] == "blackjax-nss"
+
+    (factor,) = result["bayes_factors"]
+    ln_z = [pulsars.evidence(pulsars.reference(array), gamma)[0] for gamma in (4, 3)]
+    assert abs(factor["log10_bf"] - (ln_z[1] - ln_z[0]) / np.log(10)) < 3 * factor["error"] < 3
 
 
 @pytest.mark.parametrize(

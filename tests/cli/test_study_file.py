@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
+from pta_surrogate._util.flags import json_as_shown, showing_flags
 from tests import toy
 
 STUDY = """\
@@ -38,7 +39,7 @@ def study(command, saved):
 def test_models_gives_formulas_priors_and_sources(command):
     status, out, _ = command("models")
     entries = {block.partition(":")[0]: block for block in out.split("\n\n")}
-    assert (status, "mean [-15.61492963, 4.70709637]" in entries["smbhb"]) == (0, True)
+    assert (status, "mean [-15.61, 4.707]" in entries["smbhb"]) == (0, True)
     for name, model in ps.CATALOGUE.items():
         assert all(
             f"{key} ~ {prior}" in entries[name] or model.is_joint
@@ -56,7 +57,9 @@ def test_a_study_writes_all_but_its_failed_model(command, study):
     assert (list(stored["models"]), stored["seed"]) == (["a_b & c", "tabulated", "none"], 4)
     assert stored["bayes_factors"][0]["log10_bf"] == pytest.approx(0, abs=1e-9)
     loaded = ps.Comparison.load("paper/comparison.h5")
-    assert (loaded.to_dict(), f"{loaded}\n") == (stored, out)
+    with showing_flags():  # the saved file keeps the keywords, for Python
+        assert json_as_shown(loaded.to_dict()) == stored
+        assert f"{loaded}\n" == out
     assert loaded.provenance.command.startswith("pta-surrogate compare study/study.toml -m none")
     assert {"study/toy.h5", "study/fixed.txt"} <= loaded.provenance.inputs.keys()
     for name in ("report.html", "table.tex", "table.csv", "figures/spectrum_h2omega.pdf"):
@@ -93,6 +96,8 @@ def test_a_faulty_study_is_refused(command, study, text, message):
         "seed = -1",
         "bins = 'many'",
         "tails = 'long'",
+        "sampler = 'quick'",
+        "methods = 3",
         "tspan = 'soon'",
         "rho-prior-kind = 'flat'",
         "json = 'absent/out.json'",
@@ -124,6 +129,10 @@ def test_a_faulty_model_among_several_is_given_its_own_line(command, models):
     [
         ("quantity = 'log10_h2omega'", "--quantity cannot apply"),
         ("draws = 'joint'", "--draws cannot apply"),
+        ("verify = true", "--verify needs the chain's pulsars"),
+        ("flow = 'paper'", "--flow cannot apply"),
+        ("methods = ['guess']", "Unknown method 'guess'"),
+        ("methods = 'guess'", "Unknown method 'guess'"),
         ("drop_noise = true", "--drop-noise applies to the pulsars"),
     ],
 )

@@ -30,9 +30,9 @@ def open_fits(file: SourceFile) -> RawChain:
     with _open_first_table(file) as (extension, table):
         names = [usual_case(name) for name in table.columns.names]
         suits_la_forge = extension == 1 and _is_small_table_of_numbers(table)
-    loaded = load_fits_chain(file.content) if suits_la_forge else None
 
     def read(columns: list[int]) -> np.ndarray:
+        loaded = load_fits_chain(file.content) if suits_la_forge else None
         return _read_with_astropy(file, columns) if loaded is None else loaded.samples[:, columns]
 
     return add_side_files(file.path, RawChain(f"FITS chain {file.path}", names, read))

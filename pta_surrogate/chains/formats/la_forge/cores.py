@@ -34,6 +34,8 @@ from pta_surrogate.errors import ChainError
 _METADATA_KEYS = frozenset({"label", "burn", "chaindir", "chainpath", "runtime_info"})
 """The entries that ``Core.save`` writes in the group ``metadata``."""
 _FLOAT_BYTES = 8
+_MAX_BYTES_LOADED_WHOLE = 2**28
+"""Of a larger core only the needed columns are read, in half the time and far less memory."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,7 @@ def _is_safe_to_load(hdf5: h5py.File) -> bool:
     return (
         has_usual_metadata
         and fits_in_memory(*hdf5["chain"].shape)
-        and total_bytes <= limits.MAX_VALUES * _FLOAT_BYTES
+        and total_bytes <= _MAX_BYTES_LOADED_WHOLE
     )
 
 
@@ -146,7 +148,14 @@ def _open_with_la_forge(file: SourceFile, header: _CoreHeader) -> RawChain | Non
             core = core_class(corepath=str(file.path))
     except Exception:  # h5py then reads the parts that we need, or fails with the real cause
         return None
-    return _describe_core(core, f"la-forge core {file.path}", header.names)
+    raw = _describe_core(core, f"la-forge core {file.path}", header.names)
+    unread = [raw.read]
+
+    def read(columns: list[int]) -> np.ndarray:
+        """Let go of la-forge's copy after one read, or a pool of cores would hold them all."""
+        return unread.pop()(columns) if unread else _read_columns(file, columns)
+
+    return replace(raw, read=read)
 
 
 def _open_with_h5py(file: SourceFile, header: _CoreHeader) -> RawChain:
@@ -156,13 +165,6 @@ def _open_with_h5py(file: SourceFile, header: _CoreHeader) -> RawChain:
     ASCII (a label such as "γ = 13/3"), or is damaged in a part that we do not need. And it cannot
     read a few columns of a core that is too large to hold whole.
     """
-
-    def read(columns: list[int]) -> np.ndarray:
-        rising_columns, order = np.unique(columns, return_inverse=True)  # as h5py needs them
-        with h5py.File(file.content, "r") as hdf5:
-            limits.check_table(file.path, len(hdf5["chain"]), read=len(columns))
-            return np.asarray(hdf5["chain"][:, rising_columns])[:, order]
-
     with h5py.File(file.content, "r") as hdf5:
 
         def read_text(key: str) -> str:
@@ -172,7 +174,7 @@ def _open_with_h5py(file: SourceFile, header: _CoreHeader) -> RawChain:
         return RawChain(
             origin=f"la-forge core {file.path}",
             names=header.names,
-            read=read,
+            read=partial(_read_columns, file),
             priors=read_text("priors"),
             frequencies=np.ravel(hdf5["rn_freqs"][()]) if "rn_freqs" in hdf5 else None,
             runtime_info=read_text("metadata/runtime_info"),
@@ -182,6 +184,13 @@ def _open_with_h5py(file: SourceFile, header: _CoreHeader) -> RawChain:
             },
             is_core=True,
         )
+
+
+def _read_columns(file: SourceFile, columns: list[int]) -> np.ndarray:
+    rising_columns, order = np.unique(columns, return_inverse=True)  # as h5py needs them
+    with h5py.File(file.content, "r") as hdf5:
+        limits.check_table(file.path, len(hdf5["chain"]), read=len(columns))
+        return np.asarray(hdf5["chain"][:, rising_columns])[:, order]
 
 
 def _describe_core(core: CoreLike, origin: str, names: list[str]) -> RawChain:

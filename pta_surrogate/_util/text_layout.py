@@ -38,14 +38,6 @@ class Layout:
     rows: list[list[str]]
 
     @property
-    def mark(self) -> str | None:  # OLD NAME
-        return self.delimiter
-
-    @property
-    def filled(self) -> int:  # OLD NAME
-        return self.filled_width
-
-    @property
     def decimal_point(self) -> str:
         """The character that the numbers use as their decimal point."""
         numbers = (cell for cell in self.rows[-1] if parse_number(cell) is not None)

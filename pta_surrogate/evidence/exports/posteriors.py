@@ -3,7 +3,7 @@
 import io
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -83,22 +83,3 @@ class PosteriorDraws:
             "inference_library": "pta-surrogate",
             "inference_library_version": __version__,
         }
-
-
-def _draws_of(result: Any) -> PosteriorDraws:  # OLD NAME
-    return PosteriorDraws(
-        name=result.name,
-        samples=result.samples,
-        priors=result.model.priors,
-        ln_z=result.ln_z,
-        ln_z_error=result.ln_z_error,
-        frequencies=result.surrogate.chain.frequencies if result.surrogate else None,
-    )
-
-
-def write_core_of(path: PathLike, result: Any) -> None:  # OLD NAME
-    _draws_of(result).to_core(path)
-
-
-def write_netcdf_of(path: PathLike, result: Any) -> None:  # OLD NAME
-    _draws_of(result).write_netcdf(path)

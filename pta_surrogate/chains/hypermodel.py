@@ -15,8 +15,9 @@ from pta_surrogate.chains.formats.detection import open_source, reading
 from pta_surrogate.chains.formats.la_forge.export import save_core, set_records
 from pta_surrogate.chains.formats.raw import PTMCMC_COLUMNS, RUN_STARTS, ChainSource, RawChain
 from pta_surrogate.chains.parameter_order import find_order_doubts, vector_name
-from pta_surrogate.chains.rows import replayed, rows_to_burn
-from pta_surrogate.chains.runtime_info import models_in, settings_in
+from pta_surrogate.chains.quality.repeats import find_replayed_rows
+from pta_surrogate.chains.runtime_info import parse_model_signals, parse_settings
+from pta_surrogate.chains.steps.rows import rows_to_burn
 from pta_surrogate.errors import ChainError, Notice, SettingsError, SurrogateError
 
 if TYPE_CHECKING:
@@ -151,7 +152,7 @@ class HypermodelRun:
             _check_has_nmodel(raw, self.origin)
             rows = np.asarray(raw.read_named(names), float)
         key_columns = [names.index(name) for name in _key_column_names(raw)]
-        rows = rows[~replayed(rows[:, key_columns])]
+        rows = rows[~find_replayed_rows(rows[:, key_columns])]
         rows = rows[: self.burn + len(self.index)]  # a live run may have grown since
         if not np.array_equal(np.rint(rows[self.burn :, names.index("nmodel")]), self.index):
             raise ChainError(f"The samples in {self.origin} have changed since they were read.")
@@ -210,7 +211,7 @@ def read_hypermodel(
         origin = f"the {raw.origin}" if path is None else str(source)
         _check_has_nmodel(raw, origin)
         rows = raw.read_named(_key_column_names(raw))
-        rows = rows[~replayed(rows)]
+        rows = rows[~find_replayed_rows(rows)]
         models = _recorded_models(raw)
         recorded_weights = raw.read_ln_weights()
 
@@ -289,14 +290,14 @@ def _count_independent_rows(series: np.ndarray) -> float:
 def _recorded_models(raw: RawChain) -> dict[int, RunModel]:
     """Describe each model from enterprise's summary, or else from la-forge's lists of names."""
     models = {}
-    for index, signals in models_in(raw.runtime_info).items():
+    for index, signals in parse_model_signals(raw.runtime_info).items():
         models[index] = RunModel(
             settings={name: text for signal in signals for name, text in signal.settings.items()},
             correlated=any(signal.correlated for signal in signals),
         )
     if models:
         return models
-    priors = settings_in(raw.priors)
+    priors = parse_settings(raw.priors)
     for index, names in raw.models.items():
         models[index] = RunModel(settings={str(name): priors.get(name, "") for name in names})
     return models

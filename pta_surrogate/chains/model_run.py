@@ -12,9 +12,10 @@ from pta_surrogate.chains.formats.raw import RUN_STARTS, ChainSource, RawChain
 from pta_surrogate.chains.hypermodel import RunModel
 from pta_surrogate.chains.parameter_order import vector_name
 from pta_surrogate.chains.prior_text import PriorKind, parse_prior
-from pta_surrogate.chains.rows import replayed, rows_to_burn
-from pta_surrogate.chains.runtime_info import settings_in, signals_in
-from pta_surrogate.chains.weights import Weights
+from pta_surrogate.chains.quality.repeats import find_replayed_rows
+from pta_surrogate.chains.runtime_info import parse_settings, parse_signals
+from pta_surrogate.chains.steps.rows import rows_to_burn
+from pta_surrogate.chains.steps.weights import WeightsColumn
 from pta_surrogate.errors import ChainError
 
 _MIN_ROWS = 400
@@ -72,14 +73,14 @@ def read_model_run(source: ChainSource, burn: float | None) -> ModelRun:
         density_columns, parameter_columns = _classify_columns(raw)
         values = np.asarray(raw.read([*density_columns.values(), *parameter_columns]), float)
     first_parameter = len(density_columns)
-    values = values[~replayed(values[:, first_parameter:])]
+    values = values[~find_replayed_rows(values[:, first_parameter:])]
     burn_rows = _count_burn_rows(raw, values, burn)
     ln_densities = dict(zip(density_columns, values[burn_rows:, :first_parameter].T, strict=True))
     samples = values[burn_rows:, first_parameter:]
 
-    signals = signals_in(raw.runtime_info)
+    signals = parse_signals(raw.runtime_info)
     recorded = {name: text for signal in signals for name, text in signal.settings.items()}
-    recorded |= settings_in(raw.priors)
+    recorded |= parse_settings(raw.priors)
     constants = {
         name: text
         for name, text in recorded.items()
@@ -117,7 +118,7 @@ def _classify_columns(raw: RawChain) -> tuple[dict[_Density, int], list[int]]:
     names = [name.lower() for name in raw.names]
     if "nmodel" in names:
         raise ChainError(f"The {raw.origin} is a hypermodel run. Give it to `against=`.")
-    weights = Weights.among(raw.names, None)
+    weights = WeightsColumn.among(raw.names, None)
     if weights:
         raise ChainError(
             f"The {raw.origin} has weights, in {weights.name}. The harmonic mean needs equally "

@@ -18,7 +18,7 @@ import numpy as np
 
 from pta_surrogate.chains.formats.raw import RawChain
 from pta_surrogate.chains.prior_text import PriorKind, parse_prior
-from pta_surrogate.chains.runtime_info import models_in
+from pta_surrogate.chains.runtime_info import parse_model_signals
 from pta_surrogate.errors import SettingsError
 
 ORDER_CHECKED = "pta-surrogate checks the order of this model's parameters."
@@ -49,7 +49,7 @@ def own_orders(runtime_info: str, listed: Mapping[int, Sequence[str]]) -> dict[i
         listed: la-forge's list of each model's ``param_names``, used if there is no summary.
     """
     orders = {}
-    for index, signals in models_in(runtime_info).items():
+    for index, signals in parse_model_signals(runtime_info).items():
         settings = {name: text for signal in signals for name, text in signal.settings.items()}
         kinds = {name: parse_prior(text).kind for name, text in settings.items()}
         orders[index] = sorted(name for name in kinds if kinds[name] is not PriorKind.CONSTANT)
@@ -79,7 +79,7 @@ def summary_shows_sound_order(runtime_info: str) -> bool:
     version = re.search(r"^enterprise_extensions v(\d+)\.(\d+)\.(\d+)", runtime_info, re.MULTILINE)
     if version and tuple(map(int, version.groups())) < _LAST_SOUND_RELEASE:
         return True
-    return runtime_info.count(ORDER_CHECKED) >= max(len(models_in(runtime_info)), 1)
+    return runtime_info.count(ORDER_CHECKED) >= max(len(parse_model_signals(runtime_info)), 1)
 
 
 def vector_name(column: str) -> str:

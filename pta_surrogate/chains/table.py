@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pta_surrogate.chains.chain import FreeSpectrumChain
-from pta_surrogate.chains.columns import element, listed
+from pta_surrogate.chains.columns import element_name, list_names
 from pta_surrogate.chains.formats.detection import open_source, reading
 from pta_surrogate.chains.formats.raw import ChainSource
-from pta_surrogate.chains.read import sources_in
-from pta_surrogate.chains.rows import row_keys
+from pta_surrogate.chains.quality.repeats import row_keys
+from pta_surrogate.chains.read import list_sources
 from pta_surrogate.errors import ChainError, PulsarError
 
 
@@ -23,8 +23,8 @@ def read_table(
         names: the parameters of the full likelihood, which must be exactly the run's.
         chain: the free spectrum, whose rows are looked for in the source.
     """
-    all_rows = np.concatenate([_read_parameters(run, names, chain) for run in sources_in(source)])
-    rho_columns = [names.index(element(column)) for column in chain.columns]
+    all_rows = np.concatenate([_read_parameters(run, names, chain) for run in list_sources(source)])
+    rho_columns = [names.index(element_name(column)) for column in chain.columns]
     rows = _select_rows_of_chain(all_rows, rho_columns, chain)
     if not np.array_equal(rows[:, rho_columns], chain.log10_rho):
         raise ChainError("The surrogate was not fitted to this chain. Give its own.")
@@ -52,17 +52,17 @@ def _read_parameters(
 ) -> np.ndarray:
     """Read the columns of these names from one run, burn-in included."""
     noise_names = [name for name, _ in chain.run.sampled] if chain.run else []
-    chain_names = {element(name) for name in (*chain.columns, *noise_names)}
+    chain_names = {element_name(name) for name in (*chain.columns, *noise_names)}
     with reading(source):
         raw = open_source(source)
-        column_of_name = {element(name): column for column, name in enumerate(raw.names)}
+        column_of_name = {element_name(name): column for column, name in enumerate(raw.names)}
         only_in_likelihood = set(names) - set(column_of_name)
         only_in_chain = chain_names - set(names)
         differences = []
         if only_in_likelihood:
-            differences.append(f"only the likelihood has {listed(only_in_likelihood)}")
+            differences.append(f"only the likelihood has {list_names(only_in_likelihood)}")
         if only_in_chain:
-            differences.append(f"only the chain has {listed(only_in_chain)}")
+            differences.append(f"only the chain has {list_names(only_in_chain)}")
         if differences:
             raise PulsarError(
                 f"The likelihood is not the chain's: {'; '.join(differences)}. Give the run's own "

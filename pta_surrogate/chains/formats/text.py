@@ -7,11 +7,11 @@ import numpy as np
 
 from pta_surrogate._util.text_layout import filled_cells
 from pta_surrogate._util.text_tables import TextTable
-from pta_surrogate.chains.bin_labels import header_of_numbers
 from pta_surrogate.chains.columns import usual_case
 from pta_surrogate.chains.formats import ptmcmc, ptmcmc_files
 from pta_surrogate.chains.formats.discovery import apply_ptmcmc_conventions
 from pta_surrogate.chains.formats.raw import LOG10_RHO_NAME, RawChain
+from pta_surrogate.chains.steps.bin_columns import header_of_numbers
 from pta_surrogate.errors import ChainError
 
 

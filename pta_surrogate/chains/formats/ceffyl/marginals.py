@@ -17,9 +17,9 @@ from pta_surrogate.chains.formats.ceffyl.densities import (
     read_folder,
 )
 from pta_surrogate.chains.formats.ceffyl.sources import CeffylSource
-from pta_surrogate.chains.metadata import TSPAN_ROUNDING, find_pulsars
 from pta_surrogate.chains.provenance import NO_CORRELATIONS, dropped_bins_assumption
-from pta_surrogate.chains.rho_prior import RhoPrior, given_prior
+from pta_surrogate.chains.rho_prior import RhoPrior, prior_from_bounds
+from pta_surrogate.chains.steps.metadata import TSPAN_ROUNDING, find_pulsars
 from pta_surrogate.errors import ChainError
 from pta_surrogate.units import YEAR, parse_tspan
 
@@ -62,7 +62,9 @@ def read_ceffyl_chain(
             f"`tspan=` is {tspan}, but the folder's first frequency gives "
             f"{tspan_seconds / YEAR:.3f} yr. Leave `tspan=` out."
         )
-    lower_bound = -np.inf if rho_prior is None else float(given_prior(rho_prior, 1, False).low[0])
+    lower_bound = (
+        -np.inf if rho_prior is None else float(prior_from_bounds(rho_prior, 1, False).low[0])
+    )
     log10_rho, prior = _shuffled_quantiles(densities, kept_bins, lower_bound)
     log10_rho.flags.writeable = False
     pulsar_count, pulsars_reason = find_pulsars("", (), n_pulsars)

@@ -19,7 +19,7 @@ from pta_surrogate.chains.formats.ceffyl.densities import (
     is_ceffyl_folder,
 )
 from pta_surrogate.chains.formats.ptmcmc_files import find_cold_chains
-from pta_surrogate.chains.orf import find_orf, named_orf
+from pta_surrogate.chains.steps.metadata import find_orf, orf_from_name
 from pta_surrogate.errors import ChainError
 from pta_surrogate.orfs import OTHER_ORF
 
@@ -130,4 +130,4 @@ def _sources_in_zip(path: Path) -> list[CeffylSource]:
 
 def _orf_of_word(word: str) -> str | None:
     """Return the ORF that a word of a folder's name stands for, such as ``cp`` or ``hd``."""
-    return _ABBREVIATIONS.get(word) or named_orf(f"{word}_")
+    return _ABBREVIATIONS.get(word) or orf_from_name(f"{word}_")

@@ -11,30 +11,26 @@ validation:
   anchors: warn
 nav:
   - index.md
-  - first.md
-  - Data:
-      - chains.md
-      - ceffyl.md
-      - pulsars.md
-  - Models:
+  - Tutorial:
+      - first.md
+  - How-to guides:
+      - data.md
       - models.md
-      - ptarcade.md
-      - tables.md
+      - pulsars.md
       - orfs.md
-  - Other libraries:
       - enterprise.md
-      - discovery.md
+      - jax.md
       - hypermodel.md
-  - Results:
-      - errors.md
-      - results.md
-  - Checks:
       - checking.md
       - study.md
-      - validation.md
   - Reference:
-      - method.md
-      - speed.md
-      - files.md
-      - limits.md
+      - chains.md
+      - model-files.md
+      - errors.md
+      - results.md
       - python.md
+      - files.md
+  - Method:
+      - method.md
+      - validation.md
+      - speed.md

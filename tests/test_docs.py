@@ -39,8 +39,8 @@ pytestmark = pytest.mark.long
 @pytest.fixture(autouse=True)
 def short_runs(monkeypatch):
     """Other tests check the numbers."""
-    few = partial(ps.SamplerSettings, live_points=200, max_runs=1)
-    monkeypatch.setattr("pta_surrogate.evidence.comparing.SamplerSettings", few)
+    few = ps.SamplerSettings(live_points=200, max_runs=1)
+    monkeypatch.setattr("pta_surrogate.evidence.options.DEFAULT_SAMPLER", few)
     short = partial(ps.sample_free_spectrum, bins=toy.BINS, samples=1000, chains=2)
     monkeypatch.setattr(ps, "sample_free_spectrum", short)
 
@@ -66,7 +66,7 @@ def stand_ins(tmp_path_factory, likelihood, unmeasured, gibbs_run, array, folder
     ps.SurrogateLikelihood.fit(ps.demo_chain()).to_ceffyl(here / "ng15_hd")
     (here / "my_model.py").write_text("from pta_surrogate import powerlaw as model")
     strings = re.search(
-        r"```\n(log10_Gmu.*?)```", (ROOT / "docs/tables.md").read_text("utf-8"), re.S
+        r"```\n(log10_Gmu.*?)```", (ROOT / "docs/model-files.md").read_text("utf-8"), re.S
     )
     (here / "strings.txt").write_text(strings[1])
     with h5py.File(here / "strings.h5", "w") as file:

@@ -1,6 +1,7 @@
 """Evidences, Bayes factors with their errors, and ``compare``, which gives them."""
 
 from pta_surrogate._util import float64  # noqa: F401
+from pta_surrogate._util.stored_record import StoredRecord
 from pta_surrogate.evidence.bayes_factor import BayesFactor
 from pta_surrogate.evidence.comparing import compare
 from pta_surrogate.evidence.comparison import Comparison
@@ -26,6 +27,7 @@ __all__ = [
     "OrfFactor",
     "Rank",
     "SamplerSettings",
+    "StoredRecord",
     "compare",
     "harmonic_evidence",
     "hypermodel_odds",

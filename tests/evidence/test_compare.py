@@ -10,7 +10,7 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 import pta_surrogate as ps
-from pta_surrogate.evidence.results import jeffreys
+from pta_surrogate.evidence.bayes_factor import jeffreys
 from tests import toy
 
 FIXED, FAINT = "powerlaw(gamma=13/3)", "powerlaw(log10_A=-17, gamma=3)"
@@ -81,7 +81,7 @@ def test_an_unseen_floor_gives_a_bound(comparison):
     assert factor.error_parts["tails"] > (factor.limit - factor.log10_bf) / 3
     assert (inverse.limit, inverse.error) == pytest.approx((-factor.limit, factor.error))
     assert 1 in factor.extrapolated_bins
-    for words in ("below its samples in bin", "only a bound", "would settle it"):
+    for words in ("below them in bin", "only a bound", "would settle it"):
         assert words in " ".join(factor.warnings)
 
 
@@ -101,7 +101,7 @@ def test_too_much_power_is_extrapolation_but_no_bound(comparison):
         None,
         (1, 2, 3, 4, 5),
     )
-    assert "above its samples" in factor.warnings[0]
+    assert "above them" in factor.warnings[0]
 
 
 def test_constant_tails_are_not_trusted_outside_the_chain(chain):
@@ -217,10 +217,28 @@ def test_bad_arguments(likelihood, chain):
         ((likelihood, []), "no model"),
         ((likelihood, ["powerlaw"] * 2), "Two models"),
         ((likelihood, [np.sin]), "from_psd"),
-        ((chain, ["powerlaw"]), "SurrogateLikelihood.fit"),
+        ((chain.log10_rho, ["powerlaw"]), "needs a likelihood or a chain"),
     ]:
         with pytest.raises(ps.SurrogateError, match=message):
             ps.compare(*arguments)
+
+
+def test_a_chain_is_fitted_only_once_its_other_inputs_are_sound(chain, likelihood):
+    model = "powerlaw(log10_A=-14.3, gamma=4)"
+    from_the_chain = ps.compare(chain, [model, FAINT])
+    assert from_the_chain.to_dict() == ps.compare(likelihood, [model, FAINT]).to_dict()
+
+    stuck = replace(chain, log10_rho=np.repeat(chain.log10_rho[:3], 1000, axis=0))
+    with pytest.raises(ps.ChainError, match="Too few samples"):
+        ps.compare(stuck, model)
+    with pytest.raises(ps.ModelError, match="Unknown model"):
+        ps.compare(stuck, "powerlow")
+
+
+@pytest.mark.parametrize("options", [{"flow": "paper"}, {"tails": "constant"}])
+def test_a_fitted_surrogate_takes_no_setting_of_the_fit(likelihood, options):
+    with pytest.raises(ps.SettingsError, match="cannot apply to it"):
+        ps.compare(likelihood, "powerlaw", **options)
 
 
 def test_the_json_and_the_table(comparison):
@@ -245,3 +263,18 @@ def test_the_json_and_the_table(comparison):
 def test_jeffreys_words():
     words = [jeffreys(value) for value in (0.49, -0.51, 0.99, 1.01, -1.99, 2.01)]
     assert words == ["inconclusive", "substantial", "substantial", "strong", "strong", "decisive"]
+
+
+@pytest.mark.parametrize(
+    ("log10_bf", "error", "verdict"),
+    [
+        (2.16, 0.1, "decisive for a"),
+        (2.16, 1.03, "strong to decisive for a"),
+        (-2.16, 2.0, "inconclusive to decisive for b"),
+        (0.3, 1.0, "inconclusive"),
+    ],
+)
+def test_a_verdict_allows_for_the_error(comparison, log10_bf, error, verdict):
+    factor = comparison.bayes_factors[0]
+    factor = replace(factor, numerator="a", denominator="b", log10_bf=log10_bf, error=error)
+    assert factor.verdict == verdict

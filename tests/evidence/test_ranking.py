@@ -11,13 +11,13 @@ import pta_surrogate as ps
 from pta_surrogate.evidence.prior_effects import prior_edges
 from tests import toy
 
-PRESSED = "powerlaw(gamma=4, log10_A=uniform(-18, -14.36))"
+AT_BOUND = "powerlaw(gamma=4, log10_A=uniform(-18, -14.36))"
 FIXED = "powerlaw(gamma=4, log10_A=-14.3)"
 
 
 @pytest.fixture(scope="module")
 def comparison(likelihood):
-    return ps.compare(likelihood, ["powerlaw", PRESSED, "smbhb", FIXED, "none"])
+    return ps.compare(likelihood, ["powerlaw", AT_BOUND, "smbhb", FIXED, "none"])
 
 
 def test_probabilities_follow_the_evidences(comparison):
@@ -28,7 +28,7 @@ def test_probabilities_follow_the_evidences(comparison):
     np.testing.assert_allclose([entry.probability for entry in ranks], softmax(ln_z))
     low, high = ranks[0].probability_range
     assert low < ranks[0].probability < high
-    assert comparison.answer.startswith(f"The data favour {FIXED} over ")
+    assert comparison.answer.startswith(f"{FIXED} is favoured over the next best, ")
     assert [row["model"] for row in comparison.to_dict()["ranking"]] == [r.name for r in ranks]
 
 
@@ -54,11 +54,20 @@ def test_the_occam_penalty_and_a_joint_prior_against_quadrature(comparison, like
     assert share == pytest.approx(occam["powerlaw"] / np.log(10), abs=0.11)
 
 
-def test_a_pressed_posterior_is_flagged(comparison):
+def test_a_posterior_at_a_prior_bound_is_flagged(comparison):
     assert not comparison.models["powerlaw"].prior_edges
-    edges = comparison.bayes_factor(PRESSED, "powerlaw").prior_edges
-    assert edges == ((PRESSED, "log10_A", "upper edge"),)
-    assert "log10_A (upper edge)" in " ".join(str(comparison).split())
+    edges = comparison.bayes_factor(AT_BOUND, "powerlaw").prior_edges
+    assert edges == ((AT_BOUND, "log10_A", "upper edge"),)
+    sentence = "The posterior of log10_A piles up at its upper prior bound, -14.36."
+    assert sentence in " ".join(str(comparison).split())
+
+
+def test_a_gaussian_prior_has_a_tail_and_no_bound(likelihood):
+    comparison = ps.compare(likelihood, ["powerlaw(gamma=4, log10_A=normal(-15.3, 0.3))", "none"])
+    text = " ".join(str(comparison).split())
+    assert "The posterior of log10_A lies in the upper tail of its prior." in text
+    assert "in its tail" in text
+    assert "prior bound" not in text
 
 
 @pytest.mark.parametrize(

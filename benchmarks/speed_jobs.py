@@ -120,7 +120,7 @@ def posterior_ceffyl(folder: str) -> dict:
     from ceffyl.Sampler import setup_sampler
     from real_enterprise import mend_enterprise
 
-    from pta_surrogate.chains.diagnostics import effective_samples
+    from pta_surrogate._util.sample_statistics import mcmc_effective_samples
 
     mend_enterprise()
     np.random.seed(0)
@@ -130,7 +130,7 @@ def posterior_ceffyl(folder: str) -> dict:
         sampler = setup_sampler(ceffyl, out, ceffyl.ln_likelihood, ceffyl.ln_prior, **options)
         seconds, _ = timed(lambda: sampler.sample(np.array([-14.0, 3.5]), 40_000))
         rows = np.loadtxt(f"{out}/chain_1.txt")[:, :2]
-    effective = effective_samples(rows[len(rows) // 4 :]).min()
+    effective = mcmc_effective_samples(rows[len(rows) // 4 :]).min()
     return {"seconds": seconds * EFFECTIVE_SAMPLES / effective, "effective": effective}
 
 

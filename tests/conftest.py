@@ -105,7 +105,7 @@ def study_array(tmp_path_factory):
     """A file of enough pulsars for a study's S/N. Tests that share it share their compiled code."""
     from pta_surrogate.timing.simulation import Realisation, synthetic_array
 
-    dice = Realisation.thrown(*synthetic_array(20, 6), np.random.default_rng(0))
+    dice = Realisation.draw(*synthetic_array(20, 6), np.random.default_rng(0))
     dice.with_signal(np.full(5, -8.0)).save(file := tmp_path_factory.mktemp("study") / "array.npz")
     return file
 
@@ -119,12 +119,12 @@ def stored():
 @pytest.fixture(scope="session")
 def models_utils():
     """PTArcade's, without its takeover of logging."""
-    from pta_surrogate.spectra.model_file import _logging_kept
+    from pta_surrogate.spectra.user_code.model_file import preserve_logging
 
     if importlib.util.find_spec("ptarcade") is None:
         pytest.skip("PTArcade is not installed; it needs a Python below 3.13")
 
-    with _logging_kept():
+    with preserve_logging():
         return importlib.import_module("ptarcade.models_utils")
 
 

@@ -4,6 +4,7 @@ The Python API, the command and the simulation study all call it. It has three s
 ``validate_inputs``, ``prepare_likelihood`` and ``run_comparison``.
 """
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,8 +13,9 @@ from threadpoolctl import threadpool_limits
 from pta_surrogate._util.arguments import valid_seed
 from pta_surrogate._util.files import PathLike
 from pta_surrogate._util.progress import progress_stage
-from pta_surrogate.bridges import PulsarSource, give_notice
+from pta_surrogate.bridges import PulsarSource
 from pta_surrogate.chains import FreeSpectrumChain, HypermodelRun
+from pta_surrogate.errors import ModelNotice
 from pta_surrogate.evidence.comparison import Comparison
 from pta_surrogate.evidence.inputs import ValidatedInputs, validate_inputs
 from pta_surrogate.evidence.methods.base import MethodResult, Refinement
@@ -23,7 +25,6 @@ from pta_surrogate.evidence.options import (
     CompareOptions,
     HarmonicSources,
     HypermodelSettings,
-    Scheduler,
     sampler_settings,
 )
 from pta_surrogate.evidence.orf_factors import OrfFactor, OrfOffset
@@ -31,9 +32,10 @@ from pta_surrogate.evidence.parallel import SamplingTask, start_sampling
 from pta_surrogate.evidence.results import ModelResult
 from pta_surrogate.evidence.scoring import confirm_by_plain_calls
 from pta_surrogate.likelihood import SpectrumLikelihood
+from pta_surrogate.spectra import Model
 from pta_surrogate.spectra.spectrum import Spectrum
 from pta_surrogate.surrogate import FlowSettings, SurrogateLikelihood
-from pta_surrogate.timing.dropped_noise import dropped_noise_faults
+from pta_surrogate.timing.noise.dropped import dropped_noise_faults
 
 
 def compare(
@@ -83,7 +85,8 @@ def compare(
             error. With ``pulsars`` it is computed.
         keep_going: list a model that fails in the result's ``failures``, and do not raise.
         seed: a model's evidence depends on this and on its name, not on the other models.
-        sampler: settings of nested sampling, or "batched" (ours), "blackjax" or "paper".
+        sampler: settings of nested sampling, or the name "blackjax" (the default), "batched" or
+            "paper".
         scheduler: a dask scheduler's address, a cluster or a client, to sample the models on.
         progress: show progress on stderr.
     """
@@ -106,9 +109,16 @@ def compare(
         progress=progress,
     )
     inputs = validate_inputs(likelihood, models, options)
-    origins = [model.origin for model in inputs.problem.models if model.origin]
-    give_notice(dict.fromkeys(note for origin in origins for note in origin.notes))
+    _announce_model_notes(inputs.problem.models)
     return run_comparison(prepare_likelihood(likelihood, inputs), inputs)
+
+
+def _announce_model_notes(models: list[Model]) -> None:
+    """Give one notice of all that was dropped from other libraries' models, or assumed."""
+    origins = [model.origin for model in models if model.origin]
+    notes = dict.fromkeys(note for origin in origins for note in origin.notes)
+    if notes:
+        warnings.warn(" ".join(notes), ModelNotice, stacklevel=3)
 
 
 def prepare_likelihood(
@@ -249,12 +259,3 @@ def _notes(
     if reference != given_reference:
         notes.append(f"{given_reference} failed, so the reference is {reference}.")
     return tuple(dict.fromkeys(notes))
-
-
-def as_planned(likelihood, plan, seed, progress):  # type: ignore  # OLD NAME
-    return prepare_likelihood(likelihood, plan.inputs)
-
-
-def carry_out(plan, likelihood, seed, sampler, progress):  # type: ignore  # OLD NAME
-    problem = replace(plan.inputs.problem, options=replace(plan.inputs.problem.options, seed=seed))
-    return run_comparison(likelihood, replace(plan.inputs, problem=problem))

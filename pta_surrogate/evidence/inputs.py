@@ -23,8 +23,8 @@ from pta_surrogate.spectra.verification import verify_model
 from pta_surrogate.surrogate import FlowSettings, SurrogateLikelihood
 from pta_surrogate.surrogate.tails import check_tails, tails_kind
 from pta_surrogate.timing import PulsarArray
+from pta_surrogate.timing.chain_match import fill_metadata_from_pulsars
 from pta_surrogate.timing.full import FullLikelihood
-from pta_surrogate.timing.records import fill_metadata_from_pulsars
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -146,7 +146,7 @@ def _check_source(
     for keyword in ("tails", "flow", "pulsars", "other"):
         if getattr(options, keyword) is not None:
             raise SettingsError(
-                f"{keyword}= applies only to a chain or a surrogate, and this likelihood is a "
+                f"`{keyword}=` applies only to a chain or a surrogate, and this likelihood is a "
                 f"{type(source).__name__}. Leave it out."
             )
     return None

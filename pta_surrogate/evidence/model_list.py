@@ -14,8 +14,8 @@ from pta_surrogate.bridges import ModelSource, resolve_model
 from pta_surrogate.errors import ModelError, ModelFileError, Notice, SurrogateError
 from pta_surrogate.likelihood import SpectrumSetup
 from pta_surrogate.spectra import Model
-from pta_surrogate.spectra.text import Located
-from pta_surrogate.spectra.tracebacks import summary_of
+from pta_surrogate.spectra.model_text import ModelText
+from pta_surrogate.spectra.user_code.tracebacks import error_summary
 
 ModelSources = ModelSource | Iterable[ModelSource] | Mapping[str, ModelSource]
 """One model, several, or a dict of them under the names to show."""
@@ -44,7 +44,7 @@ class Failures:
             if isinstance(error, SurrogateError):
                 self.errors[name] = error
             else:
-                self.errors[name] = ModelError(f"{name} failed with {summary_of(error)}.")
+                self.errors[name] = ModelError(f"{name} failed with {error_summary(error)}.")
                 self.errors[name].__cause__ = error
 
     def raise_if_any(self) -> None:
@@ -92,7 +92,7 @@ def resolve_models(
     counts = Counter(model.name for model in models.values())
     for place, model in models.items():
         name, source = given[place]
-        has_own_name = name or isinstance(source, Model | str | Located | os.PathLike)
+        has_own_name = name or isinstance(source, Model | str | ModelText | os.PathLike)
         is_numbered = counts[model.name] > 1 and not has_own_name
         names[place] = f"{model.name}#{place}" if is_numbered else model.name
 
@@ -111,13 +111,13 @@ def _with_given_names(sources: ModelSources) -> list[tuple[str, ModelSource]]:
         given = [(str(name), source) for name, source in sources.items()]
     elif isinstance(sources, Iterable) and not isinstance(sources, str):
         # A generator may never end.
-        given = [("", source) for source in itertools.islice(sources, limits.MODELS + 1)]
+        given = [("", source) for source in itertools.islice(sources, limits.MAX_MODELS + 1)]
     else:
         given = [("", sources)]
-    if len(given) > limits.MODELS:
+    if len(given) > limits.MAX_MODELS:
         raise ModelError(
-            f"There are over {limits.MODELS} models, the limit. Compare them in groups, each with "
-            "the same first model."
+            f"There are over {limits.MAX_MODELS} models, the limit. Compare them in groups, "
+            "each with the same first model."
         )
     if not given:
         raise ModelError('There is no model to score. Give at least one: `models="powerlaw"`.')

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from pta_surrogate._util.arguments import whole_number
+from pta_surrogate._util.cluster import Scheduler
 from pta_surrogate._util.files import PathLike, check_new_folder
 from pta_surrogate.bridges import PulsarSource, require_enterprise
 from pta_surrogate.chains import HypermodelRun
+from pta_surrogate.chains.formats.raw import ChainSource
 from pta_surrogate.errors import ModelError, SettingsError
 from pta_surrogate.evidence.nested import SamplerSettings
 from pta_surrogate.evidence.orf_factors import OrfFactor
 from pta_surrogate.surrogate import FlowSettings, SurrogateLikelihood
 
-Scheduler = object  # OLD NAME
-ChainSource = object  # OLD NAME
 DEFAULT_SAMPLER = SamplerSettings()
 
 HarmonicSources = Mapping[str, ChainSource | None] | Sequence[ChainSource | None]

@@ -27,9 +27,9 @@ from pta_surrogate.evidence.scoring import measure_sensitivity
 from pta_surrogate.likelihood import Sensitivity
 from pta_surrogate.orfs import ORF_LABELS, assumed_orf, parse_orf
 from pta_surrogate.surrogate import SurrogateLikelihood
-from pta_surrogate.timing.dropped_noise import dropped_noise_faults
 from pta_surrogate.timing.full import FullLikelihood
-from pta_surrogate.timing.reweighting import MIN_EFFECTIVE
+from pta_surrogate.timing.noise.dropped import dropped_noise_faults
+from pta_surrogate.timing.reweighting import MIN_EFFECTIVE_SAMPLES
 
 _MUST_AGREE = (
     Aspect.BINS,
@@ -62,7 +62,7 @@ class OrfFactor:
     @property
     def converged(self) -> bool:
         """Whether the reweighting had enough effective samples to measure its own error."""
-        return self.effective_samples is None or self.effective_samples >= MIN_EFFECTIVE
+        return self.effective_samples is None or self.effective_samples >= MIN_EFFECTIVE_SAMPLES
 
     @property
     def trusted(self) -> bool:
@@ -85,7 +85,7 @@ class OrfFactor:
                 f"by reweighting from CURN, with {self.effective_samples:.0f} effective samples."
             )
         if not self.converged:
-            text += f" That is under {MIN_EFFECTIVE}, so it is not trusted."
+            text += f" That is under {MIN_EFFECTIVE_SAMPLES}, so it is not trusted."
         if self.faults:
             text += f" It is not trusted. {' '.join(self.faults)}"
         return text

@@ -19,7 +19,7 @@ from pta_surrogate._util.progress import Advance, no_progress
 from pta_surrogate._util.threads import run_ahead
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.evidence.nested import SamplerSettings
-from pta_surrogate.evidence.options import CompareOptions, Scheduler
+from pta_surrogate.evidence.options import CompareOptions
 from pta_surrogate.evidence.scoring import ScoredModel, run_nested_sampling
 from pta_surrogate.likelihood import SpectrumLikelihood
 from pta_surrogate.spectra import CATALOGUE
@@ -79,9 +79,9 @@ def _start_on_workers(
             # Another library's model, which ours was made from, may not pickle and is not needed.
             model = replace(task.spectrum.model, origin=None)
             try:
-                spectrum = PickledObject.of(replace(task.spectrum, model=model)).sent(client)
+                spectrum = PickledObject.pack(replace(task.spectrum, model=model)).send(client)
                 if id(task.likelihood) not in sent_likelihoods:
-                    sent = PickledObject.of(task.likelihood).sent(client)
+                    sent = PickledObject.pack(task.likelihood).send(client)
                     sent_likelihoods[id(task.likelihood)] = sent
             except SettingsError:  # what cannot be sent is sampled here
                 pending.append(partial(task.run, settings, seed))

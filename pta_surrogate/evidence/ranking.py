@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from pta_surrogate.chains.faults import name_bins
+from pta_surrogate.chains.quality.faults import name_bins
 from pta_surrogate.evidence.bayes_factor import LN_10, BayesFactor
 from pta_surrogate.evidence.error_budget import (
     exact_bayes_factor,

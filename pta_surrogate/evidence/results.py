@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pta_surrogate._util.files import PathLike
-from pta_surrogate.evidence.bayes_factor import JEFFREYS_SCALE as JEFFREYS  # noqa: F401  # OLD NAME
 from pta_surrogate.evidence.exports.posteriors import PosteriorDraws
 from pta_surrogate.evidence.goodness_of_fit import GoodnessOfFit
 from pta_surrogate.likelihood import Sensitivity, SpectrumSetup
 from pta_surrogate.orfs import assumed_orf
 from pta_surrogate.spectra import Model
-from pta_surrogate.spectra.component import describe
+from pta_surrogate.spectra.priors import setting_text
 from pta_surrogate.surrogate.record import FitRecord
 
 if TYPE_CHECKING:
@@ -133,7 +132,7 @@ class ModelResult:
             "ln_z": self.ln_z,
             "ln_z_error": self.ln_z_error,
             "parameters": {name: dict(summary) for name, summary in self.parameters.items()},
-            "priors": {name: describe(prior) for name, prior in priors.items()},
+            "priors": {name: setting_text(prior) for name, prior in priors.items()},
             "fixed": fixed,
             "warnings": list(self.warnings),
             "faults": list(self.faults),

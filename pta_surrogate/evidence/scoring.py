@@ -16,8 +16,8 @@ from pta_surrogate.evidence.prior_effects import occam_penalty, prior_edges
 from pta_surrogate.evidence.results import ModelResult
 from pta_surrogate.likelihood import Sensitivity, SpectrumLikelihood, WeightedSpectra
 from pta_surrogate.spectra import Model
-from pta_surrogate.spectra.plain_call import RELATIVE_TOLERANCE
 from pta_surrogate.spectra.spectrum import Spectrum
+from pta_surrogate.spectra.user_code.plain_call import RELATIVE_TOLERANCE
 from pta_surrogate.spectra.verification import plain_spectra
 from pta_surrogate.surrogate import SurrogateLikelihood
 

@@ -12,6 +12,8 @@ from tests.compatibility.released import RELEASED, differences, have_one_type, r
 CHANGED_DEFAULTS = {
     # Each evidence is refined until its error is below this, in nats.
     ("SamplerSettings", "target_error"): {"released": "0.09", "today": "0.01"},
+    # blackjax's slice kernel is compiled once for all models, and then costs little more than ours.
+    ("SamplerSettings", "engine"): {"released": "'batched'", "today": "'blackjax'"},
 }
 """Every default that was changed on purpose. Any other change fails."""
 

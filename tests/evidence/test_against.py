@@ -113,7 +113,7 @@ def test_weights_are_read_given_or_missed(likelihood, write, exact):
     folder = write(ln_odds=exact - 3)
     missed, _ = row(likelihood, folder)
     assert (missed.trusted, missed.agrees) == (False, False)
-    assert "--against-weights" in missed.warnings[0]
+    assert "ln_weights=" in missed.warnings[0]
     given, _ = row(likelihood, ps.read_hypermodel(folder, ln_weights=[1, -2]))
     assert given.log10_bf == pytest.approx(missed.log10_bf + 3 / np.log(10))
     assert (given.trusted, given.agrees) == (True, True)
@@ -135,7 +135,7 @@ def test_a_run_that_never_jumped_gives_a_bound(likelihood, write):
     [
         ({"gammas": (None, 3.0)}, "gw_gamma is 3.0, not 4.33"),
         ({"builders": (models.model_2a, models.model_3a)}, "chain's ORF"),
-        ({"count": 4}, "has 4 pulsars"),
+        ({"count": 4}, "is 4 in the run"),
     ],
 )
 def test_a_run_that_answers_another_question_is_not_trusted(likelihood, write, options, words):
@@ -165,7 +165,7 @@ def test_bad_input(likelihood, write):
     ]:
         with pytest.raises(ps.SurrogateError, match=message):
             ps.compare(likelihood, models_, against=run)
-    with pytest.raises(ps.ChainError, match="--against-burn"):
+    with pytest.raises(ps.ChainError, match=r"read_hypermodel\(burn="):
         ps.read_hypermodel(folder, burn=3950)
     (folder / "model_params.json").write_text("{")
     with pytest.raises(ps.ChainError, match="not JSON"):

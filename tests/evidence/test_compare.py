@@ -228,7 +228,7 @@ def test_a_chain_is_fitted_only_once_its_other_inputs_are_sound(chain, likelihoo
     from_the_chain = ps.compare(chain, [model, FAINT])
     assert from_the_chain.to_dict() == ps.compare(likelihood, [model, FAINT]).to_dict()
 
-    stuck = replace(chain, log10_rho=np.repeat(chain.log10_rho[:3], 1000, axis=0))
+    stuck = replace(chain, log10_rho=np.sort(chain.log10_rho, axis=0))
     with pytest.raises(ps.ChainError, match="Too few samples"):
         ps.compare(stuck, model)
     with pytest.raises(ps.ModelError, match="Unknown model"):

@@ -34,7 +34,7 @@ def assert_exact(comparison, truth):
 
 
 def test_evidences_and_posteriors_against_a_grid(unmeasured, array, truth):
-    comparison = ps.compare(unmeasured, list(truth), pulsars=array, verify=True)
+    comparison = ps.compare(unmeasured, list(truth), pulsars=array, verify=True, tails="analytic")
     assert_exact(comparison, truth)
     stored = json.loads(json.dumps(comparison.to_dict(), allow_nan=False))
     assert [row["method"] for row in stored["bayes_factors"]] == ["nested"] * 3 + ["exact"] * 3
@@ -64,7 +64,7 @@ def far_off(unmeasured):
 
 
 def test_it_adapts_when_the_surrogate_is_far_off(far_off, array, truth):
-    comparison = ps.compare(far_off, list(truth)[:2], pulsars=array, verify=True)
+    comparison = ps.compare(far_off, list(truth)[:2], pulsars=array, verify=True, tails="analytic")
     assert_exact(comparison, truth)
     result, (nested, verified) = comparison.models["powerlaw"], comparison.bayes_factors
     assert abs(result.surrogate_parameters["gamma"]["mean"] - truth["powerlaw"][1][1]) > 2
@@ -75,7 +75,9 @@ def test_it_adapts_when_the_surrogate_is_far_off(far_off, array, truth):
 def test_it_says_when_it_has_not_converged(far_off, array, monkeypatch):
     monkeypatch.setattr(exact_evidence, "ROUNDS", 1)
     monkeypatch.setattr(exact_evidence, "_EXPLORED", 8)
-    comparison = ps.compare(far_off, ["powerlaw", FIXED], pulsars=array, verify=True)
+    comparison = ps.compare(
+        far_off, ["powerlaw", FIXED], pulsars=array, verify=True, tails="analytic"
+    )
     result, factor = comparison.models["powerlaw"], comparison.bayes_factors[1]
     assert (result.exact.converged, result.surrogate_parameters, factor.trusted) == (
         False,
@@ -86,16 +88,18 @@ def test_it_says_when_it_has_not_converged(far_off, array, monkeypatch):
 
 
 def test_what_it_needs(unmeasured):
-    with pytest.raises(ps.SettingsError, match="--pulsars"):
+    with pytest.raises(ps.SettingsError, match="`pulsars=`"):
         ps.compare(unmeasured, "powerlaw", verify=True)
     with pytest.raises(ps.SettingsError, match="verify=True"):
         ps.compare(unmeasured, [FIXED, FIXED + " "]).bayes_factor(FIXED, FIXED + " ", "exact")
 
 
 def test_a_prior_that_reaches_absurd_power(unmeasured, array, truth):
-    """Most of its spectra are thousands of nats down, and must not disturb the guide."""
+    """Most of its spectra are thousands of nats down, and must not disturb the correction."""
     model = "powerlaw(log10_A=uniform(-18,3))"
-    result = ps.compare(unmeasured, model, pulsars=array, verify=True).models[model]
+    result = ps.compare(unmeasured, model, pulsars=array, verify=True, tails="analytic").models[
+        model
+    ]
     assert (result.exact.converged, result.exact.rounds <= 2) == (True, True)
     assert result.exact.ln_z == pytest.approx(truth["powerlaw"][0] - np.log(3), abs=0.05)
     assert result.parameters["gamma"]["mean"] == pytest.approx(truth["powerlaw"][1][1], abs=0.03)

@@ -112,15 +112,19 @@ def test_refusals(runs):
     inferred = ps.read_chain(toy.columns(hd.chain.log10_rho)).provenance
     given = {"orf_factor": (1, 0.1)}
     for models, options, message in [
-        (MODELS, {}, "--pulsars; or a surrogate"),
+        (MODELS, {}, "`pulsars=`; or a surrogate"),
         (MODELS, {"other": hd}, "only with the Bayes factor between their free spectra"),
-        (MODELS, given, "--other"),
+        (MODELS, given, "`other=`"),
         (MODELS, {"other": hd, "orf_factor": 1.6}, "its error"),
         (MODELS, {"other": hd, "orf_factor": (1.6, 0)}, "positive"),
         (MODELS, {"other": curn, **given}, "Both surrogates"),
-        (MODELS, {"other": changed(rho_prior=wider), **given}, "differ in their rho prior"),
-        (MODELS, {"other": changed(tspan=1.1 * toy.TSPAN, n_pulsars=9), **given}, "T and pulsars"),
-        (MODELS, {"other": changed(provenance=inferred), **given}, "--rho-prior"),
+        (MODELS, {"other": changed(rho_prior=wider), **given}, "different analyses. The.*prior"),
+        (
+            MODELS,
+            {"other": changed(tspan=1.1 * toy.TSPAN, n_pulsars=9), **given},
+            "T is .* pulsars",
+        ),
+        (MODELS, {"other": changed(provenance=inferred), **given}, "`rho_prior=`"),
         (MODELS, {"other": hd, "hypermodel": True, **given}, "own ORF"),
         (MODELS[0], {"other": hd, **given}, "No model has"),
         ("powerlaw@quadrupole", {}, "Unknown ORF"),

@@ -30,7 +30,7 @@ from pta_surrogate.evidence.results import faults_of
 from pta_surrogate.spectra import Model, Prior
 from pta_surrogate.spectra.priors import TABLE_Z, Tabulated
 from pta_surrogate.surrogate import SurrogateLikelihood, storage as surrogate_storage
-from pta_surrogate.timing.dropped_noise import dropped_noise_faults, dropped_noise_in
+from pta_surrogate.timing.noise.dropped import dropped_noise_faults, dropped_noise_in
 
 FORMAT = Hdf5Format(COMPARISON_FORMAT, 3, "comparison", "pta-surrogate compare --save")
 

@@ -20,9 +20,10 @@ from pta_surrogate.evidence.orf_factors import OrfFactor
 from pta_surrogate.evidence.provenance import Provenance
 from pta_surrogate.evidence.results import ExactEvidence, ModelResult
 from pta_surrogate.likelihood import Sensitivity, SpectrumSetup
-from pta_surrogate.spectra import Model, astrophysical, cosmological, priors
+from pta_surrogate.spectra import Model, priors
+from pta_surrogate.spectra.catalogue import astrophysical, cosmological
 from pta_surrogate.spectra.component import Component
-from pta_surrogate.spectra.joint import Group, Member
+from pta_surrogate.spectra.joint_priors import JointPrior, JointPriorMember
 from pta_surrogate.surrogate.stored_keys import CHAIN, FIT, FLOW_SETTINGS, RHO_PRIOR, RUN
 
 
@@ -66,8 +67,8 @@ _RECORDS: dict[str, StoredRecord] = {
     "LinearExp": StoredRecord(priors.LinearExp, keys=("low", "high")),
     "InverseGamma": StoredRecord(priors.InverseGamma, keys=("shape", "scale")),
     "Tabulated": StoredRecord(priors.Tabulated, keys=("text", "values")),
-    "Group": StoredRecord(Group, keys=("names", "correlation", "transform")),
-    "Member": StoredRecord(Member, keys=("group", "index", "marginal")),
+    "JointPrior": StoredRecord(JointPrior, keys=("names", "correlation", "transform")),
+    "JointPriorMember": StoredRecord(JointPriorMember, keys=("group", "index", "marginal")),
     # The surrogate's chain and settings
     "Record": FIT,
     "FreeSpectrumChain": CHAIN,

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 from pta_surrogate._util.stored_record import StoredRecord
 from pta_surrogate.chains.analysis import Analysis, Aspect, describe_differences, find_differences
 from pta_surrogate.chains.columns import count_pulsars
+from pta_surrogate.chains.formats.raw import ChainSource
 from pta_surrogate.chains.model_run import ModelRun, read_model_run
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.evidence.bayes_factor import LN_10, BayesFactor
@@ -18,7 +19,7 @@ from pta_surrogate.evidence.methods.base import EvidenceMethod, MethodResult, Pr
 from pta_surrogate.evidence.methods.full_hypermodel import NOISE_ASPECTS, analysis_of
 from pta_surrogate.evidence.methods.harmonic_mean import HarmonicEvidence, estimate_evidence
 from pta_surrogate.evidence.methods.pairing import model_differences
-from pta_surrogate.evidence.options import ChainSource, HarmonicSources
+from pta_surrogate.evidence.options import HarmonicSources
 from pta_surrogate.evidence.results import ModelResult
 from pta_surrogate.likelihood import SpectrumLikelihood, SpectrumSetup
 from pta_surrogate.spectra import Model

@@ -213,7 +213,7 @@ def run_hypermodel(
             steps -= steps % thin
             folder = Path(scratch, "run")
             sampler.run(ln_weights, steps, thin, folder, advance)
-            run = read_hypermodel(folder, burn=_BURN)  # OLD NAME: add .with_columns_in_memory()
+            run = read_hypermodel(folder, burn=_BURN).with_columns_in_memory()
             if settings.folder is not None:
                 copy_folder_atomically(folder, settings.folder)
     except OSError as error:

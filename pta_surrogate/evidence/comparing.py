@@ -11,6 +11,7 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from pta_surrogate._util.arguments import valid_seed
+from pta_surrogate._util.cluster import Scheduler
 from pta_surrogate._util.files import PathLike
 from pta_surrogate._util.progress import progress_stage
 from pta_surrogate.bridges import PulsarSource

@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 
 from pta_surrogate._util.cluster import (
     PickledObject,
+    Scheduler,
     cancel,
     check_is_alive,
     dask_client,

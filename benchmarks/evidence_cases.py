@@ -31,10 +31,12 @@ def lognormal(f: np.ndarray, amplitude: np.ndarray, peak: np.ndarray) -> np.ndar
 
 
 def binaries(f: np.ndarray, amplitude: np.ndarray, _: np.ndarray) -> np.ndarray:
+    """Return the power law with γ = 13/3."""
     return powerlaw(f, amplitude, np.full_like(amplitude, 13 / 21))
 
 
 def no_power(f: np.ndarray, amplitude: np.ndarray, _: np.ndarray) -> np.ndarray:
+    """Return a spectrum of zero power."""
     return np.full((len(amplitude), len(f)), -np.inf)
 
 
@@ -44,6 +46,7 @@ def cut_in_slope(f: np.ndarray, amplitude: np.ndarray, slope: np.ndarray) -> np.
 
 
 def cut_obliquely(f: np.ndarray, amplitude: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """The power vanishes beyond a line that is oblique to both parameters."""
     return np.where((amplitude - slope)[:, None] < 0.03, powerlaw(f, amplitude, slope), -np.inf)
 
 
@@ -58,6 +61,7 @@ def on_the_floor(f: np.ndarray, amplitude: np.ndarray, slope: np.ndarray) -> np.
 
 
 def in_steps(f: np.ndarray, amplitude: np.ndarray, slope: np.ndarray) -> np.ndarray:
+    """Both parameters are rounded down to a grid, so the likelihood is all plateaus."""
     return powerlaw(f, np.floor(50 * amplitude) / 50, np.floor(10 * slope) / 10)
 
 
@@ -69,6 +73,9 @@ class Case:
     """A model that is ``rare`` where one parameter lies in a window, and ``usual`` elsewhere.
 
     Attributes:
+        kind: the difficulty that it poses.
+        name: what the benchmark prints for it.
+        usual, rare: functions from the frequencies, and two numbers from 0 to 1, to log10 ρ.
         window: the start and the width of that window, as shares of the parameter's prior.
         has_slope: whether either shape depends on its second number.
     """
@@ -82,6 +89,7 @@ class Case:
 
     @property
     def fewest_parameters(self) -> int:
+        """The number that it needs: the amplitude, and any slope and window."""
         return 1 + self.has_slope + (self.rare is not None)
 
     def log10_rho(self, f: np.ndarray, z: np.ndarray) -> np.ndarray:

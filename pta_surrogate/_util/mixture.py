@@ -11,9 +11,10 @@ from scipy.special import gammaln
 
 from pta_surrogate._util.sample_statistics import kish_effective_samples
 
-_ITERATIONS = 25
-_CONVERGED = 2e-3  # nats gained by each point in one iteration
-_BLOCK = 4096  # points at a time, so that the temporaries stay in the processor's cache
+_MAX_ITERATIONS = 25
+_MIN_GAIN = 2e-3  # nats for each point, in one iteration; a fit that gains less has converged
+_MIN_COMPONENT_WEIGHT = 1e-9  # a lighter component is dropped
+_BLOCK_POINTS = 4096  # points at a time, so that the temporaries stay in the processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,11 @@ class Mixture:
         """Return a copy whose components are Student-t, with the same centres and scales."""
         return replace(self, degrees_of_freedom=degrees_of_freedom)
 
+    def marginal(self, dimensions: int) -> "Mixture":
+        """Return the density of the first ``dimensions`` coordinates alone."""
+        means = self.means[:, :dimensions]
+        return replace(self, means=means, roots=self.roots[:, :dimensions, :dimensions])
+
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Return independent draws, of shape (count, dimensions), one component after another."""
         draws = rng.normal(size=(count, self.means.shape[1]))
@@ -62,9 +68,10 @@ class Mixture:
         components, dimensions = self.means.shape
         whitening = np.linalg.inv(self.roots)
         offsets = whitening @ self.means[..., None]
+        # These are squared Mahalanobis distances, from each component to each point.
         distances = np.empty((components, len(points)))
-        for start in range(0, len(points), _BLOCK):
-            block = slice(start, start + _BLOCK)
+        for start in range(0, len(points), _BLOCK_POINTS):
+            block = slice(start, start + _BLOCK_POINTS)
             whitened = whitening @ points[block].T - offsets
             distances[:, block] = np.einsum("kdn,kdn->kn", whitened, whitened)
 
@@ -79,7 +86,7 @@ class Mixture:
 
 
 def fit_mixture(
-    points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator
+    points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator, *, added_variance: float = 0.0
 ) -> Mixture:
     """Fit a Gaussian mixture to weighted points, by expectation-maximisation.
 
@@ -88,20 +95,21 @@ def fit_mixture(
         weights: (count,) they sum to 1.
         components: the most that the mixture may have.
         rng: chooses where the components start.
+        added_variance: widens every component on each axis, as a share of the points' variance.
     """
     centre = weights @ points
     scale = np.sqrt(weights @ (points - centre) ** 2) + 1e-9
     standardised = (points - centre) / scale
     responsibilities = _first_clusters(standardised, weights, components, rng)
-    previous = -np.inf
-    for _ in range(_ITERATIONS):
-        mixture = _from_responsibilities(standardised, weights, responsibilities)
+    previous_mean = -np.inf
+    for _ in range(_MAX_ITERATIONS):
+        mixture = _maximisation_step(standardised, weights, responsibilities, added_variance)
         ln_terms = mixture.ln_terms(standardised)
         ln_density = ln_sum(ln_terms)
         mean_ln_density = float(weights @ ln_density)
-        if abs(mean_ln_density - previous) < _CONVERGED:
+        if abs(mean_ln_density - previous_mean) < _MIN_GAIN:
             break
-        previous = mean_ln_density
+        previous_mean = mean_ln_density
         responsibilities = np.exp(ln_terms - ln_density)
     return Mixture(
         weights=mixture.weights,
@@ -120,23 +128,23 @@ def _first_clusters(
     points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Give each point to the nearest of some centres that k-means++ spreads among them."""
-    distances: list[np.ndarray] = []
-    chance = weights
-    while len(distances) < components and chance.sum() > 0:
-        centre = points[rng.choice(len(points), p=chance / chance.sum())]
-        distances.append(np.sum((points - centre) ** 2, axis=1))
-        chance = weights * np.min(distances, axis=0)
-    nearest = np.argmin(distances, axis=0)
-    return np.asarray(nearest == np.arange(len(distances))[:, None], float)
+    squared_distances: list[np.ndarray] = []
+    probability = weights
+    while len(squared_distances) < components and probability.sum() > 0:
+        centre = points[rng.choice(len(points), p=probability / probability.sum())]
+        squared_distances.append(np.sum((points - centre) ** 2, axis=1))
+        probability = weights * np.min(squared_distances, axis=0)
+    nearest = np.argmin(squared_distances, axis=0)
+    return np.asarray(nearest == np.arange(len(squared_distances))[:, None], float)
 
 
-def _from_responsibilities(
-    points: np.ndarray, weights: np.ndarray, responsibilities: np.ndarray
+def _maximisation_step(
+    points: np.ndarray, weights: np.ndarray, responsibilities: np.ndarray, added_variance: float
 ) -> Mixture:
-    """Return the maximisation step's mixture. ``responsibilities`` is (components, count)."""
+    """Return the best mixture, given each component's share (components, count) of each point."""
     dimensions = points.shape[1]
     masses = responsibilities * weights
-    masses = masses[masses.sum(axis=1) > 1e-9]
+    masses = masses[masses.sum(axis=1) > _MIN_COMPONENT_WEIGHT]
     shares = masses.sum(axis=1)
     masses /= shares[:, None]
     means = masses @ points
@@ -147,7 +155,7 @@ def _from_responsibilities(
     # axis, by amounts that fade quickly as it fills, or they would blur a thin, oblique ridge.
     effective = np.array([kish_effective_samples(mass) for mass in masses])[:, None, None]
     widening = covariances * (1 + effective / dimensions) ** -4 + effective**-4 + 1e-14
-    covariances += widening * np.eye(dimensions)
+    covariances += (widening + added_variance) * np.eye(dimensions)
     return Mixture(
         weights=shares / shares.sum(), means=means, roots=np.linalg.cholesky(covariances)
     )

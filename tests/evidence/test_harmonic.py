@@ -3,15 +3,15 @@
 import json
 from pathlib import Path
 
+import metropolis
 import numpy as np
 import pandas as pd
 import pytest
 from PTMCMCSampler.PTMCMCSampler import PTSampler
 from scipy import stats
-from simulation import metropolis
 
 import pta_surrogate as ps
-from pta_surrogate.timing.marginal import Marginal
+from pta_surrogate.timing import marginal_likelihood
 from tests import pulsars, toy
 
 FIXED = "powerlaw(gamma=13/3)"
@@ -45,7 +45,8 @@ def test_the_error_is_the_scatter_of_a_sticky_chain():
 
 def test_a_full_posterior_gives_the_exact_evidence(array):
     table = metropolis.run(array, "powerlaw", toy.BINS, [-13.9, 4], 9000, 0)
-    exact = pulsars.evidence(pulsars.reference(array))[0] + Marginal(array, toy.BINS).zero
+    ln_z_no_signal = marginal_likelihood(array, bins=toy.BINS).ln_z_no_signal
+    exact = pulsars.evidence(pulsars.reference(array))[0] + ln_z_no_signal
     found = ps.harmonic_evidence(table)
     assert (found.trusted, found.parameters) == (True, 2 + 2 * pulsars.COUNT)
     assert abs(found.ln_z - exact) < 3 * found.ln_z_error < 0.4
@@ -62,10 +63,12 @@ def runs(tmp_path_factory):
     folders = []
     for size in (2, 1):
         low, high = np.array([[-18, -11], [0, 7]])[:size].T
-        folders.append(folder := tmp_path_factory.mktemp("run"))
+        folder = tmp_path_factory.mktemp("run")
+        folders.append(folder)
 
         def ln_l(x):
-            return toy.ln_likelihood(np.log10(toy.powerlaw_rho2(*[*x, 13 / 3][:2])) / 2)
+            gamma = x[1] if len(x) == 2 else 13 / 3
+            return toy.ln_likelihood(np.log10(toy.powerlaw_rho2(x[0], gamma)) / 2)
 
         def ln_prior(x, low=low, high=high):
             return -len(x) * np.log(7) if ((x > low) & (x < high)).all() else -np.inf
@@ -113,7 +116,7 @@ def test_a_prior_that_is_not_normalised_is_not_trusted():
     [
         (lambda table: table.drop(columns=["lnpost", "lnlike"]), "a column lnpost"),
         (lambda table: table.drop(columns="lnpost"), "Add a column lnprior"),
-        (lambda table: table.assign(nmodel=0), "--against"),
+        (lambda table: table.assign(nmodel=0), "`against=`"),
         (lambda table: table.assign(weight=table.x0**2), "equally weighted"),
         (lambda table: table[:300], "under 400 rows"),
         (lambda table: table.assign(x0=np.arange(1000)), "not converged"),

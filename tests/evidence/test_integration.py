@@ -147,6 +147,15 @@ def test_a_mixture_has_scipys_density_and_recovers_weighted_points():
     np.testing.assert_allclose(fitted.roots[order], gaussian.roots, atol=0.06)
 
 
+def test_a_mixtures_marginal_is_scipys():
+    covariance = np.array([[2.0, 0.6, 0.3], [0.6, 1.0, -0.4], [0.3, -0.4, 1.5]])
+    mean = np.array([1.0, -2.0, 3.0])
+    mixture = Mixture(np.ones(1), mean[None], np.linalg.cholesky(covariance)[None])
+    points = np.random.default_rng(0).normal(size=(10, 2))
+    expected = stats.multivariate_normal(mean[:2], covariance[:2, :2]).logpdf(points)
+    np.testing.assert_allclose(mixture.marginal(2).ln_density(points), expected)
+
+
 def test_a_proposal_draws_from_the_density_that_it_states():
     rng = np.random.default_rng(0)
     z = rng.normal(size=(20_000, 2))

@@ -20,7 +20,8 @@ from tests.hypermodels import LikeMain, LikeRelease
 from tests.signals import block, pta_of
 
 WEIGHTS = [0.0, 1.0]
-FROM_MAIN, UNKNOWN = "seems to be from that branch", "cannot be told"
+FROM_MAIN = "seems to be from that branch"
+UNKNOWN = "cannot be told"
 pytestmark = pytest.mark.filterwarnings("ignore:loadtxt")  # la-forge reads empty jump files
 
 
@@ -141,7 +142,7 @@ def test_an_earlier_version_is_sound(runs):
     assert warning(folder) == ""
 
 
-def test_a_run_with_less_on_record(runs):
+def test_a_run_that_records_less(runs):
     folder = runs(LikeMain, False)
     (folder / "runtime_info.txt").unlink()
     assert "gw_gamma gets the value of gw_log10_A" in warning(folder)

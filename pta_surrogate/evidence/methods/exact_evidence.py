@@ -1,43 +1,64 @@
 """A model's exact evidence, by importance sampling of the full likelihood.
 
-The full likelihood is dear, and its distance from the surrogate is smooth. So that distance is
-learned from a few hundred evaluations, the corrected surrogate (the guide) is integrated with many
-cheap draws, and fresh evaluations at a subset of those measure what the guide still has wrong.
+The full likelihood is costly, and its distance from the surrogate is smooth. So each round does
+three things:
+
+1. It learns that distance from all the evaluations so far, a few hundred at first.
+2. It integrates the corrected surrogate, with many cheap draws.
+3. It evaluates the full likelihood at a subset of those, to measure what is still wrong.
+
+Only the surrogate's smooth part is corrected: the flow adds kinks, and constant tails mislead.
+The rounds are under CURN. Another ORF's evidence comes from reweighting the last round's points.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from pta_surrogate._util.jax_batches import BATCH, in_batches
 from pta_surrogate._util.progress import Advance
+from pta_surrogate._util.sample_statistics import kish_effective_samples
 from pta_surrogate.evidence.nested.importance import adaptive_importance_sampling
-from pta_surrogate.evidence.nested.integral import Integral, effective_samples, resample
+from pta_surrogate.evidence.nested.integral import Integral, resample
+from pta_surrogate.evidence.nested.integrand import BatchedFunction
 from pta_surrogate.evidence.prior_effects import occam_penalty
 from pta_surrogate.evidence.results import ExactEvidence
 from pta_surrogate.spectra.spectrum import Spectrum
 from pta_surrogate.surrogate import SurrogateLikelihood
-from pta_surrogate.surrogate.blend import Blend
-from pta_surrogate.surrogate.measured import fit_correction
-from pta_surrogate.timing.reweighting import MIN_EFFECTIVE, mean_weight
+from pta_surrogate.timing.reweighting import MIN_EFFECTIVE_SAMPLES, mean_weight
 
-if TYPE_CHECKING:
-    from pta_surrogate.timing.marginal import Marginal
+if TYPE_CHECKING:  # it imports numba, which most comparisons do not need
+    from pta_surrogate.timing.marginal import CurnMarginalLikelihood
 
-ROUNDS = 8
-TARGET_ERROR, TARGET_EFFECTIVE = 0.025, 100  # nats, and samples
-_EXPLORED, _DRAWN = 192, 384
-_EXPLORING = {1.0: 0.4, 0.3: 0.3, 0.05: 0.2, 0.0: 0.1}  # powers of the likelihood, and their shares
-_DRAWING = {1.0: 0.85, 0.3: 0.15}
-_RED_DRAWS = 8  # at each point, for another ORF
+MAX_ROUNDS = 8
+TARGET_ERROR = 0.025  # nats
+TARGET_EFFECTIVE_SAMPLES = 100
+
+_FIRST_POINTS = 192  # exact evaluations before the first round
+_ROUND_POINTS = 384  # exact evaluations in each early round
+_EARLY_ROUNDS = 2  # later rounds have twice the points
+_FIRST_POWERS = {1.0: 0.4, 0.3: 0.3, 0.05: 0.2, 0.0: 0.1}
+"""Powers of the likelihood, and their shares of the first points. The low powers are there in case
+the true posterior is far from the surrogate's."""
+_ROUND_POWERS = {1.0: 0.85, 0.3: 0.15}
+"""The same, for each round's points."""
+_RED_NOISE_DRAWS = 8  # at each point, for another ORF
+_MAX_CHANGE_QUANTILE = 0.998  # of the last round's residuals
 
 
-class ExactPosterior(NamedTuple):
-    """An evidence, and its posterior as weighted points ``z``, with its Occam penalty."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ExactPosterior:
+    """A model's evidence and posterior under the full likelihood, for one ORF.
+
+    Attributes:
+        evidence: ln Z over that of no common process, with its error.
+        z: (points, parameters) points in the space where the prior is a standard normal.
+        weights: (points,) their posterior weights, which sum to 1.
+        occam: the Occam penalty, in nats.
+    """
 
     evidence: ExactEvidence
     z: np.ndarray
@@ -45,135 +66,200 @@ class ExactPosterior(NamedTuple):
     occam: float
 
 
-def verify(
-    blend: Blend,
-    marginal: "Marginal",
-    spectrum: Spectrum,
-    nested: Integral,
-    orfs: Iterable[str],
-    rng: np.random.Generator,
-    advance: Advance,
-) -> dict[str, ExactPosterior]:
-    """Under CURN and under each of ``orfs``. ``nested`` is the model's run on the surrogate."""
-    if nested.z.shape[1]:
-        guide = _Guide(blend, spectrum)
-        curn, z, ln_volume, ln_l = _under_curn(guide, marginal, nested, rng, advance)
-    else:
-        ln_z = float(marginal(spectrum.evaluate(nested.z)[0])[0])
-        evidence = ExactEvidence(ln_z, marginal.error, None, 1, 1, True)
-        curn = ExactPosterior(evidence, nested.z, np.ones(1), 0.0)
-        z, ln_volume, ln_l = np.zeros((_DRAWN, 0)), np.zeros(_DRAWN), np.full(_DRAWN, ln_z)
-    found = {"curn": curn}
-    if others := sorted(set(orfs) - {"curn"}):
-        log10_rho = spectrum.evaluate(z)[0]
-        red = marginal.draw_red(log10_rho, _RED_DRAWS, rng)
-        for orf in others:
-            ln_ratios = marginal.ln_ratios(log10_rho, red, orf)
-            found[orf] = _reweighted(curn.evidence, z, ln_volume, ln_l, ln_ratios)
-    return found
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _ExactPoints:
+    """Points at which the full likelihood was evaluated, under CURN.
 
+    Attributes:
+        z: (points, parameters) their positions.
+        ln_volume: (points,) ln of the prior volume that each stands for, up to a constant.
+        ln_l: (points,) their exact ln L.
+    """
 
-@dataclass(frozen=True)
-class _Guide:
-    """The surrogate's smooth part. The flow adds kinks, and constant tails mislead."""
-
-    blend: Blend
-    spectrum: Spectrum
-
-    def cheap(self, z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        log10_rho, _ = self.spectrum.evaluate(z)
-        if (invalid := np.isnan(log10_rho).any(axis=1)).any():
-            raise self.spectrum.invalid_at(z[np.argmax(invalid)])
-        smooth = self.blend.analytic if self.blend.correction is None else self.blend
-        return log10_rho, in_batches(smooth, log10_rho)
-
-    def fitted(
-        self, z: np.ndarray, exact: np.ndarray, rng: np.random.Generator
-    ) -> Callable[[np.ndarray], np.ndarray]:
-        """Corrected to the ``exact`` ln L at these points."""
-        log10_rho, cheap = self.cheap(z)
-        top, offset = float(cheap.max()), float(exact.max() - cheap.max())
-        correction = fit_correction(self.blend.analytic, log10_rho, cheap, exact, top, offset, rng)
-
-        def ln_l(z: np.ndarray) -> np.ndarray:
-            parts = map(self.cheap, np.split(z, range(BATCH, len(z), BATCH)))
-            return np.concatenate([base + correction(x, base) for x, base in parts])
-
-        return ln_l
-
-
-def _under_curn(
-    guide: _Guide,
-    marginal: "Marginal",
-    nested: Integral,
-    rng: np.random.Generator,
-    advance: Advance,
-) -> tuple[ExactPosterior, np.ndarray, np.ndarray, np.ndarray]:
-    """Also the last round's points, ln of their relative prior volumes, and their exact ln L."""
-    z = nested.z[resample(nested.mixed(_EXPLORING), _EXPLORED, rng)]
-    exact = marginal(guide.cheap(z)[0])
-    for rounds in range(1, ROUNDS + 1):
-        advance(rounds / (rounds + 1))
-        pool = adaptive_importance_sampling(guide.fitted(z, exact, rng), nested, rng)
-        chance = pool.mixed(_DRAWING)
-        chosen = resample(chance, _DRAWN if rounds < 3 else 2 * _DRAWN, rng)
-        fresh = marginal(guide.cheap(pool.z[chosen])[0])
-        z, exact = np.vstack([z, pool.z[chosen]]), np.r_[exact, fresh]
-        # Only the fresh points count: the guide was fitted to the others.
-        ln_volume = pool.ln_volume[chosen] - np.log(chance[chosen])
-        ratio = mean_weight(ln_volume + fresh, ln_volume + pool.ln_l[chosen])
-        error = math.hypot(pool.ln_z_error, ratio.error)
-        effective = min(ratio.effective, effective_samples(pool.weights))
-        if converged := error <= TARGET_ERROR and effective >= TARGET_EFFECTIVE:
-            break
-    ln_z, error = pool.ln_z + ratio.ln_value, math.hypot(error, marginal.error)
-    evidence = ExactEvidence(ln_z, error, effective, len(z), rounds, converged)
-    # One more fit smooths the posterior. Nothing checks it, so it may raise the guide by no more
-    # than the fresh points did.
-    weights, changes = softmax(ln_volume + fresh), fresh - pool.ln_l[chosen]
-    seen = np.quantile(changes, 0.998, weights=weights, method="inverted_cdf")
-    change = np.minimum(guide.fitted(z, exact, rng)(pool.z) - pool.ln_l, seen)
-    posterior = softmax(pool.ln_volume + pool.ln_l + change)
-    found = ExactPosterior(evidence, pool.z, posterior, occam_penalty(posterior, pool.ln_volume))
-    return found, pool.z[chosen], ln_volume, fresh
-
-
-def _reweighted(
-    curn: ExactEvidence,
-    z: np.ndarray,
-    ln_volume: np.ndarray,
-    ln_l: np.ndarray,
-    ln_ratios: np.ndarray,
-) -> ExactPosterior:
-    """``ln_ratios`` is (points, draws of red noise): ln(L / L_CURN)."""
-    ln_weights = ln_volume + ln_l
-    ln_each = ln_weights[:, None] + ln_ratios - np.log(ln_ratios.shape[1])
-    ratio = mean_weight(logsumexp(ln_each, axis=1), ln_weights)
-    effective = min(effective_samples(softmax(ln_each)), curn.effective_samples or math.inf)
-    evidence = replace(
-        curn,
-        ln_z=curn.ln_z + ratio.ln_value,
-        ln_z_error=math.hypot(curn.ln_z_error, ratio.error),
-        effective_samples=effective,
-        converged=curn.converged and effective >= MIN_EFFECTIVE,
-    )
-    weights = softmax(ln_each).sum(axis=1)
-    occam = occam_penalty(weights, ln_volume + curn.ln_z - logsumexp(ln_weights))
-    return ExactPosterior(evidence, z, weights, occam if z.shape[1] else 0.0)
+    z: np.ndarray
+    ln_volume: np.ndarray
+    ln_l: np.ndarray
 
 
 def compute_exact_posteriors(
     *,
     surrogate: SurrogateLikelihood,
-    marginal: "Marginal",
+    marginal: "CurnMarginalLikelihood",
     spectrum: Spectrum,
     nested: Integral,
     orfs: Iterable[str],
     rng: np.random.Generator,
     advance: Advance,
 ) -> dict[str, ExactPosterior]:
-    """Return a model's exact evidence and posterior, under CURN and under each of ``orfs``."""
-    return verify(surrogate.blend, marginal, spectrum, nested, orfs, rng, advance)
+    """Return a model's exact evidence and posterior, under CURN and under each of ``orfs``.
+
+    Args:
+        surrogate: the one that the model was sampled on.
+        marginal: the pulsars' full likelihood, with their red noise integrated out.
+        spectrum: the model, at the surrogate's frequencies.
+        nested: the model's integral on the surrogate.
+        orfs: the ORFs that are wanted.
+        rng: the source of all the random numbers.
+        advance: takes the fraction of the work that is done.
+    """
+    if spectrum.model.priors:
+        corrected = _CorrectedSurrogate(surrogate, marginal, spectrum)
+        curn, points = _sample_under_curn(corrected, nested, rng, advance)
+    else:
+        curn, points = _evaluate_fixed_model(marginal, spectrum)
+
+    posteriors = {"curn": curn}
+    other_orfs = sorted(set(orfs) - {"curn"})
+    if other_orfs:
+        log10_rho, _ = spectrum.evaluate(points.z)
+        red_noise = marginal.draw_red_noise(log10_rho, _RED_NOISE_DRAWS, rng)
+        for orf in other_orfs:
+            ln_ratios = marginal.ln_ratios(log10_rho, red_noise, orf)
+            posteriors[orf] = _reweight_to_orf(curn.evidence, points, ln_ratios)
+    return posteriors
 
 
-Verified = ExactPosterior  # OLD NAME
+class _CorrectedSurrogate:
+    """One model's exact evaluations so far, and the surrogate's correction that they give."""
+
+    def __init__(
+        self, surrogate: SurrogateLikelihood, marginal: "CurnMarginalLikelihood", spectrum: Spectrum
+    ) -> None:
+        self.marginal = marginal
+        self._surrogate = surrogate
+        self._spectrum = spectrum
+        self._log10_rho = np.zeros((0, surrogate.bins))
+        self._exact_ln_l = np.zeros(0)
+
+    @property
+    def evaluations(self) -> int:
+        """The number of exact evaluations so far."""
+        return len(self._exact_ln_l)
+
+    def evaluate_exactly(self, z: np.ndarray) -> np.ndarray:
+        """Return the full likelihood's ln L at these points, and keep it for the next fit."""
+        log10_rho = self._valid_spectra(z)
+        ln_l = self.marginal(log10_rho)
+        self._log10_rho = np.concatenate([self._log10_rho, log10_rho])
+        self._exact_ln_l = np.concatenate([self._exact_ln_l, ln_l])
+        return ln_l
+
+    def fit(self, rng: np.random.Generator) -> BatchedFunction:
+        """Return a cheap ln L of points z, which passes near all the exact values so far."""
+        ln_l_of_spectra = self._surrogate.corrected_to(self._log10_rho, self._exact_ln_l, rng)
+        return lambda z: ln_l_of_spectra(self._valid_spectra(z))
+
+    def _valid_spectra(self, z: np.ndarray) -> np.ndarray:
+        log10_rho, _ = self._spectrum.evaluate(z)
+        is_invalid = np.isnan(log10_rho).any(axis=1)
+        if is_invalid.any():
+            raise self._spectrum.invalid_power_error(z[np.argmax(is_invalid)])
+        return log10_rho
+
+
+def _sample_under_curn(
+    corrected: _CorrectedSurrogate, nested: Integral, rng: np.random.Generator, advance: Advance
+) -> tuple[ExactPosterior, _ExactPoints]:
+    """Make rounds until the error is small. Return the posterior, and the last round's points."""
+    first = resample(nested.mixed_weights(_FIRST_POWERS), _FIRST_POINTS, rng)
+    corrected.evaluate_exactly(nested.z[first])
+    for number in range(1, MAX_ROUNDS + 1):
+        advance(number / (number + 1))
+        cheap = adaptive_importance_sampling(corrected.fit(rng), nested, rng)
+        probability = cheap.mixed_weights(_ROUND_POWERS)
+        count = _ROUND_POINTS if number <= _EARLY_ROUNDS else 2 * _ROUND_POINTS
+        chosen = resample(probability, count, rng)
+        points = _ExactPoints(
+            z=cheap.z[chosen],
+            ln_volume=cheap.ln_volume[chosen] - np.log(probability[chosen]),
+            ln_l=corrected.evaluate_exactly(cheap.z[chosen]),
+        )
+        # Only this round's points count: the correction was fitted to the others.
+        ratio = mean_weight(points.ln_volume + points.ln_l, points.ln_volume + cheap.ln_l[chosen])
+        error = math.hypot(cheap.ln_z_error, ratio.error)
+        effective_samples = min(ratio.effective_samples, kish_effective_samples(cheap.weights))
+        converged = error <= TARGET_ERROR and effective_samples >= TARGET_EFFECTIVE_SAMPLES
+        if converged:
+            break
+
+    evidence = ExactEvidence(
+        ln_z=cheap.ln_z + ratio.ln_value,
+        ln_z_error=math.hypot(error, corrected.marginal.quadrature_error),
+        effective_samples=effective_samples,
+        evaluations=corrected.evaluations,
+        rounds=number,
+        converged=converged,
+    )
+    residuals = points.ln_l - cheap.ln_l[chosen]
+    weights = _smooth_posterior_weights(cheap, corrected.fit(rng), points, residuals)
+    occam = occam_penalty(weights, cheap.ln_volume)
+    return ExactPosterior(evidence=evidence, z=cheap.z, weights=weights, occam=occam), points
+
+
+def _smooth_posterior_weights(
+    cheap: Integral, last_fit: BatchedFunction, points: _ExactPoints, residuals: np.ndarray
+) -> np.ndarray:
+    """Return the posterior weights of the many cheap draws, under one more fit of the correction.
+
+    Nothing checks that fit. So it may raise ln L by no more than the exact ``points`` did, whose
+    ``residuals`` are their exact ln L less the cheap one.
+    """
+    exact_weights = softmax(points.ln_volume + points.ln_l)
+    max_change = np.quantile(
+        residuals, _MAX_CHANGE_QUANTILE, weights=exact_weights, method="inverted_cdf"
+    )
+    change = np.minimum(last_fit(cheap.z) - cheap.ln_l, max_change)
+    return np.asarray(softmax(cheap.ln_volume + cheap.ln_l + change))
+
+
+def _evaluate_fixed_model(
+    marginal: "CurnMarginalLikelihood", spectrum: Spectrum
+) -> tuple[ExactPosterior, _ExactPoints]:
+    """Return the evidence of a model with no free parameter, and copies of its one point.
+
+    For another ORF, each copy gets its own draws of the red noise.
+    """
+    z = np.zeros((1, 0))
+    log10_rho, _ = spectrum.evaluate(z)
+    ln_z = float(marginal(log10_rho)[0])
+    evidence = ExactEvidence(
+        ln_z=ln_z,
+        ln_z_error=marginal.quadrature_error,
+        effective_samples=None,
+        evaluations=1,
+        rounds=1,
+        converged=True,
+    )
+    copies = _ExactPoints(
+        z=np.zeros((_ROUND_POINTS, 0)),
+        ln_volume=np.zeros(_ROUND_POINTS),
+        ln_l=np.full(_ROUND_POINTS, ln_z),
+    )
+    return ExactPosterior(evidence=evidence, z=z, weights=np.ones(1), occam=0.0), copies
+
+
+def _reweight_to_orf(
+    curn: ExactEvidence, points: _ExactPoints, ln_ratios: np.ndarray
+) -> ExactPosterior:
+    """Return the posterior under another ORF, from ln(L / L_CURN) of shape (points, noise draws)."""
+    ln_curn_weights = points.ln_volume + points.ln_l
+    ln_draw_weights = ln_curn_weights[:, None] + ln_ratios - np.log(ln_ratios.shape[1])
+    ratio = mean_weight(logsumexp(ln_draw_weights, axis=1), ln_curn_weights)
+    draw_weights = softmax(ln_draw_weights)
+    effective_samples = kish_effective_samples(draw_weights.ravel())
+    if curn.effective_samples is not None:
+        effective_samples = min(effective_samples, curn.effective_samples)
+    evidence = replace(
+        curn,
+        ln_z=curn.ln_z + ratio.ln_value,
+        ln_z_error=math.hypot(curn.ln_z_error, ratio.error),
+        effective_samples=effective_samples,
+        converged=curn.converged and effective_samples >= MIN_EFFECTIVE_SAMPLES,
+    )
+    weights = draw_weights.sum(axis=1)
+    occam = 0.0
+    if points.z.shape[1] > 0:
+        # The evidence under CURN fixes the constant in the volumes.
+        ln_volume = points.ln_volume + curn.ln_z - logsumexp(ln_curn_weights)
+        occam = occam_penalty(weights, ln_volume)
+    return ExactPosterior(evidence=evidence, z=points.z, weights=weights, occam=occam)

@@ -1,126 +1,182 @@
-"""A normalised density that is learned from a posterior's samples, and lies a little inside it.
+"""The harmonic mean's target: a normalised density that lies a little inside a posterior.
 
-One Gaussian in 120 dimensions would put most of its mass outside the priors' bounds, where no
-sample can count it. So each parameter is mapped from its sampled range to a normal score. The
-common parameters then get a Gaussian mixture, and each pulsar's own get one given those.
+It is learned from the posterior's samples (McEwen et al. 2021). One Gaussian in 120 dimensions
+would put most of its mass outside the priors' bounds, where no sample can count it. So each
+parameter is mapped from its sampled range to a normal score. The scores of the common parameters
+then get a Gaussian mixture, and each pulsar's own get one given those.
 """
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import logsumexp, ndtri
+from scipy.special import ndtri
 
+from pta_surrogate._util.mixture import Mixture, fit_mixture
 from pta_surrogate._util.rows import hold_out, thin_rows
 from pta_surrogate._util.threads import map_on_all_cores
+from pta_surrogate.chains.columns import pulsar_of
 
-TEMPERATURE = 0.9
+_TEMPERATURE = 0.9
 """Scales each covariance. A target that is wider than the posterior has an infinite variance."""
-_ROWS = 3000
-_CONTEXT = 3  # principal components of the common parameters
+_MAX_TRAINING_ROWS = 3000
+_HELD_OUT_SHARE = 0.3
+_COMPONENT_COUNTS = (1, 3, 6)
+_CONTEXT_AXES = 3  # principal components of the common parameters, which a pulsar's are given
+_ADDED_VARIANCE = 1e-4  # keeps a component from collapsing onto a chain's repeated rows
+_MIN_CDF_CELLS = 4
+_MAX_CDF_CELLS = 20
+_MIN_TAIL_PROBABILITY = 1e-6  # keeps the normal scores of the extreme samples finite
 
 
-class Shape(NamedTuple):
-    """Of one block's density. With no components, its parameters are independent."""
+@dataclass(frozen=True, kw_only=True)
+class _Block:
+    """Parameters whose normal scores are modelled together, and the form of their density.
 
+    Attributes:
+        columns: their columns in the samples.
+        components: of their Gaussian mixture. With none, they are independent.
+        given_columns: those of the common parameters, if the density is conditional on them.
+    """
+
+    columns: list[int]
     components: int
-    conditional: bool
+    given_columns: list[int]
+
+    def ln_copula(self, train: np.ndarray, test: np.ndarray, temperature: float) -> np.ndarray:
+        """Return ln of the density of the block's scores, over that of independent ones.
+
+        It is fitted to ``train`` and evaluated at the rows of ``test``. Both hold the normal scores
+        of all the parameters, with the shape (rows, parameters).
+        """
+        if self.components == 0:
+            return np.zeros(len(test))
+        axes = np.zeros((0, 0))
+        if self.given_columns:
+            principal_axes = np.linalg.svd(train[:, self.given_columns], full_matrices=False).Vh
+            axes = principal_axes[:_CONTEXT_AXES].T
+        context_size = axes.shape[1]
+
+        def with_context(scores: np.ndarray) -> np.ndarray:
+            return np.hstack([scores[:, self.given_columns] @ axes, scores[:, self.columns]])
+
+        mixture = fit_mixture(
+            with_context(train),
+            weights=np.full(len(train), 1 / len(train)),
+            components=self.components,
+            rng=np.random.default_rng(0),
+            added_variance=_ADDED_VARIANCE,
+        )
+        # A Cholesky factor's later columns give the block's spread at a fixed context.
+        roots = mixture.roots.copy()
+        roots[..., context_size:] *= np.sqrt(temperature)
+        points = with_context(test)
+        ln_density = replace(mixture, roots=roots).ln_density(points)
+        if context_size > 0:
+            ln_density -= mixture.marginal(context_size).ln_density(points[:, :context_size])
+        independent = Mixture.standard_normal(len(self.columns))
+        return np.asarray(ln_density - independent.ln_density(test[:, self.columns]))
 
 
-_SHAPES = [Shape(0, False), *(Shape(k, given) for k in (1, 3, 6) for given in (False, True))]
+@dataclass(frozen=True, kw_only=True)
+class TargetDesign:
+    """The form of the target, which is chosen once and then fitted to each part of a run.
+
+    Attributes:
+        blocks: the common parameters, and then each pulsar's.
+        effective_samples: a typical parameter's, which set the detail of the marginals.
+    """
+
+    blocks: list[_Block]
+    effective_samples: float
+
+    @classmethod
+    def choose(
+        cls, samples: np.ndarray, names: Sequence[str], effective_samples: float
+    ) -> "TargetDesign":
+        """Choose each block's form by its density on held-out rows of (rows, parameters)."""
+        marginals = _Marginals.fit(samples, effective_samples)
+        scores = marginals.normal_scores(thin_rows(samples, _MAX_TRAINING_ROWS))
+        train, held_out = hold_out(scores, _HELD_OUT_SHARE)
+
+        def best_of(candidates: list[_Block]) -> _Block:
+            gains = [
+                block.ln_copula(train, held_out, temperature=1.0).mean() for block in candidates
+            ]
+            return candidates[int(np.argmax(gains))]
+
+        blocks = map_on_all_cores(best_of, _candidate_blocks(names))
+        return cls(blocks=blocks, effective_samples=effective_samples)
+
+    def ln_density(self, *, train: np.ndarray, test: np.ndarray) -> np.ndarray:
+        """Fit the target to the samples ``train``, and return its ln density at those of ``test``."""
+        marginals = _Marginals.fit(train, self.effective_samples)
+        train_scores = marginals.normal_scores(thin_rows(train, _MAX_TRAINING_ROWS))
+        test_scores = marginals.normal_scores(test)
+
+        def ln_copula(block: _Block) -> np.ndarray:
+            return block.ln_copula(train_scores, test_scores, _TEMPERATURE)
+
+        ln_copulas = map_on_all_cores(ln_copula, self.blocks)
+        return np.asarray(marginals.ln_density(test) + np.sum(ln_copulas, axis=0))
+
+
+def _candidate_blocks(names: Sequence[str]) -> list[list[_Block]]:
+    """Return the forms to try, for the common parameters and then for each pulsar's."""
+    columns_of: dict[str | None, list[int]] = {None: []}
+    for column, name in enumerate(names):
+        columns_of.setdefault(pulsar_of(name), []).append(column)
+    common = columns_of[None]
+
+    candidates = []
+    for pulsar, columns in columns_of.items():
+        if not columns:
+            continue
+        conditions: list[list[int]] = [[]]
+        if pulsar is not None and common:
+            conditions.append(common)
+        independent = _Block(columns=columns, components=0, given_columns=[])
+        mixtures = [
+            _Block(columns=columns, components=components, given_columns=given)
+            for components in _COMPONENT_COUNTS
+            for given in conditions
+        ]
+        candidates.append([independent, *mixtures])
+    return candidates
 
 
 @dataclass(frozen=True, eq=False)
-class Scores:
-    """Piecewise linear CDFs: ``knots`` is (levels, parameters)."""
+class _Marginals:
+    """Each parameter's distribution, as a piecewise linear CDF over its sampled range.
+
+    Attributes:
+        knots: (levels, parameters) the values at which the CDFs reach ``levels``.
+        levels: (levels,) they rise from 0 to 1, and are closest in the tails.
+    """
 
     knots: np.ndarray
     levels: np.ndarray
 
     @classmethod
-    def fit(cls, samples: np.ndarray, effective: float) -> "Scores":
-        count = int(np.clip(effective ** (1 / 3), 4, 20))
-        levels = (1 - np.cos(np.linspace(0, np.pi, count + 1))) / 2
-        apart = 1e-9 * np.outer(levels, np.abs(samples).max(axis=0) + 1e-200)  # of repeated rows
-        return cls(np.quantile(samples, levels, axis=0) + apart, levels)
+    def fit(cls, samples: np.ndarray, effective_samples: float) -> "_Marginals":
+        """Fit the CDFs to samples (rows, parameters), with no more cells than those determine."""
+        cells = int(np.clip(effective_samples ** (1 / 3), _MIN_CDF_CELLS, _MAX_CDF_CELLS))
+        levels = (1 - np.cos(np.linspace(0, np.pi, cells + 1))) / 2
+        # Repeated rows would make two knots equal.
+        separation = 1e-9 * np.outer(levels, np.abs(samples).max(axis=0) + 1e-200)
+        return cls(knots=np.quantile(samples, levels, axis=0) + separation, levels=levels)
 
-    def __call__(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The normal scores; and ln of the marginals' product, which is -inf outside them."""
-        z, ln_density = np.empty_like(samples), np.zeros(len(samples))
-        for i, (x, knots) in enumerate(zip(samples.T, self.knots.T, strict=True)):
-            z[:, i] = ndtri(np.interp(x, knots, self.levels).clip(1e-6, 1 - 1e-6))
-            cells = np.r_[-np.inf, np.log(np.diff(self.levels) / np.diff(knots)), -np.inf]
-            ln_density += cells[np.searchsorted(knots, x)]
-        return z, ln_density
+    def normal_scores(self, samples: np.ndarray) -> np.ndarray:
+        """Return the standard normal variable that has each value's level in its CDF."""
+        cdf = np.empty_like(samples)
+        for column, knots in enumerate(self.knots.T):
+            cdf[:, column] = np.interp(samples[:, column], knots, self.levels)
+        return np.asarray(ndtri(cdf.clip(_MIN_TAIL_PROBABILITY, 1 - _MIN_TAIL_PROBABILITY)))
 
-
-def chosen_shapes(
-    samples: np.ndarray, effective: float, common: list[int], pulsars: Sequence[list[int]]
-) -> list[Shape]:
-    """For the common block and then each pulsar's, by held-out density."""
-    z = Scores.fit(samples, effective)(thin_rows(samples, _ROWS))[0]
-    train, held = hold_out(z, 0.3)
-
-    def best(block: list[int]) -> Shape:
-        shapes = [s for s in _SHAPES if not s.conditional or (common and block is not common)]
-        gains = [_ln_copula(train, held, block, common, shape, 1.0).mean() for shape in shapes]
-        return shapes[int(np.argmax(gains))]
-
-    return map_on_all_cores(best, [common, *pulsars])
-
-
-def ln_target(
-    train: np.ndarray,
-    test: np.ndarray,
-    effective: float,
-    common: list[int],
-    pulsars: Sequence[list[int]],
-    shapes: Sequence[Shape],
-) -> np.ndarray:
-    """Learned from ``train``, at the rows of ``test``."""
-    scores = Scores.fit(train, effective)
-    known, (asked, ln_marginals) = scores(thin_rows(train, _ROWS))[0], scores(test)
-
-    def part(job: tuple[list[int], Shape]) -> np.ndarray:
-        return _ln_copula(known, asked, job[0], common, job[1], TEMPERATURE)
-
-    parts = map_on_all_cores(part, zip([common, *pulsars], shapes, strict=True))
-    return np.asarray(ln_marginals + np.sum(parts, axis=0))
-
-
-def _ln_copula(
-    train: np.ndarray,
-    test: np.ndarray,
-    block: list[int],
-    common: list[int],
-    shape: Shape,
-    temperature: float,
-) -> np.ndarray:
-    """The density of a block's scores, over that of independent ones."""
-    from sklearn.mixture import GaussianMixture
-
-    if not shape.components or not block:
-        return np.zeros(len(test))
-    axes = np.zeros((len(common), 0))
-    if shape.conditional:
-        axes = np.linalg.svd(train[:, common], full_matrices=False)[2][:_CONTEXT].T
-    known, asked = (np.hstack([z[:, common] @ axes, z[:, block]]) for z in (train, test))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # any fit is a density; a poor one shows in the error
-        mixture = GaussianMixture(
-            shape.components, reg_covar=1e-4, max_iter=40, init_params="k-means++", random_state=0
-        ).fit(known)
-    # Under a Cholesky factor the first terms are the context's density, and the rest the block's.
-    given, shares, densities = axes.shape[1], [], []
-    for weight, mean, covariance in zip(
-        mixture.weights_, mixture.means_, mixture.covariances_, strict=True
-    ):
-        factor = np.linalg.cholesky(covariance)
-        factor[:, given:] *= np.sqrt(temperature)
-        terms = -(np.linalg.solve(factor, (asked - mean).T).T ** 2) / 2 - np.log(factor.diagonal())
-        shares.append(np.log(weight) + terms[:, :given].sum(axis=1))
-        densities.append(terms[:, given:].sum(axis=1))
-    joint = logsumexp(np.add(shares, densities), axis=0) - logsumexp(shares, axis=0)
-    return np.asarray(joint + np.sum(test[:, block] ** 2, axis=1) / 2)
+    def ln_density(self, samples: np.ndarray) -> np.ndarray:
+        """Return ln of the product of the marginal densities, which is -inf outside their range."""
+        ln_density = np.zeros(len(samples))
+        for values, knots in zip(samples.T, self.knots.T, strict=True):
+            ln_cells = np.r_[-np.inf, np.log(np.diff(self.levels) / np.diff(knots)), -np.inf]
+            ln_density += ln_cells[np.searchsorted(knots, values)]
+        return ln_density

@@ -1,7 +1,10 @@
-"""Which index of a user's hypermodel run is which of the compared models."""
+"""Which index of a user's hypermodel run is which of the compared models.
+
+The user may say. Otherwise the models are matched by the common parameters that the run records,
+or, if it records none, taken in order.
+"""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,21 +15,35 @@ from pta_surrogate._util.arguments import whole_number
 from pta_surrogate.chains import HypermodelRun
 from pta_surrogate.chains.columns import is_of_a_pulsar
 from pta_surrogate.chains.hypermodel import RunModel
+from pta_surrogate.chains.prior_text import PriorKind, RecordedPrior, parse_prior
 from pta_surrogate.errors import ChainError, SettingsError
 from pta_surrogate.spectra import Model, Prior
 from pta_surrogate.spectra.component import Setting, describe
 
-_FIX = "Give each model's index in the run, in the order of -m, as in --against-models 1,0."
-_NUMBER = r"[-+]?\d+\.?\d*(?:e[-+]?\d+)?"
-_UNLIKE = 1e6
+_HOW_TO_GIVE_INDICES = (
+    "Give each model's index in the run, in the order of the compared models, as in "
+    "`read_hypermodel(indices=[1, 0])`."
+)
+
+# The costs of taking a run's model for a compared one. Each kind outweighs several of the last.
+_COST_OF_ANOTHER_PRIOR_OR_VALUE = 1.0
+_COST_OF_AN_UNMATCHED_NAME = 10.0
+_COST_OF_FREE_AGAINST_FIXED = 100.0
+_COST_OF_ANOTHER_PARAMETER_COUNT = 1e6  # such models are never paired
+
+_VALUE_TOLERANCE = 2e-3  # relative; it lets 4.33 stand for 13/3
+_PRIOR_TOLERANCE = 1e-3  # relative
+_MAX_VECTOR_SIZE = 9999  # a larger one is no spectrum's, and is not split into its elements
 
 
 @dataclass(frozen=True)
 class Pairing:
-    """Attributes:
-    indices: the run's index under each model's name, for the models that it has.
-    reason: how that was decided.
-    differences: under each model's name, how the run's model is on record as differing from it.
+    """The match between the compared models and the indices of a hypermodel run.
+
+    Attributes:
+        indices: the run's index under each model's name, for the models that it has.
+        reason: how that was decided, in words that follow "Its models were". It is only shown.
+        differences: under each model's name, how the run records its own model as differing.
     """
 
     indices: dict[str, int]
@@ -35,135 +52,189 @@ class Pairing:
 
 
 def pair_models(run: HypermodelRun, models: Sequence[Model]) -> Pairing:
-    count = len(run.ln_weights)
+    """Return which index of the run each compared model has, or raise if that cannot be told."""
     if len(models) < 2:
-        raise SettingsError("--against needs two models or more. Give another with -m.")
+        raise SettingsError("`against=` needs two models or more. Give another with `models=`.")
     if run.indices is not None:
-        chosen, reason = _given(run, len(models)), "given by --against-models"
+        index_of = _validate_given_indices(run, len(models))
+        reason = "given by `read_hypermodel(indices=)`"
     elif run.models:
-        chosen, reason = _matched(run, models)
-    elif count == len(models) or (count < len(models) and not run.weights_known):
-        # A model that was never visited leaves no trace, so the run may have more than it shows.
-        chosen = dict(enumerate(range(count)))
-        reason = "taken in the order of -m, as the run does not record its models"
+        index_of, reason = _match_by_parameters(run, models)
     else:
-        raise ChainError(
-            f"{run.origin} has {count} models and no record of which is which, and "
-            f"{len(models)} are compared. {_FIX}"
-        )
-    return Pairing(
-        indices={models[i].name: index for i, index in chosen.items()},
-        reason=reason,
-        differences={
-            models[i].name: differences(models[i], run.models[index])[1] if run.models else []
-            for i, index in chosen.items()
-        },
-    )
+        index_of = _take_in_order(run, len(models))
+        reason = "taken in the order of the compared models, as the run does not record its own"
 
-
-def _given(run: HypermodelRun, models: int) -> dict[int, int]:
-    indices, highest = run.indices or (), len(run.ln_weights) - 1
-    chosen = {
-        i: whole_number("An index in --against-models", index, 0, highest)
-        for i, index in enumerate(indices)
-        if index is not None
-    }
-    if len(indices) != models or len(set(chosen.values())) != len(chosen) or len(chosen) < 2:
-        raise SettingsError(
-            f"--against-models needs one entry for each of the {models} models: two or more "
-            "different indices, and - for a model that the run lacks."
-        )
-    return chosen
-
-
-def _matched(run: HypermodelRun, models: Sequence[Model]) -> tuple[dict[int, int], str]:
-    """The pairs with the fewest differences; between equal ones, the order of the models."""
-    cost = np.array([[differences(m, other)[0] for other in run.models.values()] for m in models])
-    disorder = np.subtract.outer(*map(np.arange, cost.shape)) ** 2 / cost.size**2
-    rows, columns = scipy.optimize.linear_sum_assignment(cost + disorder)
-    keys = list(run.models)
-    chosen = {int(i): keys[j] for i, j in zip(rows, columns, strict=True) if cost[i, j] < _UNLIKE}
-    if len(chosen) < 2:
-        held = "; ".join(
-            f"{index}: {', '.join(_common(model)[0]) or 'none'}"
-            for index, model in run.models.items()
-        )
-        raise ChainError(
-            f"The compared models do not have the common parameters of those in {run.origin} "
-            f"({held}). Compare the run's own models. If these are they: {_FIX}"
-        )
-    tied = any(np.sum(cost[i] == cost[i, keys.index(index)]) > 1 for i, index in chosen.items())
-    return chosen, "matched by their parameters" + ", and then by the order of -m" * tied
-
-
-def _common(model: RunModel) -> tuple[dict[str, str], dict[str, float]]:
-    """The free parameters that are no single pulsar's, element by element; and the fixed ones."""
-    free: dict[str, str] = {}
-    fixed = {}
-    for name, text in model.settings.items():
-        if is_of_a_pulsar(name) or name.endswith("unused"):
-            continue
-        if constant := re.fullmatch(rf"Constant=({_NUMBER})", text):
-            fixed[name] = float(constant[1])
-        elif size := re.search(r"\)\[(\d{1,4})\]$", text):
-            free |= {f"{name}_{i}": text for i in range(int(size[1]))}
-        elif not text.startswith("Constant"):
-            free[name] = text
-    return free, fixed
-
-
-def differences(model: Model, other: RunModel) -> tuple[float, list[str]]:
-    """A cost for taking ``other`` as ``model``, and what is known to differ.
-
-    Names may differ freely, as two authors' do, so an unmatched name costs but is no difference.
-    """
-    free, fixed = _common(other)
-    if len(free) != len(model.priors):
-        counts = f"{len(free)} common parameters ({', '.join(free)}), not {len(model.priors)}"
-        return _UNLIKE, [f"it has {counts}"]
-    cost, found = 0.0, []
-    for key, setting in model.settings.items():
-        candidates = [name for name in (*free, *fixed) if _same_name(key, name)]
-        if len(candidates) != 1:
-            cost += 10 * isinstance(setting, Prior)
-            continue
-        theirs = free.get(candidates[0], fixed.get(candidates[0]))
-        if theirs is not None and not _same_setting(setting, theirs):
-            cost += 1 if isinstance(setting, Prior) == isinstance(theirs, str) else 100
-            found.append(f"its {candidates[0]} is {theirs or 'free'}, not {describe(setting)}")
-    return cost, found
-
-
-def _same_name(ours: str, theirs: str) -> bool:
-    return f"_{theirs}".endswith(f"_{ours}")
-
-
-def _same_setting(ours: Setting, theirs: str | float) -> bool:
-    if isinstance(ours, float) and isinstance(theirs, float):
-        return math.isclose(ours, theirs, rel_tol=2e-3)
-    if not isinstance(ours, Prior) or not isinstance(theirs, str):
-        return False
-    if not theirs or str(ours) == theirs or "=[" in theirs:  # nothing to hold it against
-        return True
-    kinds, numbers = [], []
-    for text in (str(ours), theirs):
-        kind, _, rest = text.partition("(")
-        kinds.append(kind.lower())
-        numbers.append(
-            [float(n) for n in re.findall(_NUMBER, re.sub(r"\[\d+\]$|float\d+", "", rest))]
-        )
-    if "userparameter" in kinds:
-        return True
-    return (
-        kinds[0] == kinds[1]
-        and len(numbers[0]) == len(numbers[1])
-        and np.allclose(numbers[0], numbers[1], rtol=1e-3, atol=0)
-    )
+    indices = {}
+    differences = {}
+    for position, index in index_of.items():
+        model = models[position]
+        indices[model.name] = index
+        differences[model.name] = model_differences(model, run.models[index]) if run.models else []
+    return Pairing(indices=indices, reason=reason, differences=differences)
 
 
 def model_differences(model: Model, run_model: RunModel) -> list[str]:
-    """Return the ways in which the run's model is known to differ from ``model``."""
-    return differences(model, run_model)[1]
+    """Return the ways in which a run's model is known to differ from ``model``, as clauses."""
+    return _find_mismatch(model, run_model).differences
 
 
-pair = pair_models  # OLD NAME
+def _validate_given_indices(run: HypermodelRun, model_count: int) -> dict[int, int]:
+    """Return the user's index for each position among the compared models that has one."""
+    given = run.indices or ()
+    highest_index = len(run.ln_weights) - 1
+    index_of = {
+        position: whole_number("An index in `read_hypermodel(indices=)`", index, 0, highest_index)
+        for position, index in enumerate(given)
+        if index is not None
+    }
+    are_distinct = len(set(index_of.values())) == len(index_of)
+    if len(given) != model_count or not are_distinct or len(index_of) < 2:
+        raise SettingsError(
+            f"`read_hypermodel(indices=)` needs one entry for each of the {model_count} models, "
+            "with two or more different indices. For three models, of which the run lacks the "
+            "second, give `read_hypermodel(indices=[0, None, 1])`."
+        )
+    return index_of
+
+
+def _take_in_order(run: HypermodelRun, model_count: int) -> dict[int, int]:
+    """Return each index for the model at that position, if the counts of models allow it."""
+    run_count = len(run.ln_weights)
+    # A model that was never visited leaves no trace, so the run may have more than it shows.
+    may_have_unvisited_models = run_count < model_count and not run.weights_known
+    if run_count != model_count and not may_have_unvisited_models:
+        raise ChainError(
+            f"{run.origin} has {run_count} models and no record of which is which, and "
+            f"{model_count} are compared. {_HOW_TO_GIVE_INDICES}"
+        )
+    return {index: index for index in range(run_count)}
+
+
+def _match_by_parameters(run: HypermodelRun, models: Sequence[Model]) -> tuple[dict[int, int], str]:
+    """Return the index for each position that gives the fewest differences, and the reason to show.
+
+    Between equally good pairs, the order of the models decides.
+    """
+    run_indices = list(run.models)
+    cost = np.array(
+        [[_find_mismatch(model, other).cost for other in run.models.values()] for model in models]
+    )
+    shift = np.subtract.outer(np.arange(len(models)), np.arange(len(run_indices)))
+    tie_breaker = shift**2 / cost.size**2
+    rows, columns = scipy.optimize.linear_sum_assignment(cost + tie_breaker)
+    pairs = [
+        (int(row), int(column))
+        for row, column in zip(rows, columns, strict=True)
+        if cost[row, column] < _COST_OF_ANOTHER_PARAMETER_COUNT
+    ]
+    if len(pairs) < 2:
+        raise _no_match_error(run)
+
+    reason = "matched by their parameters"
+    if any(np.count_nonzero(cost[row] == cost[row, column]) > 1 for row, column in pairs):
+        reason += ", and then by the order of the compared models"
+    return {row: run_indices[column] for row, column in pairs}, reason
+
+
+def _no_match_error(run: HypermodelRun) -> ChainError:
+    listing = "; ".join(
+        f"{index}: {', '.join(_CommonParameters.of(model).free) or 'none'}"
+        for index, model in run.models.items()
+    )
+    return ChainError(
+        f"The compared models do not have the common parameters of those in {run.origin} "
+        f"({listing}). Compare the run's own models, or say which is which. {_HOW_TO_GIVE_INDICES}"
+    )
+
+
+@dataclass(frozen=True)
+class _CommonParameters:
+    """The parameters of a run's model that are no single pulsar's.
+
+    Attributes:
+        free: the prior of each sampled one. A vector has an entry for each element.
+        fixed: the value of each constant.
+    """
+
+    free: dict[str, RecordedPrior]
+    fixed: dict[str, float]
+
+    @classmethod
+    def of(cls, model: RunModel) -> "_CommonParameters":
+        """Read them from the text that the run records."""
+        free = {}
+        fixed = {}
+        for name, text in model.settings.items():
+            # enterprise needs a parameter, so ``to_enterprise`` gives a fixed model an unused one.
+            if is_of_a_pulsar(name) or name.endswith("unused"):
+                continue
+            prior = parse_prior(text)
+            if prior.kind is PriorKind.CONSTANT:
+                if prior.constant is not None:
+                    fixed[name] = prior.constant
+            elif prior.size is not None and prior.size <= _MAX_VECTOR_SIZE:
+                free |= {f"{name}_{element}": prior for element in range(prior.size)}
+            else:
+                free[name] = prior
+        return cls(free=free, fixed=fixed)
+
+
+@dataclass(frozen=True)
+class _Mismatch:
+    """The cost of taking a run's model for a compared one, and what is known to differ."""
+
+    cost: float
+    differences: list[str]
+
+
+def _find_mismatch(model: Model, run_model: RunModel) -> _Mismatch:
+    """Compare the two models, parameter by parameter.
+
+    Names may differ freely, as two authors' do, so an unmatched name costs but is no difference.
+    """
+    common = _CommonParameters.of(run_model)
+    if len(common.free) != len(model.priors):
+        difference = (
+            f"it has {len(common.free)} common parameters ({', '.join(common.free)}), "
+            f"not {len(model.priors)}"
+        )
+        return _Mismatch(cost=_COST_OF_ANOTHER_PARAMETER_COUNT, differences=[difference])
+
+    their_settings: dict[str, RecordedPrior | float] = {**common.free, **common.fixed}
+    cost = 0.0
+    differences = []
+    for our_name, ours in model.settings.items():
+        matches = [name for name in their_settings if _names_match(our_name, name)]
+        if len(matches) != 1:
+            if isinstance(ours, Prior):
+                cost += _COST_OF_AN_UNMATCHED_NAME
+            continue
+        theirs = their_settings[matches[0]]
+        if _settings_match(ours, theirs):
+            continue
+        if isinstance(ours, Prior) == isinstance(theirs, RecordedPrior):
+            cost += _COST_OF_ANOTHER_PRIOR_OR_VALUE
+        else:
+            cost += _COST_OF_FREE_AGAINST_FIXED
+        differences.append(f"its {matches[0]} is {str(theirs) or 'free'}, not {describe(ours)}")
+    return _Mismatch(cost=cost, differences=differences)
+
+
+def _names_match(ours: str, theirs: str) -> bool:
+    """Return whether their name is ours, with or without a prefix such as ``gw_``."""
+    return f"_{theirs}".endswith(f"_{ours}")
+
+
+def _settings_match(ours: Setting, theirs: RecordedPrior | float) -> bool:
+    """Return whether two priors, or two fixed values, are the same as far as the run records."""
+    if not isinstance(theirs, RecordedPrior):
+        return isinstance(ours, float) and math.isclose(ours, theirs, rel_tol=_VALUE_TOLERANCE)
+    if not isinstance(ours, Prior):
+        return False
+    our_prior = parse_prior(str(ours))
+    cannot_be_compared = (
+        theirs.kind in (PriorKind.UNRECORDED, PriorKind.USER_DEFINED)
+        or our_prior.kind is PriorKind.USER_DEFINED
+        or theirs.has_array_arguments
+    )
+    return cannot_be_compared or our_prior.matches(theirs, rtol=_PRIOR_TOLERANCE)

@@ -165,7 +165,7 @@ def _next_try(chain: _Chains, covariance_root: Array, widths: Array) -> _Try:
         return try_at
 
     kernel = slice_sampling.build_kernel(interval=_random_bracket)
-    key = jax.random.wrap_key_data(chain.key, impl="threefry2x32")
+    key = jax.random.wrap_key_data(jnp.asarray(chain.key), impl="threefry2x32")
     z = jnp.asarray(chain.position)
     start = _Try(position=z, logdensity=_ln_prior(z), distance=jnp.zeros(()))
     accepted: _Try

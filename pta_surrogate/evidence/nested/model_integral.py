@@ -116,6 +116,6 @@ def _not_finite_error(
         return spectrum.invalid_power_error(z)
     return ModelError(
         f"The likelihood gave ln L = {ln_l} for the spectrum of {spectrum.model.name} at "
-        f"{spectrum.describe_point(z)}. It must give a finite number, or -inf for a spectrum that is "
-        "ruled out. Mend it, or keep the model's parameters to where it is finite."
+        f"{spectrum.describe_point(z)}. It must give a finite number, or -inf for a spectrum "
+        "that is ruled out. Correct it, or keep the model's parameters to where it is finite."
     )

@@ -86,7 +86,12 @@ class Mixture:
 
 
 def fit_mixture(
-    points: np.ndarray, weights: np.ndarray, components: int, rng: np.random.Generator, *, added_variance: float = 0.0
+    points: np.ndarray,
+    weights: np.ndarray,
+    components: int,
+    rng: np.random.Generator,
+    *,
+    added_variance: float = 0.0,
 ) -> Mixture:
     """Fit a Gaussian mixture to weighted points, by expectation-maximisation.
 

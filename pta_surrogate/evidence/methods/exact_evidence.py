@@ -241,7 +241,7 @@ def _evaluate_fixed_model(
 def _reweight_to_orf(
     curn: ExactEvidence, points: _ExactPoints, ln_ratios: np.ndarray
 ) -> ExactPosterior:
-    """Return the posterior under another ORF, from ln(L / L_CURN) of shape (points, noise draws)."""
+    """Return the posterior under another ORF, from ln(L / L_CURN), (points, noise draws)."""
     ln_curn_weights = points.ln_volume + points.ln_l
     ln_draw_weights = ln_curn_weights[:, None] + ln_ratios - np.log(ln_ratios.shape[1])
     ratio = mean_weight(logsumexp(ln_draw_weights, axis=1), ln_curn_weights)

@@ -109,7 +109,7 @@ class TargetDesign:
         return cls(blocks=blocks, effective_samples=effective_samples)
 
     def ln_density(self, *, train: np.ndarray, test: np.ndarray) -> np.ndarray:
-        """Fit the target to the samples ``train``, and return its ln density at those of ``test``."""
+        """Fit the target to the samples ``train``, and return its ln density at ``test``."""
         marginals = _Marginals.fit(train, self.effective_samples)
         train_scores = marginals.normal_scores(thin_rows(train, _MAX_TRAINING_ROWS))
         test_scores = marginals.normal_scores(test)

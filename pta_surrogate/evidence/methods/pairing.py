@@ -18,7 +18,7 @@ from pta_surrogate.chains.hypermodel import RunModel
 from pta_surrogate.chains.prior_text import PriorKind, RecordedPrior, parse_prior
 from pta_surrogate.errors import ChainError, SettingsError
 from pta_surrogate.spectra import Model, Prior
-from pta_surrogate.spectra.component import Setting, describe
+from pta_surrogate.spectra.priors import Setting, setting_text
 
 _HOW_TO_GIVE_INDICES = (
     "Give each model's index in the run, in the order of the compared models, as in "
@@ -34,6 +34,9 @@ _COST_OF_ANOTHER_PARAMETER_COUNT = 1e6  # such models are never paired
 _VALUE_TOLERANCE = 2e-3  # relative; it lets 4.33 stand for 13/3
 _PRIOR_TOLERANCE = 1e-3  # relative
 _MAX_VECTOR_SIZE = 9999  # a larger one is no spectrum's, and is not split into its elements
+
+_PLACEHOLDER_PARAMETER = "unused"
+"""The name that runs record for the parameter that ``to_enterprise`` gives a model with none."""
 
 
 @dataclass(frozen=True)
@@ -162,11 +165,10 @@ class _CommonParameters:
     @classmethod
     def of(cls, model: RunModel) -> "_CommonParameters":
         """Read them from the text that the run records."""
-        free = {}
+        free: dict[str, RecordedPrior] = {}
         fixed = {}
         for name, text in model.settings.items():
-            # enterprise needs a parameter, so ``to_enterprise`` gives a fixed model an unused one.
-            if is_of_a_pulsar(name) or name.endswith("unused"):
+            if is_of_a_pulsar(name) or name.endswith(_PLACEHOLDER_PARAMETER):
                 continue
             prior = parse_prior(text)
             if prior.kind is PriorKind.CONSTANT:
@@ -216,7 +218,7 @@ def _find_mismatch(model: Model, run_model: RunModel) -> _Mismatch:
             cost += _COST_OF_ANOTHER_PRIOR_OR_VALUE
         else:
             cost += _COST_OF_FREE_AGAINST_FIXED
-        differences.append(f"its {matches[0]} is {str(theirs) or 'free'}, not {describe(ours)}")
+        differences.append(f"its {matches[0]} is {str(theirs) or 'free'}, not {setting_text(ours)}")
     return _Mismatch(cost=cost, differences=differences)
 
 

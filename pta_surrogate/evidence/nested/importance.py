@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import softmax
 
-from pta_surrogate.evidence.nested.integral import Integral, kish_effective_samples
+from pta_surrogate._util.sample_statistics import kish_effective_samples
+from pta_surrogate.evidence.nested.integral import Integral
 from pta_surrogate.evidence.nested.integrand import BatchedFunction, NotFiniteError
 from pta_surrogate.evidence.nested.proposal import Proposal
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from pta_surrogate._util.sample_statistics import kish_effective_samples
-
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class NestedPoints:
@@ -123,9 +121,6 @@ class Integral:
         parts = [share * self.tempered_weights(power) for power, share in share_of_power.items()]
         return np.sum(parts, axis=0)
 
-    tempered = tempered_weights  # OLD NAME
-    mixed = mixed_weights  # OLD NAME
-
 
 def _live_count_at_each_death(points: NestedPoints) -> np.ndarray:
     """Return the number of live points as each one dies. The points are in order of rising ln L.
@@ -145,7 +140,3 @@ def resample(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.nd
     positions = (np.arange(count) + rng.random()) / count
     indices = np.searchsorted(np.cumsum(weights), positions)
     return np.asarray(indices.clip(max=len(weights) - 1))
-
-
-effective_samples = kish_effective_samples  # OLD NAME
-from_draws = Integral.from_draws  # OLD NAME

@@ -15,7 +15,6 @@ Where one fails, the proposal is fitted again, and after a few failures nested s
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -207,15 +206,3 @@ def _unconverged_estimate(nested: Integral, attempts: list[Integral]) -> Integra
     best = min(nested, best_attempt, key=lambda integral: integral.ln_z_error)
     error = math.hypot(best.ln_z_error, nested.ln_z - best_attempt.ln_z)
     return replace(best, ln_z_error=error, converged=False)
-
-
-def integrate(  # OLD NAME
-    target: Any,
-    dimensions: int,
-    settings: SamplerSettings,
-    rng: np.random.Generator,
-    advance: Advance = no_progress,
-    is_smooth: bool = False,
-) -> Integral:
-    integrand = Integrand(dimensions=dimensions, batched=target.batched, is_smooth=is_smooth)
-    return integrate_likelihood(integrand, settings, rng, advance)

@@ -16,7 +16,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from pta_surrogate._util.mixture import Mixture, fit_mixture, ln_sum
-from pta_surrogate.evidence.nested.integral import Integral, kish_effective_samples, resample
+from pta_surrogate._util.sample_statistics import kish_effective_samples
+from pta_surrogate.evidence.nested.integral import Integral, resample
 
 _PRIOR_RANGE = 8.0
 """The prior has no mass beyond this on any axis. Only a very steep likelihood can outweigh that."""

@@ -18,7 +18,6 @@ from pta_surrogate.evidence.nested.batched_engine import BatchedEngine, numpy_sl
 from pta_surrogate.evidence.nested.integral import NestedPoints
 from pta_surrogate.evidence.nested.integrand import (
     Integrand,
-    NotFiniteError as NotFiniteError,  # OLD NAME
     ZeroLikelihoodError,
 )
 

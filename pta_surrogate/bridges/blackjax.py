@@ -81,7 +81,9 @@ def to_blackjax(likelihood: SpectrumLikelihood, model: ModelSource) -> BlackjaxP
     Args:
         likelihood: any likelihood of a spectrum.
         model: anything that ``compare`` takes as one model. If JAX cannot trace it, as with an
-            enterprise model or a NumPy function, it is called back, and has no gradient.
+            enterprise model or a NumPy function, it is called back, and has no gradient. So is a
+            ``CustomLikelihood``. A function that is called back should not itself use JAX, or it
+            can hang while all of JAX's threads are busy.
     """
     resolved = resolve_model(model, likelihood.setup)
     check_model_orf(resolved, likelihood.setup)

@@ -71,11 +71,11 @@ def unique_prefix(model: "Model") -> str:
     return f"{word}_{checksum:04x}"
 
 
-def give_notice(notes: Iterable[str]) -> None:
+def give_notice(notes: Iterable[str], category: type[Notice] = Notice) -> None:
     """Issue one ``Notice`` for all the notes, which points at the user's own line of code."""
     text = " ".join(notes)
     if text:
-        warnings.warn(text, Notice, stacklevel=_count_library_frames())
+        warnings.warn(text, category, stacklevel=_count_library_frames())
 
 
 def _count_library_frames() -> int:

@@ -127,7 +127,8 @@ def to_discovery(
     """Return a model's ln L as discovery's samplers take it.
 
     Args:
-        likelihood: any likelihood of a spectrum.
+        likelihood: any likelihood of a spectrum. One that JAX cannot trace is called back, as
+            ``jax_ln_likelihood`` describes, and has no gradient.
         model: one of our models, its text or its file; or a discovery PSD function.
         name: the prefix of its parameters' names. By default it is ``gw``; but one of our models
             whose priors are not discovery's standard ones gets its own name.

@@ -20,6 +20,9 @@ def jax_ln_likelihood(likelihood: SpectrumLikelihood) -> Callable[[Array], Array
     It is the likelihood's own ``jax_function()``, if there is one. Otherwise it calls back to
     ``likelihood.batched``, once for each batch of a ``vmap``. Then a spectrum that holds a NaN
     gives NaN, and asking for a gradient raises a ``SettingsError``.
+
+    A likelihood that is called back should not itself use JAX. The callback holds one of JAX's
+    threads while it waits for another, and so can hang if they are all busy.
     """
     function = likelihood.jax_function()
     if function is not None:

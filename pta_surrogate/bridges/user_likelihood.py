@@ -16,6 +16,7 @@ from pta_surrogate.bridges.discovery import DiscoveryFunction, PriorDict
 from pta_surrogate.bridges.optional import EnterprisePTA, is_pta
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.columns import element_name, list_names
+from pta_surrogate.chains.formats.raw import ChainSource
 from pta_surrogate.chains.quality.faults import name_bins
 from pta_surrogate.chains.table import read_table
 from pta_surrogate.errors import PulsarError, SettingsError
@@ -145,7 +146,7 @@ class UserConditionalLikelihood:
 
 def verify_user_likelihood(
     likelihood: UserLikelihood,
-    source: object,
+    source: ChainSource | Sequence[ChainSource],
     chain: FreeSpectrumChain,
     priordict: PriorDict | None,
     draws: int,

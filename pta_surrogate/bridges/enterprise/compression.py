@@ -156,8 +156,8 @@ def _check_can_leave_out(roles: _SignalRoles, drop_noise: bool) -> None:
     }
     if white:
         raise PulsarError(
-            f"The PTA samples {list_names(white)}, and the compressed form needs fixed white noise. "
-            f"{OTHER_NOISE_ADVICE}"
+            f"The PTA samples {list_names(white)}, and the compressed form needs fixed white "
+            f"noise. {OTHER_NOISE_ADVICE}"
         )
     if drop_noise:
         return

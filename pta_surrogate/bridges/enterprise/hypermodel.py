@@ -18,7 +18,7 @@ from pta_surrogate.bridges.enterprise.process import native_source
 from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
 from pta_surrogate.bridges.enterprise.workarounds import seed_sampler
 from pta_surrogate.bridges.enterprise.workarounds.hypermodel import UNUSED_PARAMETER
-from pta_surrogate.chains.formats.ptmcmc import MODELS_FILE, WEIGHTS_FILE
+from pta_surrogate.chains.formats.model_records import MODELS_FILE, WEIGHTS_FILE
 from pta_surrogate.likelihood import SpectrumLikelihood
 from pta_surrogate.spectra import Model
 from pta_surrogate.spectra.spectrum import Spectrum

@@ -67,6 +67,7 @@ class Page:
         warnings: the warnings and notes, with the most serious first.
         figures: the figures.
         detail_tables: the other tables.
+        details_guide: how to read those, if that needs saying.
         python_call: how to make the result again, for one that no command made.
         settings: the value of each setting, under its name.
         provenance: the command, the input files and the libraries' versions.
@@ -81,6 +82,7 @@ class Page:
     warnings: Sequence[str]
     figures: Sequence[CaptionedFigure]
     detail_tables: Sequence[Table]
+    details_guide: str = ""
     python_call: str
     settings: dict[str, str]
     provenance: Provenance

@@ -15,6 +15,14 @@ from pta_surrogate.report.validation_pages import study_page, validation_page
 from pta_surrogate.validation import SimulationStudy, Validation
 
 _MAX_CORNER_PLOTS = 6
+_ERROR_TERMS = {
+    "sampler": "the Monte Carlo noise of the evidences",
+    "chain": "due to the finite length of the chain",
+    "tails": "due to the surrogate's form, mostly outside the chain's samples",
+    "likelihood": "the uncertainty of the likelihood itself",
+    "correlations": "due to the correlations between bins, which the input lacks",
+    "orf": "that of the Bayes factor between the two ORFs",
+}
 _SPECTRUM_QUANTITIES = {
     "rho": "the RMS timing residual ρ in each frequency bin",
     "strain": "the characteristic strain",
@@ -61,6 +69,7 @@ def _comparison_page(comparison: Comparison) -> Page:
         warnings=_warnings(comparison, [block for block in details if isinstance(block, str)]),
         figures=_figures(comparison),
         detail_tables=[block for block in details if isinstance(block, Table)],
+        details_guide=_error_terms_guide(comparison),
         python_call=f"ps.compare(likelihood, {names!r}, seed={comparison.seed})  # models by name",
         settings=_settings(comparison),
         provenance=comparison.provenance,
@@ -76,10 +85,12 @@ def _ranking_guide(comparison: Comparison) -> str:
     else:
         sentences.append(
             "Its error is the standard deviation of the difference from what the full likelihood "
-            "would give."
+            "would give. A value is not “trusted” if it is only a bound, rests mostly on "
+            "extrapolation, or comes from faulty input; a warning then says which."
         )
     sentences += [
-        "“Probability” assumes that one of these models is right, with equal prior odds.",
+        "“Probability” assumes that one of these models is right, with equal prior odds; its range "
+        "follows from the errors.",
         "“Occam” is the part of log10 BF that is due to prior volume which the data rule out.",
     ]
     if any(result.fit for result in comparison.models.values()):
@@ -88,6 +99,15 @@ def _ranking_guide(comparison: Comparison) -> str:
             "fit."
         )
     return " ".join(sentences)
+
+
+def _error_terms_guide(comparison: Comparison) -> str:
+    """Return what the terms of the Bayes factors' errors mean, if the tables show any."""
+    terms = {term for factor in comparison.bayes_factors for term in factor.error_parts}
+    meanings = [f"“{term}” is {meaning}" for term, meaning in _ERROR_TERMS.items() if term in terms]
+    if not meanings:
+        return ""
+    return f"The terms of an error add in quadrature: {'; '.join(meanings)}."
 
 
 def _warnings(comparison: Comparison, paragraphs: list[str]) -> list[str]:
@@ -109,7 +129,7 @@ def _figures(comparison: Comparison) -> list[CaptionedFigure]:
     if comparison.likelihood is not None:
         caption = (
             "The surrogate's marginal in each bin, over the samples that it was fitted to. In the "
-            "shaded regions there are few samples or none, and the surrogate's tails take over."
+            "hatched regions there are few samples or none, and the surrogate's tails take over."
         )
         figures.append(
             CaptionedFigure(file_stem="bins", caption=caption, figure=plot_bins(comparison))
@@ -153,7 +173,7 @@ def _corner_figure(comparison: Comparison, result: ModelResult) -> CaptionedFigu
         caption += f" Only its first {MAX_DEFAULT_PARAMETERS} parameters are shown."
     shown = list(result.samples)[:MAX_DEFAULT_PARAMETERS]
     if any(marked_prior_bounds(result, parameter) for parameter in shown):
-        caption += " A dashed line marks a prior bound that the posterior piles up at."
+        caption += " A thick dashed line marks a prior bound that the posterior piles up at."
     return CaptionedFigure(
         file_stem=f"corner_{file_stems(comparison.models)[result.name]}",
         caption=caption,

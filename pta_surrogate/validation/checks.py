@@ -14,7 +14,7 @@ from pta_surrogate._util.progress import Advance, progress_stage
 from pta_surrogate._util.rows import thin_rows
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.analysis import Analysis, Aspect, describe_differences, find_differences
-from pta_surrogate.chains.rows import row_keys
+from pta_surrogate.chains.quality.repeats import row_keys
 from pta_surrogate.errors import ChainError, SettingsError
 from pta_surrogate.surrogate import SurrogateLikelihood
 from pta_surrogate.validation.classifier import (

@@ -13,7 +13,7 @@ import numpy as np
 from pta_surrogate._util.rows import thin_rows
 from pta_surrogate._util.sample_statistics import autocorrelation_time, mcmc_effective_samples
 from pta_surrogate._util.threads import map_on_all_cores
-from pta_surrogate.chains.rows import row_keys
+from pta_surrogate.chains.quality.repeats import row_keys
 
 _FOLDS = 4
 _GAP_AUTOCORRELATION_TIMES = 3.0

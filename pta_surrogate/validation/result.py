@@ -10,7 +10,7 @@ from pta_surrogate._util.files import PathLike, write_json
 from pta_surrogate._util.flags import json_as_shown
 from pta_surrogate._version import __version__
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.chains.faults import name_bins
+from pta_surrogate.chains.quality.faults import name_bins
 from pta_surrogate.evidence.provenance import Provenance
 from pta_surrogate.surrogate.record import FitRecord
 from pta_surrogate.timing.noise.dropped import dropped_noise_faults

@@ -67,4 +67,4 @@ def test_any_number_of_methods_get_their_own_markers_and_labels(stored):
     points = [bar[0] for bar in figure.axes[0].containers]
     assert len({(point.get_marker(), point.get_color()) for point in points}) == len(factors)
     labels = [text.get_text() for text in figure.legends[0].get_texts()]
-    assert labels[: len(factors)] == ["nested sampling", *names]
+    assert {"nested sampling", *names} <= set(labels)

@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 
 import matplotlib as mpl
 import numpy as np
@@ -49,6 +50,18 @@ def test_a_corner_plot_keeps_its_name_and_leaves_matplotlib_alone(stored):
     assert figure.get_suptitle() == "<script>alert(1)</script>"
     assert b"/Type3" not in file.getvalue()
     assert {**mpl.rcParams, "backend": None} == {**before, "backend": None}
+
+
+def test_a_corner_plot_ends_at_a_prior_bound_and_marks_it(stored):
+    name = "a_b & c"
+    bound = stored.models[name].model.priors["log10_A"].lower_bound
+    piled_up = bound + 0.01 + np.random.default_rng(0).exponential(0.3, 2000)
+    result = replace(
+        stored.models[name], samples={"log10_A": piled_up}, prior_edges={"log10_A": "lower edge"}
+    )
+    (axes,) = ps.plot_corner(replace(stored, models={name: result}), name).axes
+    assert axes.get_xlim()[0] == bound
+    assert [line.get_xdata()[0] for line in axes.lines] == [bound]
 
 
 def test_wrong_requests(stored):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from pta_surrogate.errors import ModelError
 from pta_surrogate.evidence import Comparison, ModelResult
@@ -18,26 +19,21 @@ _PANEL_INCHES = 1.15
 _LABEL_CHARACTERS = 17
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class _Axis:
-    """One parameter as it is plotted.
+    """One parameter as it is plotted: as its log10, if its prior spans decades.
 
     Attributes:
         label: the axis's text.
-        values: the posterior's draws, or their log10 if the prior spans decades.
-        prior_bounds: the bounds that the posterior piles up at, on the same scale.
+        values: the posterior's draws.
+        limits: the axis's ends.
+        marked_bounds: the prior bounds that the posterior piles up at.
     """
 
     label: str
     values: np.ndarray
-    prior_bounds: list[float]
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The axis's ends. They leave out a few stray draws, which would squeeze the posterior."""
-        low, high = np.quantile(self.values, [0.001, 0.999])
-        margin = 0.08 * (high - low) or 0.5
-        return low - margin, high + margin
+    limits: tuple[float, float]
+    marked_bounds: list[float]
 
 
 def plot_corner(
@@ -45,7 +41,7 @@ def plot_corner(
 ) -> Figure:
     """Plot a model's posterior, with contours that enclose 68% and 95%.
 
-    A dashed line marks a prior bound that the posterior piles up at.
+    A thick dashed line marks a prior bound that the posterior piles up at.
 
     Args:
         comparison: the result of ``compare``.
@@ -106,14 +102,30 @@ def marked_prior_bounds(result: ModelResult, parameter: str) -> list[float]:
 
 
 def _axis_of(result: ModelResult, parameter: str) -> _Axis:
-    values = result.samples[parameter]
-    bounds = marked_prior_bounds(result, parameter)
-    if not isinstance(result.model.priors[parameter], LogUniform | InverseGamma):
-        return _Axis(label=parameter, values=values, prior_bounds=bounds)
+    prior = result.model.priors[parameter]
+    is_logarithmic = isinstance(prior, LogUniform | InverseGamma)
+
+    def as_plotted(values: ArrayLike) -> np.ndarray:
+        with np.errstate(divide="ignore"):  # a bound at 0 lies at -inf
+            return np.log10(values) if is_logarithmic else np.asarray(values)
+
+    values = as_plotted(result.samples[parameter])
+    # A few stray draws would squeeze the posterior, so the axis leaves them out.
+    low, high = np.quantile(values, [0.001, 0.999])
+    margin = 0.08 * (high - low) or 0.5
+    low -= margin
+    high += margin
+    # It also ends at the prior's bounds, or the smoothed contours would spill over them.
+    if prior.lower_bound is not None:
+        low = max(low, min(as_plotted(prior.lower_bound), values.min()))
+    if prior.upper_bound is not None:
+        high = min(high, max(as_plotted(prior.upper_bound), values.max()))
+    bounds = as_plotted(marked_prior_bounds(result, parameter))
     return _Axis(
-        label=f"log10({parameter})",
-        values=np.log10(values),
-        prior_bounds=[float(np.log10(bound)) for bound in bounds if bound > 0],
+        label=f"log10({parameter})" if is_logarithmic else parameter,
+        values=values,
+        limits=(float(low), float(high)),
+        marked_bounds=[float(bound) for bound in bounds if low <= bound <= high],
     )
 
 
@@ -127,5 +139,8 @@ def _annotate_panels(figure: Figure, axes: list[_Axis]) -> None:
         if index > 0:  # the top left panel is a histogram
             panels[index, 0].set_ylabel(label)
             panels[index, 0].tick_params(axis="y", labelrotation=45)
-        for bound in axis.prior_bounds:
-            panels[index, index].axvline(bound, color="black", linestyle="--", linewidth=0.9)
+        for bound in axis.marked_bounds:  # it lies on the frame, so it is thicker than that
+            panels[index, index].axvline(
+                bound, color="black", linestyle=(0, (2, 1.5)), linewidth=2.5, clip_on=False
+            )
+    figure.align_labels()

@@ -11,7 +11,7 @@ from matplotlib.ticker import FixedLocator, NullFormatter
 from scipy.ndimage import gaussian_filter1d
 
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.chains.diagnostics import peak
+from pta_surrogate.chains.quality.diagnostics import peak_mean_and_width
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.evidence import Comparison, ModelResult
 from pta_surrogate.likelihood import SpectrumSetup
@@ -113,7 +113,9 @@ def _conversion_to(quantity: str, setup: SpectrumSetup) -> _Conversion:
 
 def _limits_from_chain(chain: FreeSpectrumChain, conversion: _Conversion) -> tuple[float, float]:
     """Return vertical limits that show each bin's peak, and nearly all the samples above it."""
-    peaks = np.array([peak(samples, chain.rho_prior.linear)[0] for samples in chain.log10_rho.T])
+    peaks = np.array(
+        [peak_mean_and_width(samples, chain.rho_prior.linear)[0] for samples in chain.log10_rho.T]
+    )
     tops = np.quantile(chain.log10_rho, 0.9995, axis=0)
     low = conversion.apply(peaks - _MARGIN_BELOW_PEAKS).min()
     high = conversion.apply(tops + _MARGIN).max()

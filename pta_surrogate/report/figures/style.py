@@ -110,12 +110,14 @@ def add_legend(figure: Figure, entries: Sequence[LegendEntry]) -> None:
     """Add a legend above the axes, where it hides nothing. With no entries there is none."""
     if not entries:
         return
-    handles: list[Any] = [handle for handle, _ in entries]  # matplotlib's stubs lack tuples
-    names = [name for _, name in entries]
-    longest_line = max(len(line) for name in names for line in name.splitlines() or [""])
+    longest_line = max(len(line) for _, name in entries for line in name.splitlines() or [""])
     max_columns = _LEGEND_CHARACTERS_PER_ROW // (longest_line + _LEGEND_HANDLE_CHARACTERS)
-    rows = math.ceil(len(names) / max(max_columns, 1))
-    columns = math.ceil(len(names) / rows)  # so that the rows are of like length
+    rows = math.ceil(len(entries) / max(max_columns, 1))
+    columns = math.ceil(len(entries) / rows)  # so that the rows are of like length
+    # matplotlib fills column by column, and a reader goes row by row.
+    by_column = [entry for column in range(columns) for entry in entries[column::columns]]
+    handles: list[Any] = [handle for handle, _ in by_column]  # its stubs do not allow tuples
+    names = [name for _, name in by_column]
     # matplotlib leaves out a label that starts with an underscore, so the names are set afterwards.
     legend = figure.legend(handles, ["x"] * len(names), loc="outside upper center", ncols=columns)
     for text, name in zip(legend.get_texts(), names, strict=True):

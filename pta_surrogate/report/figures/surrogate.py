@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.chains.diagnostics import peak
+from pta_surrogate.chains.quality.diagnostics import peak_mean_and_width
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.evidence import Comparison
 from pta_surrogate.report.figures import style
@@ -153,7 +153,7 @@ def _draw_bin(
     samples = chain.log10_rho[:, index]
     prior = chain.rho_prior
     sampled_low, sampled_high = sampled_range
-    centre, width = peak(samples, prior.linear)
+    centre, width = peak_mean_and_width(samples, prior.linear)
     low = centre - max(2, 4 * width)
     high = sampled_high + max(0.45, width)
 

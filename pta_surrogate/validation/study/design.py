@@ -13,7 +13,7 @@ from pta_surrogate._util.arguments import valid_seed, whole_number
 from pta_surrogate._util.progress import progress_stage
 from pta_surrogate.bridges import ModelSource, PulsarSource, compress
 from pta_surrogate.bridges.models import from_ptarcade
-from pta_surrogate.chains.rho_prior import given_prior
+from pta_surrogate.chains.rho_prior import prior_from_bounds
 from pta_surrogate.errors import ModelError, PulsarError
 from pta_surrogate.evidence.provenance import checksums
 from pta_surrogate.spectra import Model, as_model
@@ -138,7 +138,7 @@ def design_study(
     rho_prior = (_MIN_LOG10_RHO, min(_MAX_LOG10_RHO, _largest_log10_rho(array)))
     if red_noise is None:
         with progress_stage("Fitting each pulsar's red noise", progress):
-            red_noise = best_red_noise(array, given_prior(rho_prior, bins, linear=False))
+            red_noise = best_red_noise(array, prior_from_bounds(rho_prior, bins, linear=False))
     return StudyDesign(
         # Simulated data have only the noise that is modelled, so their analysis drops none.
         array=replace(array, dropped_noise=()),

@@ -261,7 +261,8 @@ class SimulationStudy:
         if coverage is None:  # no exact evidence converged
             return finding
         return (
-            f"{finding} {coverage:.0%} of its Bayes factors are within 2 errors of the exact ones."
+            f"{finding} Its Bayes factor is within 2 errors of the exact one in {coverage:.0%} of "
+            "the realisations."
         )
 
     def _residual_table(self) -> Table:

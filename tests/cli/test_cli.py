@@ -113,6 +113,20 @@ def test_bad_input_gets_one_line_and_status_2(run, tmp_path, line, message):
     assert (tmp_path / "out").read_text() == "precious"
 
 
+MODEL_WITH_A_NOTE = """\
+import dataclasses, types, pta_surrogate as ps
+origin = types.SimpleNamespace(notes=("Its red noise was dropped.",), noise=None)
+model = dataclasses.replace(ps.powerlaw(gamma=4, log10_A=-14.3), origin=origin)
+"""
+
+
+@pytest.mark.filterwarnings("always::pta_surrogate.Notice")
+def test_a_models_note_is_shown_once(run, tmp_path):
+    (tmp_path / "noted.py").write_text(MODEL_WITH_A_NOTE)
+    status, out, err = run("compare toy.h5 -m noted.py -q")
+    assert (status, out.count("Its red noise was dropped."), err) == (0, 1, "")
+
+
 def test_a_hypermodel_run_is_kept_and_read_back(run, tmp_path):
     line = "compare toy.h5 -m powerlaw(gamma=4) -m powerlaw(gamma=3) --quiet"
     status, out, err = run(f"{line} --hypermodel-dir kept --json a.json")

@@ -12,8 +12,9 @@ NOISE = 10 ** (2 * np.linspace(-7.2, -6.2, PULSARS))  # each pulsar's variance, 
 
 
 def powerlaw_rho2(log10_A, gamma):
-    """(...), (...) -> (..., bins), from the published formula."""
-    amplitude, slope = np.asarray(log10_A, float)[..., None], np.asarray(gamma, float)[..., None]
+    """Return ρ² of a power law, from the published formula: (...), (...) -> (..., bins)."""
+    amplitude = np.asarray(log10_A, float)[..., None]
+    slope = np.asarray(gamma, float)[..., None]
     return (
         10 ** (2 * amplitude) / (12 * np.pi**2) * YEAR**3 * (FREQUENCIES * YEAR) ** -slope / TSPAN
     )
@@ -23,18 +24,22 @@ MEASURED = powerlaw_rho2(-14.3, 4.0)[:, None] + NOISE  # (bins, pulsars)
 
 
 def by_bin(log10_rho):
+    """Return each bin's term of ln L: (..., bins) -> (..., bins)."""
     variance = 10 ** (2 * log10_rho)[..., None] + NOISE
     return -np.sum(np.log(variance) + MEASURED / variance, axis=-1)
 
 
 def ln_likelihood(log10_rho):
+    """Return the exact ln L: (..., bins) -> (...)."""
     return by_bin(log10_rho).sum(axis=-1)
 
 
 def draw(rows, seed=0, prior=(-10, -4), linear=False):
-    """(rows, bins) independent posterior draws."""
+    """Return independent draws (rows, bins) of log10 ρ. ``linear`` makes the prior uniform in ρ."""
     grid = np.linspace(*prior, 6001)
-    ln_density = by_bin(np.tile(grid[:, None], BINS)) + linear * np.log(10) * grid[:, None]
+    ln_density = by_bin(np.tile(grid[:, None], BINS))
+    if linear:
+        ln_density += np.log(10) * grid[:, None]
     cdf = np.cumsum(np.exp(ln_density - ln_density.max(axis=0)), axis=0)
     levels = np.random.default_rng(seed).random((BINS, rows))
     return np.column_stack(
@@ -43,7 +48,7 @@ def draw(rows, seed=0, prior=(-10, -4), linear=False):
 
 
 def powerlaw_evidence(ln_l, amplitude_density=None, gamma=None):
-    """ln Z of a power law, and the posterior's means and sds, by a sum over a grid.
+    """Return ln Z of a power law, and the posterior's means and sds, by a sum over a grid.
 
     The priors are U(-18, -11), or the given density, and U(0, 7), or the given value.
     """
@@ -60,4 +65,5 @@ def powerlaw_evidence(ln_l, amplitude_density=None, gamma=None):
 
 
 def columns(samples, pattern="gw_log10_rho_{}"):
+    """Return samples as a dict of named columns, which ``read_chain`` takes."""
     return {pattern.format(i): column for i, column in enumerate(samples.T)}

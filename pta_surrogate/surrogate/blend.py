@@ -4,38 +4,59 @@ With P the analytic model, q the flow, π the chain's prior and clip() acting bi
 
     ln L(x) = P(x) + weight · [ln q - ln π - P](clip(x)) + constant
 
-At weight 1 this is the flow inside the edges, continued by P outside them. The full likelihood
-changes it in one of two ways: a ``Correction`` to P takes the flow's place, or ``Profiles`` take
-over outside their own edges.
+At weight 1 this is the flow inside the edges, continued by P outside them. That is what the chain
+alone gives. The surrogate's tails have the last word, and may change it.
 """
 
-from dataclasses import replace
+import dataclasses
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 from scipy.special import logsumexp
 
 from pta_surrogate._util.jax_batches import in_batches
 from pta_surrogate.chains import RhoPrior
+from pta_surrogate.likelihood import WeightedSpectra
 from pta_surrogate.surrogate.analytic import AnalyticModel
-from pta_surrogate.surrogate.flow import CopulaFlow
-from pta_surrogate.surrogate.measured import Correction, Profiles
-from pta_surrogate.surrogate.settings import FlowSettings
+from pta_surrogate.surrogate.flow import CopulaFlow, FlowSettings
+from pta_surrogate.surrogate.flow.copula import ln_flow_density
 
-DRAWS = 8000
-_WEIGHTS = np.arange(21) / 20
+_INTEGRAL_DRAWS = 8000  # from the flow, for an integral over the chain's prior
+_TRIAL_WEIGHTS = np.arange(21) / 20
+_LIMIT_QUANTILES = (0.002, 0.998)  # of the flow's correction at the held-out rows
+
+
+class TailsFunction(eqx.Module):
+    """The part of ``Tails`` that a ``Blend`` calls. On its own it changes nothing."""
+
+    def ln_likelihood(self, blend: "Blend", log10_rho: Array) -> Array:
+        """Return ln L of one spectrum, in JAX: (bins,) -> ().
+
+        It must be finite at any finite spectrum, and where log10 ρ is -inf.
+        """
+        return blend.from_chain_alone(log10_rho)
 
 
 class Blend(eqx.Module):
-    """Attributes:
-    edges: (2, bins) where the tails begin.
-    prior_slope: d ln π / d log10 ρ.
-    limits: (2,) on the flow's correction to P. Where many bins are at their edges together,
-        the flow has seen no sample, and would otherwise say anything.
-    analytic_tails: 1, or 0 to leave P out and hold ln L constant outside the edges.
+    """A surrogate's ln L of one spectrum, as a callable pytree whose leaves are all arrays.
+
+    Attributes:
+        flow: the density q.
+        analytic: the model P.
+        edges: (2, bins) the log10 ρ below and above which the tails begin.
+        prior_slope: d ln π / d log10 ρ.
+        weight: the flow's share inside the edges, from 0 to 1.
+        limits: (2,) on the flow's correction to P. Where many bins are at their edges together,
+            the flow has seen no sample, and could otherwise take any value.
+        analytic_factor: 1, or 0 to leave P out and hold ln L constant outside the edges.
+        constant: the term that normalises L.
+        tails: what turns all this into the surrogate's value.
     """
 
     flow: CopulaFlow
@@ -44,82 +65,121 @@ class Blend(eqx.Module):
     prior_slope: Array
     weight: Array
     limits: Array
-    analytic_tails: Array
+    analytic_factor: Array
     constant: Array
-    correction: Correction | None = None
-    profiles: Profiles | None = None
+    tails: TailsFunction = dataclasses.field(default_factory=TailsFunction)
 
     def __call__(self, log10_rho: Array) -> Array:
-        """(bins,) -> ()"""
-        if self.correction is not None:
-            cheap = self.analytic(log10_rho)
-            return jnp.asarray(cheap + self.correction(log10_rho, cheap))
-        if self.profiles is not None:
-            inside = jnp.clip(log10_rho, *self.profiles.edges)
-            return self._from_the_chain(inside) + self.profiles(log10_rho)
-        return self._from_the_chain(log10_rho)
+        """Return the surrogate's ln L: (bins,) -> ()."""
+        return self.tails.ln_likelihood(self, log10_rho)
 
-    def _from_the_chain(self, log10_rho: Array) -> Array:
+    def from_chain_alone(self, log10_rho: Array) -> Array:
+        """Return ln L by the formula at the top of this module: (bins,) -> ()."""
         inside = jnp.clip(log10_rho, *self.edges)
-        here, there = (self.analytic_tails * self.analytic(x) for x in (log10_rho, inside))
-        correction = self.flow.ln_density(inside) - self.prior_slope * inside.sum() - there
-        return here + self.weight * jnp.clip(correction, *self.limits) + self.constant
+        analytic = self.analytic_factor * self.analytic(log10_rho)
+        analytic_inside = self.analytic_factor * self.analytic(inside)
+        ln_q = ln_flow_density(self.flow, inside)
+        correction = ln_q - self.prior_slope * inside.sum() - analytic_inside
+        return analytic + self.weight * jnp.clip(correction, *self.limits) + self.constant
+
+    @property
+    def correction(self) -> object:  # OLD NAME
+        return getattr(self.tails, "correction", None)
+
+    def with_tails(self, tails: TailsFunction) -> "Blend":
+        """Return a copy that has these tails in place of its own."""
+        return dataclasses.replace(self, tails=tails)
+
+    def prior_integral_points(self, prior: RhoPrior, rng: np.random.Generator) -> WeightedSpectra:
+        """Return draws from the flow, weighted for the integral of L over the chain's prior."""
+        draws = self.flow.draw(_INTEGRAL_DRAWS, rng)
+        ln_q = self.flow.ln_densities(draws)
+        return WeightedSpectra(
+            log10_rho=draws,
+            ln_volume=prior.ln_density(draws) - ln_q - np.log(_INTEGRAL_DRAWS),
+            ln_l=in_batches(self, draws),
+        )
 
 
-def fit_blend(
-    flow: CopulaFlow,
-    analytic: AnalyticModel,
-    samples: np.ndarray,
-    held: np.ndarray,
-    prior: RhoPrior,
-    settings: FlowSettings,
-    tails: str,
-    rng: np.random.Generator,
-) -> Blend:
-    """Choose the weight on the ``held`` rows, and normalise so that ∫ L π = 1."""
-    edge = settings.edge if tails == "analytic" else FlowSettings.paper().edge
-    edges = np.quantile(samples, [edge, 1 - edge], axis=0)
-    ln_prior_at_zero = prior.ln_density(np.zeros(samples.shape[1]))
+@dataclass(frozen=True, eq=False, kw_only=True)
+class BlendInputs:
+    """What a flow is joined to, and the rows that decide how.
 
-    def build(weight: float, limits: np.ndarray, constant: float) -> Blend:
-        values = [edges, prior.slope, weight, limits, tails == "analytic", constant]
-        return Blend(flow, analytic, *(jax.device_put(np.asarray(v, float)) for v in values))
+    Attributes:
+        analytic: the fitted analytic model.
+        samples: (rows, bins) the chain's log10 ρ.
+        held_out: (rows, bins) those of them that the flow was not trained on.
+        prior: the chain's prior.
+        settings: the flow's settings.
+        rng: the fit's source of random numbers.
+    """
 
-    if tails == "constant":
-        return build(1.0, np.array([-1e300, 1e300]), -float(ln_prior_at_zero))
+    analytic: AnalyticModel
+    samples: np.ndarray
+    held_out: np.ndarray
+    prior: RhoPrior
+    settings: FlowSettings
+    rng: np.random.Generator
 
-    points = np.vstack([flow.draw(DRAWS, rng), held])
-    both = np.vstack([points, points.clip(*edges)])
+    def edges(self, quantile: float) -> np.ndarray:
+        """Return each bin's log10 ρ at this quantile and at one minus it: (2, bins)."""
+        return np.quantile(self.samples, [quantile, 1 - quantile], axis=0)
+
+
+class _Trial(NamedTuple):
+    """One weight of the flow, with what follows from it."""
+
+    weight: float
+    limits: np.ndarray
+    constant: float
+    held_out_ln_density: float
+
+
+def fit_blend(flow: CopulaFlow, inputs: BlendInputs) -> Blend:
+    """Choose the flow's weight on the held-out rows, and normalise so that ∫ L dπ = 1."""
+    edges = inputs.edges(inputs.settings.edge)
+    points = np.vstack([flow.draw(_INTEGRAL_DRAWS, inputs.rng), inputs.held_out])
+    drawn = slice(None, _INTEGRAL_DRAWS)
+    held_out = slice(_INTEGRAL_DRAWS, None)
+
+    inside = points.clip(*edges)
+    both = np.vstack([points, inside])
     ln_q, ln_q_inside = np.split(flow.ln_densities(both), 2)
-    ln_l, ln_l_inside = np.split(in_batches(analytic, both), 2)
-    correction = ln_q_inside - prior.slope * points.clip(*edges).sum(axis=1) - ln_l_inside
-    centre, seen = correction[DRAWS:].mean(), np.quantile(correction[DRAWS:], [0.002, 0.998])
+    analytic, analytic_inside = np.split(in_batches(inputs.analytic, both), 2)
+    ln_prior = inputs.prior.ln_density(points)
+    correction = ln_q_inside - inputs.prior.slope * inside.sum(axis=1) - analytic_inside
+    mean_correction = correction[held_out].mean()
+    usual_range = np.quantile(correction[held_out], _LIMIT_QUANTILES)
 
-    ln_prior = prior.ln_density(points)
-
-    def assess(weight: float) -> tuple[float, np.ndarray, float]:
+    def try_weight(weight: float) -> _Trial:
         # The less the held-out rows favour P, the less it restrains the flow.
-        limits = centre + (seen - centre) / max(1 - weight, 1e-9)
-        ln_posterior = ln_l + weight * correction.clip(*limits) + ln_prior
-        ln_mass = logsumexp((ln_posterior - ln_q)[:DRAWS]) - np.log(DRAWS)
-        return float(ln_posterior[DRAWS:].mean() - ln_mass), limits, -float(ln_mass)
+        limits = mean_correction + (usual_range - mean_correction) / max(1 - weight, 1e-9)
+        ln_posterior = analytic + weight * correction.clip(*limits) + ln_prior
+        ln_mass = logsumexp((ln_posterior - ln_q)[drawn]) - np.log(_INTEGRAL_DRAWS)
+        return _Trial(
+            weight=weight,
+            limits=limits,
+            constant=-float(ln_mass),
+            held_out_ln_density=float(ln_posterior[held_out].mean() - ln_mass),
+        )
 
-    weight = settings.weight
-    if weight is None:
-        weight = float(max(_WEIGHTS, key=lambda candidate: assess(candidate)[0]))
-    return build(weight, *assess(weight)[1:])
+    if inputs.settings.weight is None:
+        best = max(map(try_weight, _TRIAL_WEIGHTS), key=lambda trial: trial.held_out_ln_density)
+    else:
+        best = try_weight(inputs.settings.weight)
+    return Blend(
+        flow=flow,
+        analytic=inputs.analytic,
+        edges=float_array(edges),
+        prior_slope=float_array(inputs.prior.slope),
+        weight=float_array(best.weight),
+        limits=float_array(best.limits),
+        analytic_factor=float_array(1),
+        constant=float_array(best.constant),
+    )
 
 
-def normalised(blend: Blend, prior: RhoPrior, rng: np.random.Generator) -> Blend:
-    """With the constant of its correction set so that ∫ L π = 1."""
-    assert blend.correction is not None
-    offset = blend.correction.offset - logsumexp(sum(over_the_prior(blend, prior, rng)[1:]))
-    return replace(blend, correction=replace(blend.correction, offset=offset))
-
-
-def over_the_prior(
-    blend: Blend, prior: RhoPrior, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Spectra, their ln L, and ln of each one's share of the prior, for integrals over it."""
-    ln_q = blend.flow.ln_densities(draws := blend.flow.draw(DRAWS, rng))
-    return draws, in_batches(blend, draws), prior.ln_density(draws) - ln_q - np.log(DRAWS)
+def float_array(values: ArrayLike) -> Array:
+    """Return values as a JAX array of 64-bit floats, without compiling anything."""
+    array: Array = jax.device_put(np.asarray(values, float))
+    return array

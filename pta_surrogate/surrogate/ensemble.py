@@ -8,145 +8,221 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.tree_util import Partial
+from scipy.special import softmax
 
 from pta_surrogate._util.jax_batches import in_batches
 from pta_surrogate._util.rows import thin_rows
-from pta_surrogate.likelihood import ENSEMBLE_MEMBERS
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.likelihood import ENSEMBLE_MEMBERS, Sensitivity, WeightedSpectra
 from pta_surrogate.surrogate.analytic import AnalyticFit, AnalyticModel, Coefficients
-from pta_surrogate.surrogate.analytic.model import quietness
+from pta_surrogate.surrogate.analytic.model import noise_fraction
 from pta_surrogate.surrogate.blend import Blend
+from pta_surrogate.surrogate.calibration import CALIBRATION, FormError
 
-SMALLEST_CALIBRATED_RANK = 4
-_REACH = 0.001  # the chain has been between this quantile of a bin and one minus it
-_NOISE = 0.2  # with this added, ln of a bin's power is constant along the floor, unlike log10 ρ
-_TRADED = 2.5
-"""In nats: the error of a bin's rise from its floor, for each unit of its correlation with the
-others. Set on simulations in which many pulsars have red noise; see docs/validation.md."""
-_ROWS = 4000
+_EDGE_QUANTILE = 0.001  # a bin counts as sampled between this quantile and one minus it
+_TOP_QUANTILE = 0.9  # of ln L in the chain; depths are measured from there
+_CORRELATION_ROWS = 4000
+_POWER_OFFSET = 0.2
+"""With this added, ln of a bin's relative power is constant along the floor, unlike log10 ρ."""
 
 
 class Alternatives(NamedTuple):
-    """ln L under other surrogates, and the distance from the chain; for each of many spectra.
+    """ln L of many spectra under other surrogates, and their distance from the chain.
+
+    Every field has a first axis of spectra, before the shape that is given.
 
     Attributes:
-        analytic: the analytic model alone. The next two are variations of it.
+        analytic: under the analytic model alone. The next two are variations of it.
         resampled: (members,) refitted to resampled blocks of the chain.
         reshaped: (members,) with other tails, and an error of the form itself.
-        errors: (members,) random errors of unit size.
+        unit_errors: (members,) random errors of unit size, which similar spectra share.
         depth: the nats below the top of the chain.
-        floor_held: the surrogate, with no further fall below each bin's lowest samples.
-        beyond: (bins,) the nats that each bin loses by lying outside the chain's reach.
-        side: (bins,) -1 below that reach, 1 above it, 0 within.
+        floor_held: under the surrogate, with no further fall below each bin's lowest samples.
+        loss_outside: (bins,) the nats that each bin loses by lying outside its sampled range.
+        side: (bins,) -1 below that range, 1 above it, 0 within.
         extrapolated: the nats lost outside it, or below the chain's lowest ln L if that is more.
     """
 
     analytic: np.ndarray
     resampled: np.ndarray
     reshaped: np.ndarray
-    errors: np.ndarray
+    unit_errors: np.ndarray
     depth: np.ndarray
     floor_held: np.ndarray
-    beyond: np.ndarray
+    loss_outside: np.ndarray
     side: np.ndarray
     extrapolated: np.ndarray
 
 
 class Ensemble(eqx.Module):
-    """Attributes:
-    resampled, reshaped: the members' coefficients.
-    reach: (2, bins) the range that the chain has explored.
-    ln_l_range: (2,) the lowest and the highest analytic ln L that is usual in the chain.
-    level: (2, bins) the chain's mean and standard deviation of ln(power + ``_NOISE``).
-    misfit: (3,) from ``_misfit_sizes``.
-    misfit_draws: (members, 2 bins) standard normal, for each bin's deficit and excess.
+    """The alternative fits of the analytic model, and what the chain is known to have sampled.
+
+    Attributes:
+        resampled: the members' coefficients, from block-bootstrap resamples of the chain.
+        reshaped: the members' coefficients, under other draws of the modes' prior.
+        sampled_range: (2, bins) the lowest and the highest log10 ρ that the chain has explored.
+        ln_l_range: (2,) the lowest and the highest analytic ln L that is usual in the chain.
+        ln_power_moments: (2, bins) the chain's mean and standard deviation of
+            ln(relative power + ``_POWER_OFFSET``).
+        form_error_sizes: (3,) the fields of ``form_error``.
+        form_error_draws: (members, 2 bins) standard normal, for each bin's excess and shortfall.
     """
 
     resampled: Coefficients
     reshaped: Coefficients
-    reach: Array
+    sampled_range: Array
     ln_l_range: Array
-    level: Array
-    misfit: Array
-    misfit_draws: Array
+    ln_power_moments: Array
+    form_error_sizes: Array
+    form_error_draws: Array
+
+    @property
+    def form_error(self) -> FormError:
+        """The error of the analytic form, as it was calibrated when the surrogate was fitted."""
+        return FormError(*np.asarray(self.form_error_sizes))
+
+    def sensitivity(
+        self, blend: Blend, chain: FreeSpectrumChain, posterior: WeightedSpectra
+    ) -> Sensitivity:
+        """Return how one model's ln Z moves under the members, by reweighting its points."""
+        other = self.alternatives(blend, chain.log10_rho, posterior.log10_rho)
+        analytic_change = posterior.ln_z_change(other.analytic)
+        correlations = None
+        if chain.marginals_only:
+            size = CALIBRATION.error_of_independent_bins(other.depth, sum(chain.detections))
+            if_correlated = other.analytic[:, None] + size[:, None] * other.unit_errors
+            correlations = posterior.ln_z_change(if_correlated) - analytic_change
+
+        # Under the analytic model's posterior: constant tails hide how far out a spectrum lies.
+        weights = softmax(posterior.ln_volume + other.analytic)
+        loss_outside = np.abs(other.loss_outside)
+        return Sensitivity(
+            analytic=float(analytic_change),
+            resampled=posterior.ln_z_change(other.resampled),
+            reshaped=posterior.ln_z_change(other.reshaped),
+            floor_held=float(posterior.ln_z_change(other.floor_held)),
+            below=weights @ (loss_outside * (other.side < 0)),
+            above=weights @ (loss_outside * (other.side > 0)),
+            extrapolated=float(weights @ np.abs(other.extrapolated)),
+            correlations=correlations,
+        )
 
     def alternatives(
         self, blend: Blend, samples: np.ndarray, log10_rho: np.ndarray
     ) -> Alternatives:
-        """At spectra (points, bins). ``samples`` are the chain's."""
-        model, (lowest, highest) = blend.analytic, np.asarray(self.ln_l_range)
-        analytic, inside = in_batches(model, log10_rho), log10_rho.clip(*np.asarray(self.reach))
-        point, outer = np.nonzero(inside != log10_rho)
-        one_inside, beyond = log10_rho[point], np.zeros_like(log10_rho)
-        one_inside[np.arange(len(point)), outer] = inside[point, outer]
-        beyond[point, outer] = in_batches(model, one_inside) - analytic[point]
+        """Evaluate the members at the spectra ``log10_rho``. ``samples`` are the chain's."""
+        model = blend.analytic
+        lowest_sampled, highest_sampled = np.asarray(self.sampled_range)
+        lowest_ln_l, highest_ln_l = np.asarray(self.ln_l_range)
+        inside = log10_rho.clip(lowest_sampled, highest_sampled)
+        analytic = in_batches(model, log10_rho)
+        depth = (highest_ln_l - analytic).clip(0)
+        deficit, power = _deficit_and_power(model, log10_rho)
 
-        # Two spectra share a random error as far as they miss the chain in the same bins, on the
-        # same side. It grows with their depth.
-        deficit, *power = in_batches(Partial(_deficit_and_power, model), log10_rho).T
-        mean, sd = np.asarray(self.level)
-        score = (np.log(np.transpose(power) + _NOISE) - mean) / sd
-        direction = np.hstack([score, -score]).clip(0)
-        direction /= np.sqrt(np.sum(direction**2, axis=1, keepdims=True) + 1e-12)
-        errors, depth = direction @ np.asarray(self.misfit_draws).T, (highest - analytic).clip(0)
-        unseen = (deficit - float(model.coefficients.onset)).clip(0)
-        scale = np.linalg.norm(
-            np.c_[np.ones_like(depth), depth, unseen] * np.asarray(self.misfit), axis=1
+        unit_errors = self._unit_errors(power)
+        unseen_deficit = (deficit - float(model.coefficients.onset)).clip(0)
+        reshaped = (
+            in_batches(model.with_coefficients(self.reshaped), log10_rho)
+            + self._form_error_size(depth, unseen_deficit)[:, None] * unit_errors
+            + self._correlated_bin_errors(model, samples, power)
         )
-        # Each member takes its neighbour's draws, which are independent of its own.
-        draws = np.roll(np.asarray(self.misfit_draws), 1, axis=0)[:, : len(mean)]
-        traded = quietness(np.transpose(power)) @ (_TRADED * _trading(model, samples) * draws).T
         return Alternatives(
             analytic=analytic,
             resampled=in_batches(model.with_coefficients(self.resampled), log10_rho),
-            reshaped=in_batches(model.with_coefficients(self.reshaped), log10_rho)
-            + scale[:, None] * errors
-            + traded,
-            errors=errors,
+            reshaped=reshaped,
+            unit_errors=unit_errors,
             depth=depth,
-            floor_held=in_batches(blend, np.maximum(log10_rho, np.asarray(self.reach)[0])),
-            beyond=beyond,
+            floor_held=in_batches(blend, np.maximum(log10_rho, lowest_sampled)),
+            loss_outside=_loss_by_bin(model, log10_rho, inside=inside, ln_l=analytic),
             side=np.sign(log10_rho - inside),
-            extrapolated=np.maximum(in_batches(model, inside), lowest) - analytic,
+            extrapolated=np.maximum(in_batches(model, inside), lowest_ln_l) - analytic,
         )
 
+    def _unit_errors(self, power: np.ndarray) -> np.ndarray:
+        """Return random errors of unit size (points, members), from the spectra's relative power.
 
-def _deficit_and_power(model: AnalyticModel, log10_rho: Array) -> Array:
-    return jnp.hstack([model.deficit(log10_rho), model.power(log10_rho)])
+        Two spectra share their error as far as they miss the chain in the same bins, on the same
+        side.
+        """
+        mean, sd = np.asarray(self.ln_power_moments)
+        score = (np.log(power + _POWER_OFFSET) - mean) / sd
+        direction = np.hstack([score, -score]).clip(0)
+        direction /= np.sqrt(np.sum(direction**2, axis=1, keepdims=True) + 1e-12)
+        return np.asarray(direction @ np.asarray(self.form_error_draws).T)
+
+    def _form_error_size(self, depth: np.ndarray, unseen_deficit: np.ndarray) -> np.ndarray:
+        """Return the standard error of the analytic form at each spectrum, in nats."""
+        error = self.form_error
+        return np.asarray(
+            np.sqrt(
+                error.constant**2
+                + (error.per_depth * depth) ** 2
+                + (error.per_unseen_deficit * unseen_deficit) ** 2
+            )
+        )
+
+    def _correlated_bin_errors(
+        self, model: AnalyticModel, samples: np.ndarray, power: np.ndarray
+    ) -> np.ndarray:
+        """Return random errors (points, members) of filling bins that the chain fills in turns.
+
+        Anticorrelated bins take turns to hold the power in the chain, while a smooth spectrum fills
+        them all at once. The form is fitted to their pairs, and errs there even though no bin has
+        left its sampled range.
+        """
+        # Each member takes its neighbour's draws, which are independent of its own.
+        draws = np.roll(np.asarray(self.form_error_draws), 1, axis=0)[:, : power.shape[1]]
+        sizes = CALIBRATION.correlated_bin_error * _correlation_with_other_bins(model, samples)
+        return np.asarray(noise_fraction(power) @ (sizes * draws).T)
 
 
-def _trading(model: AnalyticModel, samples: np.ndarray) -> np.ndarray:
-    """(bins,) the root sum of squares of each bin's correlations with the others, in quietness.
+def build_ensemble(fit: AnalyticFit, samples: np.ndarray, rng: np.random.Generator) -> Ensemble:
+    """Draw the members round an analytic fit. ``samples`` are the chain's log10 ρ."""
+    ln_l = in_batches(fit.model, samples)
+    ln_power = np.log(fit.modes.relative_power(samples) + _POWER_OFFSET)
+    sampled_range = np.quantile(samples, [_EDGE_QUANTILE, 1 - _EDGE_QUANTILE], axis=0)
+    ln_power_moments = np.array([ln_power.mean(axis=0), ln_power.std(axis=0) + 1e-6])
+    form_error_draws = rng.normal(size=(ENSEMBLE_MEMBERS, 2 * samples.shape[1]))
+    return Ensemble(
+        resampled=fit.draw_bootstrap_fits(ENSEMBLE_MEMBERS, rng),
+        reshaped=fit.draw_other_tails(ENSEMBLE_MEMBERS, rng),
+        sampled_range=jax.device_put(sampled_range),
+        ln_l_range=jax.device_put(np.quantile(ln_l, [_EDGE_QUANTILE, _TOP_QUANTILE])),
+        ln_power_moments=jax.device_put(ln_power_moments),
+        form_error_sizes=jax.device_put(np.array(CALIBRATION.form_error(fit.rank))),
+        form_error_draws=jax.device_put(form_error_draws),
+    )
 
-    Bins that trade power take turns in the chain, while a smooth spectrum fills them all at once.
-    The form is fitted to their pairs, and errs there even though no bin has left the chain's reach.
-    """
-    power = in_batches(Partial(_deficit_and_power, model), thin_rows(samples, _ROWS))[:, 1:]
-    quiet = np.asarray(quietness(power))
-    score = (quiet - quiet.mean(axis=0)) / (quiet.std(axis=0) + 1e-12)
+
+def _loss_by_bin(
+    model: AnalyticModel, log10_rho: np.ndarray, *, inside: np.ndarray, ln_l: np.ndarray
+) -> np.ndarray:
+    """Return the gain in ln L (points, bins) from moving each bin alone to its value ``inside``."""
+    points, bins = np.nonzero(inside != log10_rho)
+    one_bin_moved = log10_rho[points]
+    one_bin_moved[np.arange(len(points)), bins] = inside[points, bins]
+    loss = np.zeros_like(log10_rho)
+    loss[points, bins] = in_batches(model, one_bin_moved) - ln_l[points]
+    return loss
+
+
+def _correlation_with_other_bins(model: AnalyticModel, samples: np.ndarray) -> np.ndarray:
+    """Return the root sum of squares of each bin's correlations, in noise fraction: (bins,)."""
+    _, power = _deficit_and_power(model, thin_rows(samples, _CORRELATION_ROWS))
+    noise = noise_fraction(power)
+    score = (noise - noise.mean(axis=0)) / (noise.std(axis=0) + 1e-12)
     correlation = score.T @ score / len(score)
     np.fill_diagonal(correlation, 0)
     return np.asarray(np.linalg.norm(correlation, axis=1))
 
 
-def build_ensemble(fit: AnalyticFit, samples: np.ndarray, rng: np.random.Generator) -> Ensemble:
-    ln_l, level = in_batches(fit.model, samples), np.log(fit.modes.power(samples) + _NOISE)
-    arrays = [
-        np.quantile(samples, [_REACH, 1 - _REACH], axis=0),
-        np.quantile(ln_l, [_REACH, 0.9]),
-        np.array([level.mean(axis=0), level.std(axis=0) + 1e-6]),
-        _misfit_sizes(fit.rank),
-        rng.normal(size=(ENSEMBLE_MEMBERS, 2 * samples.shape[1])),
-    ]
-    members = fit.resampled(ENSEMBLE_MEMBERS, rng), fit.other_shapes(ENSEMBLE_MEMBERS, rng)
-    return Ensemble(*members, *map(jax.device_put, arrays))
+def _deficit_and_power(
+    model: AnalyticModel, log10_rho: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the deficit (points,) and the relative power (points, bins) of many spectra."""
+    joined = in_batches(Partial(_joined_deficit_and_power, model), log10_rho)
+    return joined[:, 0], joined[:, 1:]
 
 
-def _misfit_sizes(rank: int) -> np.ndarray:
-    """The error of the analytic form itself: in nats everywhere, for each nat below the chain's
-    top, and for each nat of deficit that the chain has not seen.
-
-    Set on the calibration's simulated arrays, so that 95% of exact Bayes factors lie within two
-    errors. In a small array one pulsar's red noise can stand in for the whole common process,
-    which the form does not describe.
-    """
-    return np.array([0.5 * (60 / np.clip(rank, SMALLEST_CALIBRATED_RANK, 60)) ** 0.9, 0.11, 0.12])
+def _joined_deficit_and_power(model: AnalyticModel, log10_rho: Array) -> Array:
+    return jnp.hstack([model.deficit(log10_rho), model.relative_power(log10_rho)])

@@ -3,18 +3,23 @@
 from dataclasses import dataclass
 
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.surrogate.ensemble import SMALLEST_CALIBRATED_RANK
-from pta_surrogate.surrogate.settings import FlowSettings
+from pta_surrogate.surrogate.calibration import CALIBRATION
+from pta_surrogate.surrogate.flow import FlowSettings
 from pta_surrogate.surrogate.tails import Tails, tails_kind
-from pta_surrogate.timing.dropped_noise import dropped_noise_in
-
-TAILS = ("analytic", "constant", "measured", "frozen")
-FROM_PULSARS = TAILS[2:]  # OLD NAME
+from pta_surrogate.timing.noise.dropped import dropped_noise_in
 
 
 @dataclass(frozen=True)
 class FitRecord:
-    """``notes`` say what the tails were measured on, and what that took for granted."""
+    """The inputs of a fit. A comparison keeps this, even where it does not keep the surrogate.
+
+    Attributes:
+        chain: the free-spectrum chain.
+        tails: the name of the kind of tails.
+        flow: the flow's settings.
+        seed: the fit's seed.
+        notes: what the tails were measured on, and what that took for granted.
+    """
 
     chain: FreeSpectrumChain
     tails: str
@@ -23,15 +28,15 @@ class FitRecord:
     notes: tuple[str, ...] = ()
 
     @property
+    def tails_kind(self) -> type[Tails]:
+        """The registered class of the tails."""
+        return tails_kind(self.tails)
+
+    @property
     def dropped_noise(self) -> tuple[str, ...]:
         """The noise left out of the chain's run, or of the pulsars that gave the tails."""
         of_chain = self.chain.run.dropped_noise if self.chain.run else ()
         return tuple(dict.fromkeys([*of_chain, *dropped_noise_in(self.notes)]))
-
-    @property
-    def tails_kind(self) -> type[Tails]:
-        """The registered class of the tails."""
-        return tails_kind(self.tails)
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -39,9 +44,9 @@ class FitRecord:
         if not self.tails_kind.depends_on_chain:
             return ()
         faults = tuple(self.chain.warnings)
-        if self.chain.rank < SMALLEST_CALIBRATED_RANK:
+        if self.chain.rank < CALIBRATION.smallest_rank:
             faults += (
                 "The error is not calibrated for a monopole, a dipole or fewer than "
-                f"{SMALLEST_CALIBRATED_RANK} pulsars. If the array has more, give `n_pulsars=`.",
+                f"{CALIBRATION.smallest_rank} pulsars. If the array has more, give `n_pulsars=`.",
             )
         return faults

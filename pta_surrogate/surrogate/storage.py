@@ -5,23 +5,24 @@ needs a new ``VERSION``, and a migration from the old.
 """
 
 import io
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 
 from pta_surrogate._util.file_signature import SURROGATE_FORMAT
 from pta_surrogate._util.files import PathLike
 from pta_surrogate._util.hdf5_container import Hdf5Format
 from pta_surrogate._version import __version__
-from pta_surrogate.chains.chain import NO_CORRELATIONS
-from pta_surrogate.chains.orf import FROM_NAMES, named_orf
+from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.provenance import Inference, reword_stored_text
 from pta_surrogate.chains.run import Run
+from pta_surrogate.chains.steps.metadata import orf_from_name
+from pta_surrogate.errors import FileError
 from pta_surrogate.orfs import CORRELATED_ORF, OTHER_ORF
 from pta_surrogate.surrogate.blend import Blend
 from pta_surrogate.surrogate.ensemble import Ensemble
+from pta_surrogate.surrogate.fitting import SurrogateParts
 from pta_surrogate.surrogate.record import FitRecord
 from pta_surrogate.surrogate.stored_keys import (
     BLEND,
@@ -31,12 +32,12 @@ from pta_surrogate.surrogate.stored_keys import (
     FLOW_SETTINGS,
     RHO_PRIOR,
     RUN,
-    StoredGroup,
 )
+from pta_surrogate.surrogate.tails.base import tails_names, tails_of
 
 VERSION = 4
 _FORMAT = Hdf5Format(SURROGATE_FORMAT, VERSION, "surrogate", "pta-surrogate fit")
-_CHAIN_FACTS = (
+_CHAIN_KEYS_IN_JSON = (
     "columns",
     "tspan",
     "n_pulsars",
@@ -48,13 +49,10 @@ _CHAIN_FACTS = (
     "run_rows",
     "marginal_draws",
 )
-_NO_CORRELATIONS_IN_3 = (
-    "A Ceffyl folder holds each bin alone, so the correlations between bins are missing. Each "
-    "error allows for that, in its part 'correlations'; the posteriors' widths do not."
-)
 
 
 def pack(blend: Blend, ensemble: Ensemble, record: FitRecord) -> bytes:
+    """Return the bytes of a surrogate's file."""
     fit = FIT.values(record)
     chain = CHAIN.values(fit["chain"])
     prior = RHO_PRIOR.values(chain["rho_prior"])
@@ -62,12 +60,13 @@ def pack(blend: Blend, ensemble: Ensemble, record: FitRecord) -> bytes:
         "chain/log10_rho": chain["log10_rho"],
         "chain/prior_low": prior["low"],
         "chain/prior_high": prior["high"],
-        **dict(_flatten("blend", BLEND, blend)),
-        **dict(_flatten("ensemble", ENSEMBLE, ensemble)),
+        **BLEND.to_arrays(blend, "blend"),
+        **tails_of(blend).to_arrays(),
+        **ENSEMBLE.to_arrays(ensemble, "ensemble"),
     }
     metadata = {
         "written_by": __version__,
-        "chain": {key: chain[key] for key in _CHAIN_FACTS},
+        "chain": {key: chain[key] for key in _CHAIN_KEYS_IN_JSON},
         "linear_prior": prior["linear"],
         "tails": fit["tails"],
         "flow": FLOW_SETTINGS.values(fit["flow"]),
@@ -78,61 +77,67 @@ def pack(blend: Blend, ensemble: Ensemble, record: FitRecord) -> bytes:
     return _FORMAT.pack(metadata, arrays)
 
 
-def read(path: PathLike) -> tuple[Blend, Ensemble, FitRecord]:
+def read(path: PathLike) -> SurrogateParts:
+    """Read a surrogate's file of any version. A damaged one raises a ``FileError``."""
     with _FORMAT.reading(path) as location:
         return unpack(location)
 
 
-def unpack(source: Path | io.BytesIO) -> tuple[Blend, Ensemble, FitRecord]:
+def unpack(source: Path | io.BytesIO) -> SurrogateParts:
+    """Read a surrogate from a file, or from the bytes that a comparison's file holds."""
     metadata, arrays = _FORMAT.unpack(source)
+    if metadata["tails"] not in tails_names():
+        raise FileError(
+            f"This surrogate has {metadata['tails']!r} tails, and no such kind is registered. "
+            "Import the module that defines them first, or upgrade pta-surrogate."
+        )
+    record: FitRecord = FIT.build(
+        {
+            "chain": _restore_chain(metadata, arrays),
+            "tails": metadata["tails"],
+            "flow": FLOW_SETTINGS.build(metadata["flow"]),
+            "seed": metadata["seed"],
+            "notes": tuple(metadata.get("notes", ())),
+        }
+    )
+    blend: Blend = BLEND.from_arrays(arrays, "blend")
+    return SurrogateParts(
+        blend=blend.with_tails(record.tails_kind.from_arrays(arrays)),
+        ensemble=ENSEMBLE.from_arrays(arrays, "ensemble"),
+        record=record,
+    )
+
+
+def _restore_chain(metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> FreeSpectrumChain:
+    """Return the stored chain. Keys that an early version lacks get their defaults."""
+    stored = metadata["chain"]
     prior = {
         "low": arrays["chain/prior_low"],
         "high": arrays["chain/prior_high"],
         "linear": metadata["linear_prior"],
     }
-    facts = {**metadata["chain"], "columns": tuple(metadata["chain"]["columns"])}
-    facts.setdefault("orf", named_orf(facts["columns"][0]))  # version 1 stored none
-    was_guessed = facts["orf"] == CORRELATED_ORF or facts["provenance"].get("orf") == FROM_NAMES
-    if was_guessed and named_orf(facts["columns"][0]) == OTHER_ORF:
-        facts["orf"] = OTHER_ORF  # before version 4, a name such as gw_param_hd was taken as hd
-    facts["provenance"] = {
-        fact: text.replace(_NO_CORRELATIONS_IN_3, NO_CORRELATIONS)
-        for fact, text in facts["provenance"].items()
+    provenance = {fact: reword_stored_text(text) for fact, text in stored["provenance"].items()}
+    values = {
+        **stored,
+        "log10_rho": arrays["chain/log10_rho"],
+        "columns": tuple(stored["columns"]),
+        "rho_prior": RHO_PRIOR.build(prior),
+        "provenance": provenance,
+        "orf": _restore_orf(stored),
+        "harmonics": tuple(stored.get("harmonics") or ()) or None,
+        "run_rows": tuple(stored.get("run_rows", ())),
     }
-    facts["harmonics"] = tuple(facts.get("harmonics") or ()) or None
-    facts["run_rows"] = tuple(facts.get("run_rows", ()))
-    facts["log10_rho"] = arrays["chain/log10_rho"]
-    facts["rho_prior"] = RHO_PRIOR.build(prior)
     if metadata.get("run"):
-        facts["run"] = Run.from_json(**RUN.arguments(metadata["run"]))
-    fit = {
-        "chain": CHAIN.build(facts),
-        "tails": metadata["tails"],
-        "flow": FLOW_SETTINGS.build(metadata["flow"]),
-        "seed": metadata["seed"],
-        "notes": tuple(metadata.get("notes", ())),
-    }
-    return _build("blend", BLEND, arrays), _build("ensemble", ENSEMBLE, arrays), FIT.build(fit)
+        values["run"] = Run.from_json(**RUN.arguments(metadata["run"]))
+    chain: FreeSpectrumChain = CHAIN.build(values)
+    return chain
 
 
-def _flatten(path: str, group: StoredGroup, record: object) -> Iterator[tuple[str, np.ndarray]]:
-    """Yield each array of a record, with its path in the file."""
-    for key, value in group.values(record).items():
-        if key not in group.groups:
-            yield f"{path}/{key}", np.asarray(value)
-        elif value is not None:
-            yield from _flatten(f"{path}/{key}", group.groups[key], value)
-
-
-def _build(path: str, group: StoredGroup, arrays: dict[str, np.ndarray]) -> Any:
-    """Return the record whose arrays lie under this path."""
-    stored = {}
-    for key in group.keys:
-        inner = f"{path}/{key}"
-        if key not in group.groups:
-            stored[key] = jax.device_put(arrays[inner])
-        elif key in group.optional and not any(name.startswith(f"{inner}/") for name in arrays):
-            stored[key] = None
-        else:
-            stored[key] = _build(inner, group.groups[key], arrays)
-    return group.build(stored)
+def _restore_orf(stored: dict[str, Any]) -> str | None:
+    """Return a stored chain's ORF, with the guesses of earlier versions put right."""
+    from_name = orf_from_name(stored["columns"][0])
+    orf: str | None = stored.get("orf", from_name)  # version 1 stored none
+    is_from_name = stored["provenance"].get("orf") == Inference.ORF_FROM_COLUMN_NAMES
+    if from_name == OTHER_ORF and (is_from_name or orf == CORRELATED_ORF):
+        return OTHER_ORF  # before version 4, a name such as gw_param_hd was taken as hd
+    return orf

@@ -1,7 +1,7 @@
-"""The table of keys of a surrogate's file. ``StoredFields`` says how to rename a field."""
+"""The table of keys of a surrogate's file. ``StoredFields`` says how to rename a field.
 
-import dataclasses
-from collections.abc import Mapping
+Each kind of tails keeps the keys of its own arrays, in its own module.
+"""
 
 from pta_surrogate._util.stored_record import StoredRecord
 from pta_surrogate.chains import FreeSpectrumChain, RhoPrior
@@ -9,27 +9,9 @@ from pta_surrogate.chains.run import Run
 from pta_surrogate.surrogate.analytic import AnalyticModel, Coefficients
 from pta_surrogate.surrogate.blend import Blend
 from pta_surrogate.surrogate.ensemble import Ensemble
-from pta_surrogate.surrogate.flow import CopulaFlow, Layers
-from pta_surrogate.surrogate.marginals import Marginals
-from pta_surrogate.surrogate.measured.correction import Correction, Features
-from pta_surrogate.surrogate.measured.profiles import Profiles
+from pta_surrogate.surrogate.flow import CopulaFlow, FlowSettings, Layers, Marginals, Splines
 from pta_surrogate.surrogate.record import FitRecord
-from pta_surrogate.surrogate.settings import FlowSettings
-from pta_surrogate.surrogate.splines import Splines
-
-
-@dataclasses.dataclass(frozen=True)
-class StoredGroup(StoredRecord):
-    """A record of arrays, which is stored as an HDF5 group with one dataset for each key.
-
-    Attributes:
-        groups: the keys that hold another group, and not a dataset.
-        optional: those of them whose field may be None. The file then lacks the group.
-    """
-
-    groups: Mapping[str, "StoredGroup"] = dataclasses.field(default_factory=dict)
-    optional: tuple[str, ...] = ()
-
+from pta_surrogate.surrogate.stored_group import StoredGroup
 
 # What the surrogate was fitted to, and how. A comparison's file holds these records too.
 FIT = StoredRecord(FitRecord, keys=("chain", "tails", "flow", "seed", "notes"))
@@ -72,7 +54,11 @@ FLOW_SETTINGS = StoredRecord(
 )
 
 # The arrays that give ln L and its error.
-SPLINES = StoredGroup(Splines, keys=("x", "y", "derivative"))
+SPLINES = StoredGroup(
+    Splines,
+    keys=("x", "y", "derivative"),
+    renamed={"x": "x_pos", "y": "y_pos", "derivative": "derivatives"},
+)
 MARGINALS = StoredGroup(Marginals, keys=("low", "high", "cdf"), groups={"cdf": SPLINES})
 LAYERS = StoredGroup(
     Layers, keys=("splines", "triangular", "shift", "permutation"), groups={"splines": SPLINES}
@@ -84,15 +70,9 @@ COEFFICIENTS = StoredGroup(Coefficients, keys=("count", "power", "coupling", "on
 ANALYTIC = StoredGroup(
     AnalyticModel,
     keys=("log10_scale", "mixing", "typical", "mean_quiet", "rank", "absorption", "coefficients"),
+    renamed={"typical": "typical_variance", "mean_quiet": "mean_noise_fraction"},
     groups={"coefficients": COEFFICIENTS},
 )
-FEATURES = StoredGroup(Features, keys=("log10_scale", "mixing", "mean", "axes"))
-CORRECTION = StoredGroup(
-    Correction,
-    keys=("features", "centres", "weights", "rank", "top", "offset", "scatter", "reach"),
-    groups={"features": FEATURES},
-)
-PROFILES = StoredGroup(Profiles, keys=("edges", "below", "above", "below_error", "limiting_slope"))
 BLEND = StoredGroup(
     Blend,
     keys=(
@@ -104,14 +84,20 @@ BLEND = StoredGroup(
         "limits",
         "analytic_tails",
         "constant",
-        "correction",
-        "profiles",
+        "tails",
     ),
-    groups={"flow": FLOW, "analytic": ANALYTIC, "correction": CORRECTION, "profiles": PROFILES},
-    optional=("correction", "profiles"),
+    renamed={"analytic_tails": "analytic_factor"},
+    groups={"flow": FLOW, "analytic": ANALYTIC},
+    delegated=("tails",),
 )
 ENSEMBLE = StoredGroup(
     Ensemble,
     keys=("resampled", "reshaped", "reach", "ln_l_range", "level", "misfit", "misfit_draws"),
+    renamed={
+        "reach": "sampled_range",
+        "level": "ln_power_moments",
+        "misfit": "form_error_sizes",
+        "misfit_draws": "form_error_draws",
+    },
     groups={"resampled": COEFFICIENTS, "reshaped": COEFFICIENTS},
 )

@@ -34,6 +34,11 @@ def stored_names(record):
     """Return a record's name and fields as the release had them, whatever they are called today."""
     if isinstance(record, ps.Comparison):
         return "Comparison", stored_keys.COMPARISON.values(record)
+    if isinstance(record, ENTRIES["Blend"].kind):
+        # The release held the measured and the frozen tails' arrays as two optional fields.
+        fields = ENTRIES["Blend"].values(record)
+        _, of_tails = contents.own_names(fields.pop("tails"))
+        return "Blend", fields | {"correction": None, "profiles": None} | of_tails
     for name, entry in ENTRIES.items():
         if type(record) is entry.kind:
             return name, entry.values(record)

@@ -8,8 +8,9 @@ import pytest
 
 import pta_surrogate as ps
 from pta_surrogate._util.stored_record import StoredRecord
-from pta_surrogate.evidence.exports.stored_keys import COMPARISON, FUNCTIONS, RECORDS
-from pta_surrogate.surrogate.stored_keys import CHAIN, FIT, RHO_PRIOR, StoredGroup
+from pta_surrogate.evidence.exports.stored_keys import COMPARISON, FUNCTIONS, stored_records
+from pta_surrogate.surrogate.stored_group import StoredGroup
+from pta_surrogate.surrogate.stored_keys import CHAIN, FIT, RHO_PRIOR
 from tests.compatibility.released import RELEASED, differences, is_as_stored, recorded
 from tests.compatibility.tables import ENTRIES
 
@@ -33,7 +34,7 @@ def test_every_field_of_a_comparison_has_one_key():
 
 
 def test_every_released_class_and_every_built_in_spectrum_has_a_key():
-    assert set(RECORDS) >= set(recorded("stored_classes")["classes"])
+    assert set(stored_records()) >= set(recorded("stored_classes")["classes"])
     built_in = {part.psd for model in ps.CATALOGUE.values() for part in model.components}
     assert built_in == set(FUNCTIONS.values())
 

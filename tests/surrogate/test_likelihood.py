@@ -1,3 +1,5 @@
+"""A surrogate of the toy array, against the formula of its likelihood."""
+
 from dataclasses import replace
 
 import jax
@@ -16,7 +18,7 @@ value_and_grad = jax.jit(jax.value_and_grad(lambda x, likelihood: likelihood(x))
 
 
 def error(likelihood, points):
-    """Against the formula, with the constant taken from fresh posterior draws."""
+    """Return ln L less the formula's, with the constant taken from fresh posterior draws."""
     zero = toy.draw(500, seed=9)
     constant = np.mean(likelihood(zero) - toy.ln_likelihood(zero))
     return np.asarray(likelihood(points)) - toy.ln_likelihood(points) - constant
@@ -72,7 +74,8 @@ def test_it_is_finite_with_a_finite_gradient_everywhere(likelihood, point):
 
 @given(SPECTRA, st.lists(st.floats(-1, 1), min_size=toy.BINS, max_size=toy.BINS))
 def test_it_is_continuous_everywhere(likelihood, point, direction):
-    here, near = likelihood(point), likelihood(point + 1e-9 * np.array(direction))
+    here = likelihood(point)
+    near = likelihood(point + 1e-9 * np.array(direction))
     assert abs(near - here) < 1e-5 + 1e-12 * abs(here)
 
 
@@ -107,10 +110,10 @@ def test_constant_tails_are_level_outside_the_chain(chain):
 @pytest.mark.long
 def test_the_papers_flow(chain):
     likelihood = ps.SurrogateLikelihood.fit(chain, flow="paper")
-    flow = likelihood.blend.flow
+    flow = likelihood.flow
     assert likelihood.flow_weight == 1
-    assert flow.marginals.cdf.x.shape == (toy.BINS, 200)
-    assert flow.layers.splines.x.shape == (6, toy.BINS, 4 + 2)
+    assert flow.marginals.cdf.x_pos.shape == (toy.BINS, 200)
+    assert flow.layers.splines.x_pos.shape == (6, toy.BINS, 4 + 2)
     assert error(likelihood, toy.draw(500, seed=1)).std() < 0.8
 
 
@@ -142,11 +145,12 @@ def test_bad_arguments(chain, likelihood, samples):
             call()
 
 
-def test_layers_are_kept_only_where_they_earn_their_place(likelihood):
-    assert likelihood.blend.flow.layers.is_affine
+def test_layers_are_kept_only_where_they_raise_the_held_out_density(likelihood):
+    assert likelihood.flow.layers.is_affine
     wedge = np.random.default_rng(0).exponential(0.05, (4000, 2)) @ [[1, 1], [1, -1]] - 7
     fitted = ps.SurrogateLikelihood.fit(ps.read_chain(toy.columns(wedge), tspan=toy.TSPAN))
-    assert (fitted.blend.flow.layers.is_affine, fitted.flow_weight > 0.7) == (False, True)
+    assert not fitted.flow.layers.is_affine
+    assert fitted.flow_weight > 0.7
 
 
 def test_a_chain_of_another_length_compiles_nothing(likelihood, chain, caplog):

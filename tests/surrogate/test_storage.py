@@ -1,3 +1,5 @@
+"""A surrogate's file gives the same surrogate back, or a clear error."""
+
 import json
 import shutil
 from pathlib import Path

@@ -1,7 +1,7 @@
 """The chain's evidence on the analytic model, one bin at a time.
 
-The model's normalisation over all bins is out of reach, but that of one bin given the others is
-not needed: each sampled value is set against a few rival values of its bin, and the model is
+The model's normalisation over all bins cannot be computed, but that of one bin given the others is
+not needed: each sampled value is set against a few alternative values of its bin, and the model is
 scored on picking the true one (a conditional pseudo-likelihood). ln L is linear in the
 coefficients, so the score is a multinomial logistic regression.
 """
@@ -12,21 +12,24 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from pta_surrogate.chains import RhoPrior
-from pta_surrogate.chains.diagnostics import peak
-from pta_surrogate.surrogate.analytic.model import CAP, quietness
+from pta_surrogate.chains.quality.diagnostics import peak_mean_and_width
+from pta_surrogate.surrogate.analytic.model import MAX_RELATIVE_POWER, noise_fraction
 from pta_surrogate.surrogate.analytic.modes import Modes
 
-_RIVALS = 5
+_ALTERNATIVES = 5  # for each sample
+_PROPOSAL_CELLS = 2000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Conditional:
-    """One bin's contest. A rival's log odds against the sample is features @ coefficients + offset.
+    """The logistic regression of one bin, given the others.
+
+    An alternative's ln odds against the sample is ``features @ coefficients + offset``.
 
     Attributes:
         columns: the positions, among all the coefficients, of those that involve this bin.
-        features: (rows, rivals, columns)
-        offset: (rows, rivals)
+        features: (rows, alternatives, columns)
+        offset: (rows, alternatives)
         weight: of each row: the bin's effective samples for each one.
     """
 
@@ -36,65 +39,100 @@ class Conditional:
     weight: float
 
     @classmethod
-    def of(
-        cls, i: int, samples: np.ndarray, modes: Modes, prior: RhoPrior, rank: int, weight: float
+    def for_bin(
+        cls,
+        index: int,
+        *,
+        samples: np.ndarray,
+        modes: Modes,
+        prior: RhoPrior,
+        rank: int,
+        weight: float,
     ) -> "Conditional":
-        values, ln_proposal = _candidates(samples[:, i], prior.low[i], prior.high[i], prior.linear)
-        power, own = modes.power(samples), modes.power(values, i)
+        """Return the regression of the bin ``index``, from the chain's ``samples`` (rows, bins)."""
+        values, ln_proposal = _samples_and_alternatives(
+            samples[:, index], low=prior.low[index], high=prior.high[index], linear=prior.linear
+        )
+        power = modes.relative_power(samples)
+        own_power = modes.relative_power(values, index)
 
-        touched = np.flatnonzero(modes.mixing[:, i])
-        others = 1 + np.delete(power, i, axis=1) @ np.delete(modes.mixing[touched], i, axis=1).T
-        variance = others[:, None, :] + own[:, :, None] * modes.mixing[touched, i]
-        paired = np.flatnonzero((modes.pairs == i).any(axis=0))
-        quiet = np.asarray(quietness(power))
-        partners = (quiet - quiet.mean(axis=0))[:, modes.pairs[:, paired].sum(axis=0) - i]
-        coupled = quietness(own)[:, :, None] * partners[:, None, :]
+        own_modes = np.flatnonzero(modes.mixing[:, index])
+        other_mixing = np.delete(modes.mixing[own_modes], index, axis=1)
+        other_variance = 1 + np.delete(power, index, axis=1) @ other_mixing.T
+        own_variance = own_power[:, :, None] * modes.mixing[own_modes, index]
+        variance = other_variance[:, None, :] + own_variance
+
+        own_pairs = np.flatnonzero((modes.pairs == index).any(axis=0))
+        partner_bins = modes.pairs[:, own_pairs].sum(axis=0) - index
+        noise = noise_fraction(power)
+        partner_noise = (noise - noise.mean(axis=0))[:, partner_bins]
+        coupled = noise_fraction(own_power)[:, :, None] * partner_noise[:, None, :]
         features = np.concatenate([-np.log(variance), -1 / variance, coupled], axis=2)
 
-        ln_ratio = np.log(100) * (values - modes.log10_scale[i]) - np.log(CAP)
-        offset = prior.slope * values - ln_proposal - rank * (np.logaddexp(0, ln_ratio) - own / CAP)
-        columns = np.r_[touched, len(modes) + touched, 2 * len(modes) + paired]
+        ln_ratio = np.log(100) * (values - modes.log10_scale[index]) - np.log(MAX_RELATIVE_POWER)
+        limiting_fall = rank * (np.logaddexp(0, ln_ratio) - own_power / MAX_RELATIVE_POWER)
+        offset = prior.slope * values - ln_proposal - limiting_fall
         return cls(
-            columns, features[:, 1:] - features[:, :1], offset[:, 1:] - offset[:, :1], weight
+            columns=np.r_[own_modes, len(modes) + own_modes, 2 * len(modes) + own_pairs],
+            features=features[:, 1:] - features[:, :1],
+            offset=offset[:, 1:] - offset[:, :1],
+            weight=weight,
         )
 
     def loss(self, coefficients: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the weighted log score, and each rival's probability (rows, rivals)."""
+        """Return minus the weighted ln score, and the probability of each row's alternatives."""
         flat = self.features.reshape(-1, len(self.columns)) @ coefficients[self.columns]
-        odds = flat.reshape(self.offset.shape) + self.offset
-        top = odds.max(axis=1, keepdims=True).clip(0)
-        scaled = np.exp(odds - top)
-        total = np.exp(-top) + scaled.sum(axis=1, keepdims=True)
-        return self.weight * float(np.sum(np.log(total) + top)), scaled / total
+        ln_odds = flat.reshape(self.offset.shape) + self.offset
+        largest = ln_odds.max(axis=1, keepdims=True).clip(0)
+        scaled_odds = np.exp(ln_odds - largest)
+        total = np.exp(-largest) + scaled_odds.sum(axis=1, keepdims=True)
+        return self.weight * float(np.sum(np.log(total) + largest)), scaled_odds / total
 
     def derivatives(self, probability: np.ndarray, stride: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each row's gradient of the loss, and its Hessian from every ``stride``-th row."""
+        """Return each row's gradient of the loss, and its Hessian from every ``stride``-th row."""
         mean = (probability[:, None, :] @ self.features)[:, 0]
-        spread = self.features[::stride] * np.sqrt(probability[::stride, :, None])
-        spread, some = spread.reshape(-1, len(self.columns)), np.ascontiguousarray(mean[::stride])
-        return self.weight * mean, self.weight * stride * (spread.T @ spread - some.T @ some)
+        weighted = self.features[::stride] * np.sqrt(probability[::stride, :, None])
+        weighted = weighted.reshape(-1, len(self.columns))
+        thinned_mean = np.ascontiguousarray(mean[::stride])
+        covariance = weighted.T @ weighted - thinned_mean.T @ thinned_mean
+        return self.weight * mean, self.weight * stride * covariance
 
 
-def _candidates(
-    column: np.ndarray, low: float, high: float, linear: bool
+def _samples_and_alternatives(
+    column: np.ndarray, *, low: float, high: float, linear: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each sample, then its rivals, as (rows, 1 + rivals); and ln of the proposal density there.
+    """Return each sample and then its alternatives, and ln of the proposal density at them.
 
-    The rivals are evenly spaced from the sample in the proposal's CDF, wrapping round. Any one
-    of the set would have led to the same set, which is what makes the contest exact.
+    Both have the shape (rows, 1 + alternatives). The alternatives are evenly spaced from the sample
+    in the proposal's CDF, wrapping round. Any one of the set would have led to the same set, which
+    is what makes the regression exact.
     """
-    centre, spread = peak(column, linear)
-    edges = np.linspace(min(low, column.min()), max(high, column.max()), 2001)
-    grid, step = (edges[1:] + edges[:-1]) / 2, edges[1] - edges[0]
-    # The samples' own shape, a wider peak to probe both flanks, and the floor, seen or not.
-    parts = (
-        (0.5, gaussian_filter1d(np.histogram(column, edges)[0] * 1.0, 0.3 * spread / step)),
-        (0.4, np.exp(-(((grid - centre) / max(1.7 * spread, step)) ** 2) / 2)),
-        (0.1, (grid < centre) + 1e-3),
-    )
-    mass = np.sum([share * part / part.sum() for share, part in parts], axis=0)
+    edges = np.linspace(min(low, column.min()), max(high, column.max()), _PROPOSAL_CELLS + 1)
+    mass = _proposal_masses(column, edges, linear)
     cdf = np.r_[0, np.cumsum(mass)]
-    levels = np.interp(column, edges, cdf)[:, None] + np.arange(_RIVALS + 1) / (_RIVALS + 1)
+    steps = np.arange(_ALTERNATIVES + 1) / (_ALTERNATIVES + 1)
+    levels = np.interp(column, edges, cdf)[:, None] + steps
     values = np.interp(levels % 1, cdf, edges)
     values[:, 0] = column
-    return values, np.log(mass[np.clip(np.searchsorted(edges, values) - 1, 0, len(mass) - 1)])
+    cells = np.clip(np.searchsorted(edges, values) - 1, 0, len(mass) - 1)
+    return values, np.log(mass[cells])
+
+
+def _proposal_masses(column: np.ndarray, edges: np.ndarray, linear: bool) -> np.ndarray:
+    """Return the proposal's probability in each cell between ``edges``.
+
+    It mixes the samples' own shape, a wider peak to probe both flanks, and the noise floor,
+    whether the chain reaches that or not.
+    """
+    centre, width = peak_mean_and_width(column, linear)
+    grid = (edges[1:] + edges[:-1]) / 2
+    cell = edges[1] - edges[0]
+    counts, _ = np.histogram(column, edges)
+    own_shape = gaussian_filter1d(counts.astype(float), 0.3 * width / cell)
+    wider_peak = np.exp(-(((grid - centre) / max(1.7 * width, cell)) ** 2) / 2)
+    floor = (grid < centre) + 1e-3
+    return np.asarray(
+        0.5 * own_shape / own_shape.sum()
+        + 0.4 * wider_peak / wider_peak.sum()
+        + 0.1 * floor / floor.sum()
+    )

@@ -1,6 +1,12 @@
-"""Fitting the analytic model by Gauss-Newton steps, and finding other plausible fits."""
+"""Fitting the analytic model by Gauss-Newton steps, and finding other plausible fits.
+
+The *parameters* are those of ``ModePrior``: each mode's ln count, each mode's ln(measured /
+expected power), and each pair's coupling. The *coefficients*, in which ln L is linear, are the
+counts, the powers and the couplings. Each is one vector, in that order.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -11,25 +17,36 @@ from pta_surrogate._util.rows import block_starts, thin_rows
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import ChainError
 from pta_surrogate.surrogate.analytic.conditionals import Conditional
-from pta_surrogate.surrogate.analytic.model import AnalyticModel, Coefficients, quietness
+from pta_surrogate.surrogate.analytic.model import AnalyticModel, Coefficients, noise_fraction
 from pta_surrogate.surrogate.analytic.modes import Modes
-from pta_surrogate.surrogate.analytic.prior import Calibration, ModePrior
+from pta_surrogate.surrogate.analytic.prior import ModePrior, PriorCalibration
 
 _MAX_ROWS = 5000
 _MAX_VALUES = 100_000  # rows times bins; keeps the features under about 0.5 GB
+_HESSIAN_ROWS = 1200
 _MAX_STEPS = 60
+_MAX_STEP_SIZE = 3  # in any one parameter
+_MAX_HALVINGS = 12  # of a step that does not lower the loss enough
 _TOLERANCE = 0.2  # the squared distance left to the optimum, in standard deviations
-_ONSET_QUANTILE = 0.9
+_ONSET_QUANTILE = 0.9  # of the deficits of the chain's own samples
+
+_CholeskyFactor = tuple[np.ndarray, bool]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class AnalyticFit:
-    """The best parameters, and the curvature round them.
+    """The best parameters of the analytic model, and the curvature of the loss round them.
 
     Attributes:
+        modes: the layout of the modes.
+        prior: the prior on the parameters.
+        rank: as in ``AnalyticModel``.
+        absorption: as in ``AnalyticModel``.
         power: (rows, bins) the chain's relative power.
+        parameters: the best values.
         hessian: the Cholesky factorisation of the loss's Hessian, prior included.
-        block_gradients: (blocks, parameters) each contiguous block's pull on the parameters.
+        block_gradients: (blocks, parameters) the loss's gradient in each contiguous block of the
+            chain, less the mean of the blocks.
     """
 
     modes: Modes
@@ -38,146 +55,218 @@ class AnalyticFit:
     absorption: np.ndarray
     power: np.ndarray
     parameters: np.ndarray
-    hessian: tuple[np.ndarray, bool]
+    hessian: _CholeskyFactor
     block_gradients: np.ndarray
 
     @property
     def model(self) -> AnalyticModel:
-        best = jax.tree.map(lambda a: a[0], self.pulled(np.zeros((1, len(self.parameters)))))
-        mean_quiet = quietness(self.power).mean(axis=0)
-        fixed = [self.modes.log10_scale, self.modes.mixing, self._typical, mean_quiet]
-        fixed += [np.array(float(self.rank)), self.absorption]
-        return AnalyticModel(*map(jax.device_put, fixed), best)  # type: ignore[call-arg]
+        """The model at the best parameters."""
+        unperturbed = self.perturbed_coefficients(np.zeros((1, len(self.parameters))))
+        return AnalyticModel(
+            log10_scale=jax.device_put(self.modes.log10_scale),
+            mixing=jax.device_put(self.modes.mixing),
+            typical_variance=jax.device_put(self._typical_variance),
+            mean_noise_fraction=jax.device_put(noise_fraction(self.power).mean(axis=0)),
+            rank=jax.device_put(np.array(float(self.rank))),
+            absorption=jax.device_put(self.absorption),
+            coefficients=jax.tree.map(lambda stacked: stacked[0], unperturbed),
+        )
 
-    def resampled(self, draws: int, rng: np.random.Generator) -> Coefficients:
-        """Refits to block-bootstrap resamples of the chain, each by one Newton step."""
+    def draw_bootstrap_fits(self, draws: int, rng: np.random.Generator) -> Coefficients:
+        """Return refits to block-bootstrap resamples of the chain, each by one Newton step."""
         blocks = len(self.block_gradients)
-        extra = rng.multinomial(blocks, np.full(blocks, 1 / blocks), draws) - 1
-        return self.pulled(np.sqrt(blocks / (blocks - 1)) * extra @ self.block_gradients)
+        extra_copies = rng.multinomial(blocks, np.full(blocks, 1 / blocks), draws) - 1
+        gradients = np.sqrt(blocks / (blocks - 1)) * extra_copies @ self.block_gradients
+        return self.perturbed_coefficients(gradients)
 
-    def other_shapes(self, draws: int, rng: np.random.Generator) -> Coefficients:
-        """Refits with the prior's mean drawn from the prior: tails that fit the chain as well."""
+    def draw_other_tails(self, draws: int, rng: np.random.Generator) -> Coefficients:
+        """Return refits with the prior's mean drawn from the prior: tails that fit as well."""
         root = np.linalg.cholesky(self.prior.precision)
-        return self.pulled(rng.normal(size=(draws, len(root))) @ root.T)
+        return self.perturbed_coefficients(rng.normal(size=(draws, len(root))) @ root.T)
 
-    def pulled(self, forces: np.ndarray) -> Coefficients:
-        """The coefficients, to first order, under each of these (draws, parameters) forces.
+    def perturbed_coefficients(self, gradients: np.ndarray) -> Coefficients:
+        """Return the best coefficients, to first order, if ln of the posterior gained a slope.
 
         The step is taken in the coefficients, where ln L is linear. Taken in their logarithms it
         would spoil the cancellations that keep the fit to the chain.
+
+        Args:
+            gradients: (draws, parameters) the added slopes. The result is stacked likewise.
         """
-        count, bins = self.modes.mixing.shape
+        mode_count, bins = self.modes.mixing.shape
         best = _coefficients(self.parameters, self.modes)
-        step = cho_solve(self.hessian, forces.T).T
-        step[:, count : 2 * count] += step[:, :count]
-        values = best + step * _scales(best, count)
-        counts, powers, pairs = np.split(values, [count, 2 * count], axis=1)
-        coupling = np.zeros((len(forces), bins, bins))
-        coupling[:, *self.modes.pairs] = pairs
-        ratio = np.minimum((1 + self.power @ self.modes.mixing.T) / self._typical, 1)
-        deficit = np.log(ratio) @ counts.T + (1 / ratio - 1) / self._typical @ powers.T
-        onset = np.quantile(deficit, _ONSET_QUANTILE, axis=0)
-        return Coefficients(*map(jax.device_put, [counts, powers, coupling, onset]))
+        step = cho_solve(self.hessian, gradients.T).T
+        step[:, mode_count : 2 * mode_count] += step[:, :mode_count]
+        values = best + step * _coefficient_scales(best, mode_count)
+        counts, powers, pair_couplings = np.split(values, [mode_count, 2 * mode_count], axis=1)
+        coupling = np.zeros((len(gradients), bins, bins))
+        coupling[:, *self.modes.pairs] = pair_couplings
+
+        typical = self._typical_variance
+        ratio = np.minimum((1 + self.power @ self.modes.mixing.T) / typical, 1)
+        deficit = np.log(ratio) @ counts.T + (1 / ratio - 1) / typical @ powers.T
+        return Coefficients(
+            count=jax.device_put(counts),
+            power=jax.device_put(powers),
+            coupling=jax.device_put(coupling),
+            onset=jax.device_put(np.quantile(deficit, _ONSET_QUANTILE, axis=0)),
+        )
 
     @property
-    def _typical(self) -> np.ndarray:
+    def _typical_variance(self) -> np.ndarray:
         return np.asarray(1 + self.modes.mixing @ self.power.mean(axis=0))
 
 
+class _Point(NamedTuple):
+    """Parameters, with the loss there and each bin's probabilities of its alternatives."""
+
+    parameters: np.ndarray
+    loss: float
+    probabilities: list[np.ndarray]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Objective:
+    """Minus ln of the posterior of the parameters, under the chain's pseudo-likelihood.
+
+    Attributes:
+        conditionals: one for each bin.
+        starts: the first row of each contiguous block.
+    """
+
+    modes: Modes
+    prior: ModePrior
+    conditionals: list[Conditional]
+    starts: np.ndarray
+
+    def evaluate(self, parameters: np.ndarray) -> _Point:
+        coefficients = _coefficients(parameters, self.modes)
+        by_bin = [conditional.loss(coefficients) for conditional in self.conditionals]
+        offset = parameters - self.prior.mean
+        total = sum(loss for loss, _ in by_bin) + offset @ self.prior.precision @ offset / 2
+        return _Point(parameters, total, [probability for _, probability in by_bin])
+
+    def data_derivatives(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
+        """Return the data's gradient in each block, and its Gauss-Newton Hessian."""
+        size = len(point.parameters)
+        gradients = np.zeros((len(self.starts), size))
+        hessian = np.zeros((size, size))
+        for conditional, probability in zip(self.conditionals, point.probabilities, strict=True):
+            stride = max(len(probability) // _HESSIAN_ROWS, 1)
+            row_gradients, own_hessian = conditional.derivatives(probability, stride)
+            gradients[:, conditional.columns] += np.add.reduceat(row_gradients, self.starts)
+            hessian[np.ix_(conditional.columns, conditional.columns)] += own_hessian
+
+        mode_count = len(self.modes)
+        scales = _coefficient_scales(_coefficients(point.parameters, self.modes), mode_count)
+
+        def to_parameters(by_coefficient: np.ndarray) -> np.ndarray:
+            scaled = by_coefficient * scales
+            scaled[:, :mode_count] += scaled[:, mode_count : 2 * mode_count]
+            return np.asarray(scaled)
+
+        return to_parameters(gradients), to_parameters(to_parameters(hessian).T)
+
+    def search_line(self, start: _Point, step: np.ndarray, expected_gain: float) -> _Point:
+        """Halve the step until it lowers the loss by a tenth of what its slope promises."""
+        longest = min(1.0, _MAX_STEP_SIZE / np.abs(step).max())
+        for length in longest * 0.5 ** np.arange(_MAX_HALVINGS):
+            trial = self.evaluate(_take_step(start.parameters, length * step, len(self.modes)))
+            if trial.loss <= start.loss - 0.1 * length * expected_gain:
+                break
+        return trial
+
+
 def fit_analytic(
-    chain: FreeSpectrumChain, calibration: Calibration | None = None, advance: Advance = no_progress
+    chain: FreeSpectrumChain,
+    calibration: PriorCalibration | None = None,
+    advance: Advance = no_progress,
 ) -> AnalyticFit:
-    calibration = calibration or Calibration.load()
+    """Fit the analytic model to a chain. By default the calibration is the package's own."""
+    calibration = calibration or PriorCalibration.load()
     samples = thin_rows(chain.log10_rho, min(_MAX_ROWS, _MAX_VALUES // chain.bins))
-    modes, rank = Modes.of(chain), chain.rank
-    prior = ModePrior.of(modes, rank, calibration)
+    objective = _build_objective(chain, samples, calibration)
+    prior = objective.prior
+
+    point = objective.evaluate(prior.mean)
+    for iteration in range(_MAX_STEPS + 1):
+        block_gradients, curvature = objective.data_derivatives(point)
+        gradient = block_gradients.sum(axis=0) + prior.precision @ (point.parameters - prior.mean)
+        hessian = _factorise(curvature + prior.precision)
+        step = -cho_solve(hessian, gradient)
+        squared_distance = -gradient @ step
+        if squared_distance < _TOLERANCE or iteration == _MAX_STEPS:
+            break
+        point = objective.search_line(point, step, expected_gain=squared_distance)
+        advance(1 - 0.85**iteration)
+    return AnalyticFit(
+        modes=objective.modes,
+        prior=prior,
+        rank=chain.rank,
+        absorption=calibration.absorption_at(chain.rank),
+        power=objective.modes.relative_power(samples),
+        parameters=point.parameters,
+        hessian=hessian,
+        block_gradients=block_gradients - block_gradients.mean(axis=0),
+    )
+
+
+def _build_objective(
+    chain: FreeSpectrumChain, samples: np.ndarray, calibration: PriorCalibration
+) -> _Objective:
+    modes = Modes.from_chain(chain)
     conditionals = [
-        Conditional.of(i, samples, modes, chain.rho_prior, rank, min(effective / len(samples), 1))
-        for i, effective in enumerate(chain.effective_samples)
+        Conditional.for_bin(
+            index,
+            samples=samples,
+            modes=modes,
+            prior=chain.rho_prior,
+            rank=chain.rank,
+            weight=min(effective / len(samples), 1),
+        )
+        for index, effective in enumerate(chain.effective_samples)
     ]
     # A block must be several autocorrelation times long to count as independent.
-    starts = block_starts(len(samples), int(np.clip(chain.effective_samples.min() / 8, 6, 40)))
-
-    def loss(parameters: np.ndarray) -> tuple[float, list[np.ndarray]]:
-        coefficients, offset = _coefficients(parameters, modes), parameters - prior.mean
-        losses, probabilities = zip(*(c.loss(coefficients) for c in conditionals), strict=True)
-        return sum(losses) + offset @ prior.precision @ offset / 2, list(probabilities)
-
-    parameters = prior.mean
-    value, probabilities = loss(parameters)
-    for iteration in range(_MAX_STEPS + 1):
-        blocks, curvature = _derivatives(conditionals, probabilities, starts, parameters, modes)
-        gradient = blocks.sum(axis=0) + prior.precision @ (parameters - prior.mean)
-        hessian = _factorised(curvature + prior.precision)
-        step = -cho_solve(hessian, gradient)
-        distance = -gradient @ step
-        if distance < _TOLERANCE or iteration == _MAX_STEPS:
-            break
-        for length in min(1.0, 3 / np.abs(step).max()) * 0.5 ** np.arange(12):
-            moved = _moved(parameters, length * step, len(modes))
-            trial, probabilities = loss(moved)
-            if trial <= value - 0.1 * length * distance:
-                break
-        parameters, value = moved, trial
-        advance(1 - 0.85**iteration)
-    relief, power = calibration.relief(rank), modes.power(samples)
-    blocks -= blocks.mean(axis=0)
-    return AnalyticFit(modes, prior, rank, relief, power, parameters, hessian, blocks)
+    blocks = int(np.clip(chain.effective_samples.min() / 8, 6, 40))
+    return _Objective(
+        modes=modes,
+        prior=ModePrior.from_modes(modes, chain.rank, calibration),
+        conditionals=conditionals,
+        starts=block_starts(len(samples), blocks),
+    )
 
 
 def _coefficients(parameters: np.ndarray, modes: Modes) -> np.ndarray:
-    """Counts, powers and couplings, in one vector."""
+    """Return the counts, powers and couplings, in one vector."""
     ln_count, ln_excess, coupling = np.split(parameters, [len(modes), 2 * len(modes)])
     power = np.exp(ln_count + ln_excess) * modes.expected_power
     return np.concatenate([np.exp(ln_count), power, coupling])
 
 
-def _scales(coefficients: np.ndarray, count: int) -> np.ndarray:
-    """d coefficient / d ln coefficient for the counts and powers, and 1 for the couplings."""
-    return np.where(np.arange(len(coefficients)) < 2 * count, coefficients, 1.0)
+def _coefficient_scales(coefficients: np.ndarray, mode_count: int) -> np.ndarray:
+    """Return d coefficient / d ln coefficient for counts and powers, and 1 for couplings."""
+    return np.where(np.arange(len(coefficients)) < 2 * mode_count, coefficients, 1.0)
 
 
-def _factorised(hessian: np.ndarray) -> tuple[np.ndarray, bool]:
+def _factorise(hessian: np.ndarray) -> _CholeskyFactor:
     try:
-        factor: tuple[np.ndarray, bool] = cho_factor(hessian)
+        factor: _CholeskyFactor = cho_factor(hessian)
     except ValueError as error:  # not finite, or not positive definite
         raise ChainError(
-            "No likelihood of a pulsar timing array fits these samples. Check with inspect that "
-            "the columns hold log10 rho, and that the burn-in is gone."
+            "No likelihood of a pulsar timing array fits these samples. Inspect the chain, to "
+            "check that the columns hold log10 rho and that the burn-in is gone."
         ) from error
     return factor
 
 
-def _moved(parameters: np.ndarray, step: np.ndarray, count: int) -> np.ndarray:
+def _take_step(parameters: np.ndarray, step: np.ndarray, mode_count: int) -> np.ndarray:
     """Take a step along a straight line in the coefficients, as far as they stay positive.
 
     The data constrain sums of coefficients, which a straight line in their logarithms would leave.
     """
-    relative = np.r_[step[:count], step[:count] + step[count : 2 * count]]
-    straight = relative.clip(-0.7)
-    ln_count, ln_power = np.split(np.log1p(straight) + (relative - straight).clip(-1), 2)
-    return np.asarray(parameters + np.r_[ln_count, ln_power - ln_count, step[2 * count :]])
-
-
-def _derivatives(
-    conditionals: list[Conditional],
-    probabilities: list[np.ndarray],
-    starts: np.ndarray,
-    parameters: np.ndarray,
-    modes: Modes,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The data's gradient in each block, and its Gauss-Newton Hessian, in the parameters."""
-    size, count = len(parameters), len(modes)
-    blocks, hessian = np.zeros((len(starts), size)), np.zeros((size, size))
-    for conditional, probability in zip(conditionals, probabilities, strict=True):
-        rows, part = conditional.derivatives(probability, stride=max(len(probability) // 1200, 1))
-        blocks[:, conditional.columns] += np.add.reduceat(rows, starts)
-        hessian[np.ix_(conditional.columns, conditional.columns)] += part
-    scales = _scales(_coefficients(parameters, modes), count)
-
-    def chain_rule(matrix: np.ndarray) -> np.ndarray:
-        scaled = matrix * scales
-        scaled[:, :count] += scaled[:, count : 2 * count]
-        return np.asarray(scaled)
-
-    return chain_rule(blocks), chain_rule(chain_rule(hessian).T)
+    count_step, excess_step, coupling_step = np.split(step, [mode_count, 2 * mode_count])
+    relative_change = np.r_[count_step, count_step + excess_step]
+    straight_part = relative_change.clip(-0.7)
+    ln_change = np.log1p(straight_part) + (relative_change - straight_part).clip(-1)
+    ln_count, ln_power = np.split(ln_change, 2)
+    return np.asarray(parameters + np.r_[ln_count, ln_power - ln_count, coupling_step])

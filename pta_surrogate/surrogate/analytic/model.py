@@ -4,7 +4,13 @@ A Gaussian mode of the data, with variance v and measured power s, adds -ln v - 
 pulsar with a short baseline cannot tell neighbouring bins apart, so its modes see a mixture:
 v = σ² + Σ w_i ρ_i². A sum of such terms levels off at the noise floor, steepens at high power, and
 knows that neighbours can cover for one fallen bin but not when all fall together.
+
+Throughout, a bin's *relative power* is its ρ² over its typical ρ² in the chain. The *deficit* of a
+spectrum is the ln L lost by those modes that have less variance than is typical of the chain.
 """
+
+import dataclasses
+from typing import NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -14,23 +20,26 @@ from jax import Array
 
 from pta_surrogate._util.fast_log import fast_log
 
-CAP = 300.0
-"""Above this many times its typical power, a bin swamps the noise of every pulsar."""
-KNEE = 0.5
-"""The relative power at which a bin counts as half quiet."""
+MAX_RELATIVE_POWER = 300.0
+"""Above this relative power, a bin swamps the noise of every pulsar."""
+NOISE_POWER = 0.5
+"""The relative power at which a bin counts as half noise."""
+MAX_DEX = 1e100
+"""The distance from a bin's typical log10 ρ is cut to this, so that no finite input overflows."""
 
 _LN_100 = float(np.log(100))
-FARTHEST = 1e100  # dex; a finite input must not overflow
+_AnyArray = TypeVar("_AnyArray", Array, np.ndarray)
 
 
 class Coefficients(eqx.Module):
-    """What the chain determines. Other plausible values are stacked on a first axis.
+    """The part of the model that is fitted. Other plausible values are stacked on a first axis.
 
     Attributes:
         count: (modes,) the number of pulsars behind each mode.
         power: (modes,) count times measured power, in units of the mode's noise.
-        coupling: (bins, bins) between quiet bins, for correlations that the modes miss.
-        onset: the deficit, in nats, up to which the chain has seen the likelihood.
+        coupling: (bins, bins) between the bins' noise fractions, for correlations that the modes
+            miss.
+        onset: the deficit, in nats, up to which the chain has sampled the likelihood.
     """
 
     count: Array
@@ -39,76 +48,94 @@ class Coefficients(eqx.Module):
     onset: Array
 
 
+class Absorption(NamedTuple):
+    """How the pulsars' red noise absorbs missing power.
+
+    A deficit of d nats beyond the onset costs only scale · ((1 + d/scale)^exponent - 1) / exponent.
+    """
+
+    scale: Array
+    exponent: Array
+
+
 class AnalyticModel(eqx.Module):
-    """ln L(log10 ρ), up to a constant.
+    """ln L(log10 ρ) as a sum over Gaussian modes, up to a constant.
 
     Attributes:
-        log10_scale: (bins,) each bin's typical ρ; powers are relative to its square.
+        log10_scale: (bins,) log10 of each bin's typical ρ.
         mixing: (modes, bins) each mode's variance is 1 + mixing @ relative power.
-        typical: (modes,) those variances at the chain's mean power.
-        mean_quiet: (bins,) the chain's mean of each bin's quietness.
+        typical_variance: (modes,) those variances at the chain's mean power.
+        mean_noise_fraction: (bins,) the chain's mean of each bin's ``noise_fraction``.
         rank: the rank of the ORF; ln L falls as -2 rank ln ρ in the limit.
-        absorption: the scale in nats and the exponent of red noise's relief.
+        absorption: (2,) the fields of an ``Absorption``.
+        coefficients: the fitted part.
     """
 
     log10_scale: Array
     mixing: Array
-    typical: Array
-    mean_quiet: Array
+    typical_variance: Array
+    mean_noise_fraction: Array
     rank: Array
     absorption: Array
     coefficients: Coefficients
 
     def __call__(self, log10_rho: Array) -> Array:
-        """(bins,) -> (); or (members,), with stacked coefficients."""
-        ln_ratio = self._ln_ratio(log10_rho)
-        power = CAP * jax.nn.sigmoid(ln_ratio)
-        modes, deficit = self._modes(power)
-        quiet = quietness(power) - self.mean_quiet
-        # Past the cap the modes stand still, and one term carries the limiting slope.
-        swamped = self.rank * jnp.sum(
-            jnp.maximum(ln_ratio, 0) + fast_log(1 + jnp.exp(-jnp.abs(ln_ratio))) - power / CAP
-        )
-        return modes + self.coefficients.coupling @ quiet @ quiet + self._relief(deficit) - swamped
+        """Return ln L: (bins,) -> (); or (members,), with stacked coefficients."""
+        ln_ratio = self._ln_power_over_max(log10_rho)
+        power = MAX_RELATIVE_POWER * jax.nn.sigmoid(ln_ratio)
+        ln_l_of_modes, deficit = self._ln_l_and_deficit(power)
+        excess_noise = noise_fraction(power) - self.mean_noise_fraction
+        coupled = self.coefficients.coupling @ excess_noise @ excess_noise
+        # Past the largest relative power the modes stand still, and one term carries the limiting
+        # slope.
+        softplus = jnp.maximum(ln_ratio, 0) + fast_log(1 + jnp.exp(-jnp.abs(ln_ratio)))
+        limiting_fall = self.rank * jnp.sum(softplus - power / MAX_RELATIVE_POWER)
+        return ln_l_of_modes + coupled + self._absorbed(deficit) - limiting_fall
 
-    def power(self, log10_rho: Array) -> Array:
-        """Each bin's relative power, softly capped."""
-        return CAP * jax.nn.sigmoid(self._ln_ratio(log10_rho))
+    def relative_power(self, log10_rho: Array) -> Array:
+        """Return each bin's relative power, which levels off at ``MAX_RELATIVE_POWER``."""
+        return MAX_RELATIVE_POWER * jax.nn.sigmoid(self._ln_power_over_max(log10_rho))
 
     def deficit(self, log10_rho: Array) -> Array:
-        """The nats lost by the modes that have less power than is typical of the chain."""
-        return self._modes(self.power(log10_rho))[1]
+        """Return the nats lost by the modes that have less power than is typical of the chain."""
+        _, deficit = self._ln_l_and_deficit(self.relative_power(log10_rho))
+        return deficit
 
     def with_coefficients(self, coefficients: Coefficients) -> "AnalyticModel":
-        changed: AnalyticModel = eqx.tree_at(lambda model: model.coefficients, self, coefficients)
-        return changed
+        """Return a copy with other coefficients."""
+        return dataclasses.replace(self, coefficients=coefficients)
 
-    def _ln_ratio(self, log10_rho: Array) -> Array:
-        return _LN_100 * jnp.clip(log10_rho - self.log10_scale, -FARTHEST, FARTHEST) - np.log(CAP)
+    def _ln_power_over_max(self, log10_rho: Array) -> Array:
+        dex = jnp.clip(log10_rho - self.log10_scale, -MAX_DEX, MAX_DEX)
+        return _LN_100 * dex - np.log(MAX_RELATIVE_POWER)
 
-    def _modes(self, power: Array) -> tuple[Array, Array]:
-        ratio = (self.mixing / self.typical[:, None]) @ power + 1 / self.typical
-        ln_term, inverse_term = fast_log(ratio), 1 / ratio - 1
-        count, measured = self.coefficients.count, self.coefficients.power / self.typical
+    def _ln_l_and_deficit(self, power: Array) -> tuple[Array, Array]:
+        """Return the modes' ln L, which is 0 at their typical variances, and the deficit."""
+        typical = self.typical_variance
+        variance_ratio = (self.mixing / typical[:, None]) @ power + 1 / typical
+        is_short = variance_ratio < 1
+        ln_term = fast_log(variance_ratio)
+        inverse_term = 1 / variance_ratio - 1
+        count = self.coefficients.count
+        measured = self.coefficients.power / typical
         if count.ndim > 1:
-            short = ratio < 1
             loss = count @ ln_term + measured @ inverse_term
-            return -loss, count @ (short * ln_term) + measured @ (short * inverse_term)
+            return -loss, count @ (is_short * ln_term) + measured @ (is_short * inverse_term)
         loss = count * ln_term + measured * inverse_term
-        every = jnp.ones_like(loss)  # XLA's products are four times as fast as its sums
-        return -(loss @ every), jnp.where(ratio < 1, loss, 0.0) @ every
+        ones = jnp.ones_like(loss)  # XLA's products are four times as fast as its sums
+        return -(loss @ ones), jnp.where(is_short, loss, 0.0) @ ones
 
-    def _relief(self, deficit: Array) -> Array:
-        """What the pulsars' red noise wins back by rising to absorb missing power.
+    def _absorbed(self, deficit: Array) -> Array:
+        """Return the nats that the pulsars' red noise wins back by rising to absorb missing power.
 
         A pulsar pays once to raise its red noise, however many bins that covers, so a deep
         deficit costs less than the sum over modes.
         """
-        scale, exponent = self.absorption
+        scale, exponent = Absorption(*self.absorption)
         beyond = jnp.maximum(deficit - self.coefficients.onset, 0.0)
         return beyond - scale * (jnp.exp(exponent * fast_log(1 + beyond / scale)) - 1) / exponent
 
 
-def quietness(power: Array | np.ndarray) -> Array | np.ndarray:
-    """1 on the noise floor, falling to 0 at high power."""
-    return 1 / (1 + power / KNEE)
+def noise_fraction(relative_power: _AnyArray) -> _AnyArray:
+    """Return the share of a bin's variance that is noise: 1 on the floor, and 0 at high power."""
+    return 1 / (1 + relative_power / NOISE_POWER)

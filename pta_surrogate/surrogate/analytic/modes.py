@@ -6,26 +6,29 @@ import numpy as np
 
 from pta_surrogate._util.rows import thin_rows
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.surrogate.analytic.model import CAP
+from pta_surrogate.surrogate.analytic.model import MAX_RELATIVE_POWER
 
-LEVELS = np.array([0.15, 0.7, 3.5, 25.0])
+NOISE_LEVELS = np.array([0.15, 0.7, 3.5, 25.0])
 """Noise variances, relative to a mode's typical power: from the best pulsars to the worst."""
-SHAPES = ((1.0,), (1.0, 0.3), (0.3, 1.0), (0.3, 0.8, 1.0, 0.8, 0.3))
+WINDOWS = ((1.0,), (1.0, 0.3), (0.3, 1.0), (0.3, 0.8, 1.0, 0.8, 0.3))
 """The weights on ρ² in adjacent bins: a long baseline, two shorter ones, and a very short one."""
 
-_PAIR_REACH = 13
+_MAX_COUPLED_DISTANCE = 13  # bins
 _MAX_ROWS = 20_000
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Modes:
-    """One mode for each shape, place and level. Unless marked, each field has shape (modes,).
+    """There is one mode for each window, each place among the bins, and each noise level.
+
+    Unless marked, each field has the shape (modes,).
 
     Attributes:
-        log10_scale: (bins,) each bin's typical ρ.
-        mixing: (modes, bins)
-        shape, level: indices into ``SHAPES`` and ``LEVELS``.
-        centre: in bins, from 0.
+        log10_scale: (bins,) log10 of each bin's typical ρ.
+        mixing: (modes, bins) as in ``AnalyticModel``.
+        window: the index into ``WINDOWS``.
+        level: the index into ``NOISE_LEVELS``.
+        centre: the window's mean place, in bins from 0.
         ln_sharpness: minus ln of the variance of ln(power); roughly ln of the number of pulsars
             that see the signal there.
         expected_power: the power that the mode would measure on average, in units of its noise.
@@ -34,7 +37,7 @@ class Modes:
 
     log10_scale: np.ndarray
     mixing: np.ndarray
-    shape: np.ndarray
+    window: np.ndarray
     level: np.ndarray
     centre: np.ndarray
     ln_sharpness: np.ndarray
@@ -42,47 +45,56 @@ class Modes:
     pairs: np.ndarray
 
     @classmethod
-    def of(cls, chain: FreeSpectrumChain) -> "Modes":
+    def from_chain(cls, chain: FreeSpectrumChain) -> "Modes":
+        """Return the modes for this chain's bins, scaled to its typical powers."""
         bins = chain.bins
-        shape, weights = zip(*_placements(bins), strict=True)
-        mixtures = np.array(weights)
-        power = 10 ** (2 * thin_rows(chain.log10_rho, _MAX_ROWS)) @ mixtures.T
+        window_index, windows = _place_windows(bins)
+        power = 10 ** (2 * thin_rows(chain.log10_rho, _MAX_ROWS)) @ windows.T
         # Weighted to a prior uniform in ρ, so that nothing depends on how far down the floor the
         # chain's own prior reached.
         weight = np.ones_like(power) if chain.rho_prior.linear else np.sqrt(power)
-        typical = np.average(power, axis=0, weights=weight)
-        ln_power = np.log(power / typical)
+        typical_power = np.average(power, axis=0, weights=weight)
+        ln_power = np.log(power / typical_power)
         mean = np.average(ln_power, axis=0, weights=weight)
         variance = np.average((ln_power - mean) ** 2, axis=0, weights=weight)
 
-        scale = typical[:bins]
-        mixture, level = np.divmod(np.arange(len(mixtures) * len(LEVELS)), len(LEVELS))
+        typical_in_bin = typical_power[:bins]  # the single-bin windows come first
+        relative_windows = windows * typical_in_bin / typical_power[:, None]
+        centres = windows @ np.arange(bins) / windows.sum(axis=1)
+        placed, level = np.divmod(np.arange(len(windows) * len(NOISE_LEVELS)), len(NOISE_LEVELS))
         first, second = np.triu_indices(bins, 1)
         return cls(
-            log10_scale=np.log10(scale) / 2,
-            mixing=(mixtures * scale / typical[:, None])[mixture] / LEVELS[level, None],
-            shape=np.array(shape)[mixture],
+            log10_scale=np.log10(typical_in_bin) / 2,
+            mixing=relative_windows[placed] / NOISE_LEVELS[level, None],
+            window=window_index[placed],
             level=level,
-            centre=(mixtures @ np.arange(bins) / mixtures.sum(axis=1))[mixture],
-            ln_sharpness=-np.log(variance.clip(1e-4, 20))[mixture],
-            expected_power=1 + np.exp(mean)[mixture] / LEVELS[level],
-            pairs=np.array([first, second])[:, second - first <= _PAIR_REACH],
+            centre=centres[placed],
+            ln_sharpness=-np.log(variance.clip(1e-4, 20))[placed],
+            expected_power=1 + np.exp(mean)[placed] / NOISE_LEVELS[level],
+            pairs=np.array([first, second])[:, second - first <= _MAX_COUPLED_DISTANCE],
         )
 
     def __len__(self) -> int:
         return len(self.mixing)
 
-    def power(self, log10_rho: np.ndarray, bins: int | slice = slice(None)) -> np.ndarray:
-        """The capped relative power of ``AnalyticModel.power``, for values of these bins."""
-        return np.asarray(1 / (10 ** (2 * (self.log10_scale[bins] - log10_rho)) + 1 / CAP))
+    def relative_power(self, log10_rho: np.ndarray, bins: int | slice = slice(None)) -> np.ndarray:
+        """Return ``AnalyticModel.relative_power`` in NumPy, for values of these bins."""
+        inverse = 10 ** (2 * (self.log10_scale[bins] - log10_rho))
+        return np.asarray(1 / (inverse + 1 / MAX_RELATIVE_POWER))
 
 
-def _placements(bins: int) -> list[tuple[int, np.ndarray]]:
-    """Each shape at each place, single bins first. The widest may overhang an end by one bin."""
-    placed = []
-    for index, shape in enumerate(SHAPES):
-        overhang = int(len(shape) > 2)
-        spare = bins + 2 * overhang - len(shape)
+def _place_windows(bins: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each window at each place: its index in ``WINDOWS``, and its weights (bins,).
+
+    The widest may overhang an end by one bin.
+    """
+    indices = []
+    weights = []
+    for index, window in enumerate(WINDOWS):
+        overhang = 1 if len(window) > 2 else 0
+        spare = bins + 2 * overhang - len(window)
         for start in range(spare + 1):
-            placed.append((index, np.pad(shape, (start, spare - start))[overhang:][:bins]))
-    return placed
+            padded = np.pad(window, (start, spare - start))
+            indices.append(index)
+            weights.append(padded[overhang : overhang + bins])
+    return np.array(indices), np.array(weights)

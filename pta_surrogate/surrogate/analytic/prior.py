@@ -12,73 +12,115 @@ from importlib import resources
 import numpy as np
 from scipy.linalg import block_diag
 
-from pta_surrogate.surrogate.analytic.modes import LEVELS, SHAPES, Modes
+from pta_surrogate.surrogate.analytic.modes import NOISE_LEVELS, WINDOWS, Modes
 
 _REFERENCE_RANK = 60
 
+# The mean of ln count before calibration: noisier pulsars are more numerous, a sharp bin has many
+# good ones, and most pulsars resolve single bins.
+_LN_COUNT_BY_LEVEL = np.array([-1.3, 0.0, 1.0, 1.8])
+_SHARPNESS_SLOPE_BY_LEVEL = np.array([1.2, 1.0, 0.6, 0.2])
+_LN_COUNT_DROP_IF_MIXED = 2.0
+
+# The standard deviations of ln count that are shared by modes which are alike.
+_SD_SHARED_NEARBY = 0.5
+_SD_SHARED_BY_WINDOW = 0.5
+_SD_SHARED_BY_LEVEL = 0.3
+
+_LN_POWER_VARIANCE = 0.8  # of a mode with no pulsars behind it; it falls as 1 / (1 + count)
+_NEIGHBOUR_COUPLING_SD = 2.0  # it falls as one over the distance between the bins
+
 
 @dataclass(frozen=True, eq=False)
-class Calibration:
-    """``slopes`` has one entry for each column of ``traits``. ``absorption`` holds ln of the
-    relief's scale for 60 pulsars, its slope in ln(pulsars), and the relief's exponent."""
+class PriorCalibration:
+    """The constants of the modes' prior that were fitted on simulated arrays.
+
+    Attributes:
+        slopes: the slope of the prior's mean along each column of ``ModePrior.traits``.
+        absorption: (3,) ln of ``Absorption.scale`` for 60 pulsars, its slope in ln(pulsars), and
+            ``Absorption.exponent``.
+    """
 
     slopes: np.ndarray
     absorption: np.ndarray
 
     @classmethod
-    def load(cls) -> "Calibration":
+    def load(cls) -> "PriorCalibration":
+        """Return the values that the package ships."""
         stored = json.loads(resources.files(__package__).joinpath("calibration.json").read_text())
-        return cls(np.array(stored["slopes"]), np.array(stored["absorption"]))
+        return cls(slopes=np.array(stored["slopes"]), absorption=np.array(stored["absorption"]))
 
-    def relief(self, rank: int) -> np.ndarray:
-        """``AnalyticModel.absorption`` for an array of this rank."""
+    def absorption_at(self, rank: int) -> np.ndarray:
+        """Return ``AnalyticModel.absorption`` for an array of this rank."""
         ln_scale, slope, exponent = self.absorption
         return np.array([np.exp(ln_scale) * (rank / _REFERENCE_RANK) ** slope, exponent])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ModePrior:
-    """``traits`` is (parameters, slopes): the response of ``mean`` to the calibration."""
+    """The Gaussian prior on the analytic model's parameters.
+
+    Attributes:
+        mean: (parameters,)
+        precision: (parameters, parameters) the inverse of the covariance.
+        traits: (parameters, slopes) the response of ``mean`` to the calibration's slopes.
+    """
 
     mean: np.ndarray
     precision: np.ndarray
     traits: np.ndarray
 
     @classmethod
-    def of(cls, modes: Modes, rank: int, calibration: Calibration) -> "ModePrior":
-        count, pairs = len(modes), modes.pairs.shape[1]
-        # Before calibration: noisier pulsars are more numerous, a sharp bin has many good ones,
-        # and most pulsars resolve single bins.
+    def from_modes(cls, modes: Modes, rank: int, calibration: PriorCalibration) -> "ModePrior":
+        """Return the prior for these modes, in an array whose ORF has this rank."""
+        mode_count = len(modes)
+        pair_count = modes.pairs.shape[1]
         ln_count = (
-            np.array([-1.3, 0.0, 1.0, 1.8])[modes.level]
-            + np.array([1.2, 1.0, 0.6, 0.2])[modes.level] * modes.ln_sharpness
-            - 2.0 * (modes.shape > 0)
+            _LN_COUNT_BY_LEVEL[modes.level]
+            + _SHARPNESS_SLOPE_BY_LEVEL[modes.level] * modes.ln_sharpness
+            - _LN_COUNT_DROP_IF_MIXED * (modes.window > 0)
         )
-        traits = np.pad(_traits(modes, rank), ((0, pairs), (0, 0)))
-        mean = np.r_[ln_count, np.zeros(count + pairs)] + traits @ calibration.slopes
+        traits = np.pad(_traits(modes, rank), ((0, pair_count), (0, 0)))
+        mean = np.r_[ln_count, np.zeros(mode_count + pair_count)] + traits @ calibration.slopes
 
-        # A count is known to a factor of e. Modes that are near each other, or of one shape or
+        # A count is known to a factor of e. Modes that are near each other, or of one window or
         # one level, err together.
         count_covariance = (
-            np.eye(count)
-            + 0.5**2 * np.exp(-((modes.centre[:, None] - modes.centre) ** 2))
-            + 0.5**2 * (modes.shape[:, None] == modes.shape)
-            + 0.3**2 * (modes.level[:, None] == modes.level)
+            np.eye(mode_count)
+            + _SD_SHARED_NEARBY**2 * np.exp(-((modes.centre[:, None] - modes.centre) ** 2))
+            + _SD_SHARED_BY_WINDOW**2 * (modes.window[:, None] == modes.window)
+            + _SD_SHARED_BY_LEVEL**2 * (modes.level[:, None] == modes.level)
         )
         # Measured power scatters less the more pulsars share it; coupling fades with distance.
-        power_precision = (1 + np.exp(mean[:count])) / 0.8
-        pair_precision = (np.diff(modes.pairs, axis=0)[0] / 2.0) ** 2
-        diagonal = np.diag(np.r_[power_precision, pair_precision])
-        return cls(mean, block_diag(np.linalg.inv(count_covariance), diagonal), traits)
+        power_precision = (1 + np.exp(mean[:mode_count])) / _LN_POWER_VARIANCE
+        first_bin, second_bin = modes.pairs
+        pair_precision = ((second_bin - first_bin) / _NEIGHBOUR_COUPLING_SD) ** 2
+        precision = block_diag(
+            np.linalg.inv(count_covariance), np.diag(np.r_[power_precision, pair_precision])
+        )
+        return cls(mean=mean, precision=precision, traits=traits)
 
 
 def _traits(modes: Modes, rank: int) -> np.ndarray:
-    shape, level = np.eye(len(SHAPES))[modes.shape], np.eye(len(LEVELS))[modes.level]
-    noisiness = np.linspace(-1, 1, len(LEVELS))[modes.level, None]
-    sharpness, mixed = modes.ln_sharpness[:, None], modes.shape[:, None] > 0
-    size = np.full_like(noisiness, np.log(rank / _REFERENCE_RANK))
-    lowest = np.exp(-modes.centre)[:, None]  # the timing model eats into the first bins
-    of_count = [shape, level, shape * noisiness, level * sharpness, shape * sharpness]
-    of_count += [size, size * noisiness, lowest, lowest * noisiness, lowest * mixed]
-    of_power = [level, level * sharpness, mixed]
+    """Return the regressors of the modes' ln counts and ln powers: (2 modes, slopes)."""
+    window = np.eye(len(WINDOWS))[modes.window]
+    level = np.eye(len(NOISE_LEVELS))[modes.level]
+    noisiness = np.linspace(-1, 1, len(NOISE_LEVELS))[modes.level, None]
+    sharpness = modes.ln_sharpness[:, None]
+    is_mixed = modes.window[:, None] > 0
+    ln_array_size = np.full_like(noisiness, np.log(rank / _REFERENCE_RANK))
+    lowness = np.exp(-modes.centre)[:, None]  # the timing model eats into the first bins
+    of_count = [
+        window,
+        level,
+        window * noisiness,
+        level * sharpness,
+        window * sharpness,
+        ln_array_size,
+        ln_array_size * noisiness,
+        lowness,
+        lowness * noisiness,
+        lowness * is_mixed,
+    ]
+    of_power = [level, level * sharpness, is_mixed]
     return np.asarray(block_diag(np.hstack(of_count), np.hstack(of_power)))

@@ -23,7 +23,8 @@ def exact(array):
 def test_smooth_spectra_far_outside_the_chain(measured, unmeasured, exact):
     grid = np.meshgrid(np.linspace(-16, -13, 20), np.linspace(0, 7, 15))
     x = np.log10(toy.powerlaw_rho2(*grid)).reshape(-1, 5) / 2
-    truth, inside = exact(x), measured.chain.log10_rho[::15]
+    truth = exact(x)
+    inside = measured.chain.log10_rho[::15]
     kept = truth > truth.max() - 60
 
     def misses(likelihood):
@@ -36,7 +37,8 @@ def test_smooth_spectra_far_outside_the_chain(measured, unmeasured, exact):
 
 def test_it_is_normalised_over_the_chains_prior(measured, exact):
     """The free spectrum's evidence is that in a box, over the chain's share in the box."""
-    inside, rng = measured.chain.log10_rho[::10], np.random.default_rng(0)
+    inside = measured.chain.log10_rho[::10]
+    rng = np.random.default_rng(0)
     low, high = np.quantile(measured.chain.log10_rho, [0.2, 0.8], axis=0)
     share = np.mean(
         ((measured.chain.log10_rho > low) & (measured.chain.log10_rho < high)).all(axis=1)
@@ -61,7 +63,8 @@ def test_the_error_narrows_and_stays_honest(measured, unmeasured, array, exact):
     comparison = ps.compare(unmeasured, models, pulsars=array)
     (narrow,) = comparison.bayes_factors
     assert abs(narrow.log10_bf - truth) < 3 * narrow.error < wide.error
-    assert (narrow.trusted, truth < -3) == (True, True)
+    assert narrow.trusted
+    assert truth < -3
     assert narrow == ps.compare(measured, models).bayes_factors[0]
     assert "measured tails" in str(comparison)
     assert "8 compressed pulsars" in comparison.to_dict()["notes"][0]
@@ -94,7 +97,8 @@ def test_version_2_files_still_give_the_full_likelihood(exact):
 
 
 def test_the_bridges_carry_them(measured):
-    values, x = {"gw_log10_A": -15.0, "gw_gamma": 3.0}, np.log10(toy.powerlaw_rho2(-15, 3)) / 2
+    values = {"gw_log10_A": -15.0, "gw_gamma": 3.0}
+    x = np.log10(toy.powerlaw_rho2(-15, 3)) / 2
     pta = measured.to_enterprise(ps.powerlaw, name="gw")
     for found in (pta.get_lnlikelihood(values), measured.to_discovery(ps.powerlaw)(values)):
         assert abs(found - measured(x)) < 1e-8
@@ -103,9 +107,11 @@ def test_the_bridges_carry_them(measured):
 def test_what_cannot_be_measured(unmeasured, array):
     hd = replace(unmeasured.chain, orf="hd")
     for chain, options, message in [
-        (unmeasured.chain, {"tails": "measured"}, "--pulsars"),
+        (unmeasured.chain, {"tails": "measured"}, "`pulsars=`"),
         (hd, {"tails": "measured", "pulsars": array}, "only under CURN"),
         (unmeasured.chain, {"pulsars": [array]}, "Cannot take pulsars from a list"),
     ]:
         with pytest.raises(ps.SettingsError, match=message):
             ps.SurrogateLikelihood.fit(chain, **options)
+    with pytest.raises(ps.SettingsError, match="'constant' cannot be measured on pulsars"):
+        unmeasured.measure_tails(array, tails="constant")

@@ -239,7 +239,8 @@ def main() -> None:
         figures += surrogate_figures([f for f in factors if not f.stored], "other models")
     figures += exact_figures(cases)
     rows = [figure.cells() for figure in figures]
-    print(Table(f"\n{len(cases)} cases", ["what", "measured", "target", "met"], rows).text())
+    print()
+    print(Table(f"{len(cases)} cases", ["what", "measured", "target", "met"], rows).text())
     if args.json:
         write_json(args.json, [asdict(case) for case in cases])
     sys.exit(any(figure.is_missed for figure in figures))

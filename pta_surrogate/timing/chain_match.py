@@ -11,7 +11,7 @@ import numpy as np
 
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.analysis import Analysis, Aspect, describe_differences, find_differences
-from pta_surrogate.chains.columns import listed
+from pta_surrogate.chains.columns import list_names
 from pta_surrogate.chains.prior_text import PriorKind, parse_prior
 from pta_surrogate.chains.run import RED_NOISE, Run
 from pta_surrogate.errors import PulsarError
@@ -103,15 +103,15 @@ def _require_only_modelled_noise(array: PulsarArray, run: Run) -> None:
     ]
     if others:
         raise PulsarError(
-            f"The run also sampled {listed(others)}, and compressed pulsars hold only fixed white "
-            "noise and power-law red noise. Leave `pulsars=` out: the chain alone allows for all "
-            f"the noise that its run modelled. {OTHER_NOISE_ADVICE}"
+            f"The run also sampled {list_names(others)}, and compressed pulsars hold only fixed "
+            "white noise and power-law red noise. Leave `pulsars=` out: the chain alone allows for "
+            f"all the noise that its run modelled. {OTHER_NOISE_ADVICE}"
         )
     # Only an array that was compressed from a PTA has priors, and only that can hold fixed terms.
     if run.fixed and array.red is None:
         raise PulsarError(
-            f"The run had the fixed terms {listed(run.fixed)}, which these pulsars lack. Give the "
-            "run's own PTA to ps.compress in Python, which keeps them."
+            f"The run had the fixed terms {list_names(run.fixed)}, which these pulsars lack. Give "
+            "the run's own PTA to ps.compress in Python, which keeps them."
         )
 
 

@@ -18,7 +18,7 @@ from pyarrow import ipc
 
 from pta_surrogate._util.progress import Advance, no_progress
 from pta_surrogate._util.threads import map_on_all_cores
-from pta_surrogate.chains.columns import listed
+from pta_surrogate.chains.columns import list_names
 from pta_surrogate.errors import FileError, PulsarError
 from pta_surrogate.timing.array import PulsarArray
 from pta_surrogate.timing.fourier import fourier_basis
@@ -230,7 +230,9 @@ def _unused_backend_notes(pulsars: Sequence[_CompressedPulsar]) -> list[str]:
     ]
     if not unused:
         return []
-    return [f"The white-noise values of {listed(unused)} are not used: no TOA has that backend."]
+    return [
+        f"The white-noise values of {list_names(unused)} are not used: no TOA has that backend."
+    ]
 
 
 def _replaced_term_notes(
@@ -249,8 +251,8 @@ def _replaced_term_notes(
         ]
         if lacking:
             notes.append(
-                f"The files of {listed(lacking)} have an {term.upper()}, and `noise=` gives them "
-                "none, so they have none here."
+                f"The files of {list_names(lacking)} have an {term.upper()}, and `noise=` gives "
+                "them none, so they have none here."
             )
     return notes
 

@@ -15,7 +15,7 @@ import scipy
 from pta_surrogate._util.progress import Advance, no_progress, progress_stage
 from pta_surrogate._util.sample_statistics import autocorrelation_time
 from pta_surrogate.chains import FreeSpectrumChain, RhoPrior
-from pta_surrogate.chains.faults import name_bins
+from pta_surrogate.chains.quality.faults import name_bins
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.orfs import ORF_LABELS, assumed_orf
 from pta_surrogate.timing.array import PulsarArray

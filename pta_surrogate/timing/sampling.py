@@ -14,9 +14,9 @@ from pta_surrogate._util.progress import progress_stage
 from pta_surrogate._util.sample_statistics import mcmc_effective_samples
 from pta_surrogate._util.threads import count_cores
 from pta_surrogate.chains import FreeSpectrumChain, RhoPrior, read_chain
-from pta_surrogate.chains.faults import name_bins
 from pta_surrogate.chains.formats.la_forge.export import build_core, save_core
-from pta_surrogate.chains.rho_prior import given_prior
+from pta_surrogate.chains.quality.faults import name_bins
+from pta_surrogate.chains.rho_prior import prior_from_bounds
 from pta_surrogate.chains.runtime_info import dropped_noise_line
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.timing import gibbs
@@ -149,7 +149,7 @@ def sample(
         chains = whole_number("`chains=`", chains, 1, _MAX_CHAINS)
     min_samples = max(_MIN_SAMPLES, _MIN_ROWS_PER_CHAIN * chains)
     samples = whole_number("`samples=`", samples, min_samples, _MAX_SAMPLES)
-    prior = given_prior(rho_prior, bins, linear=False)
+    prior = prior_from_bounds(rho_prior, bins, linear=False)
     rng = np.random.default_rng(valid_seed(seed))
     max_log10_rho = np.log10(largest_variance(array)) / 2
     if prior.high[0] > max_log10_rho:

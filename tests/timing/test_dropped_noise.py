@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
-from pta_surrogate.validation import store
-from pta_surrogate.validation.design import MODELS, Design
+from pta_surrogate.timing import marginal_likelihood
+from pta_surrogate.validation.study import store
+from pta_surrogate.validation.study.design import DEFAULT_MODELS, design_study
 from tests import pulsars
 
 STORED = Path(__file__).parents[1] / "data"
@@ -121,8 +122,14 @@ def test_a_factor_between_orfs_is_not_trusted(unmeasured, dropped):
     assert SAID in str(factor)
 
 
+def test_a_comparison_on_their_exact_marginal_is_not_trusted(dropped):
+    assert_nothing_is_trusted(ps.compare(marginal_likelihood(dropped, bins=pulsars.BINS), FIXED))
+
+
 def test_a_study_says_so(dropped, tmp_path):
-    design = Design.of(dropped, MODELS, None, 5, 500, 0, False)
+    design = design_study(
+        pulsars=dropped, models=DEFAULT_MODELS, injected=None, bins=5, samples=500, seed=0
+    )
     store.write_design(tmp_path, design.to_dict())
     for folder in (tmp_path, STORED / "study_v2"):
         study = ps.SimulationStudy.load(folder)

@@ -102,6 +102,14 @@ def test_it_is_a_spectrum_likelihood(array, marginal):
     assert marginal.sensitivity(posterior).measured == marginal.quadrature_error
 
 
+def test_compare_takes_it(array, marginal):
+    models, expected = pulsars.two_spectra(lambda spectra: dense.ln_marginal(array, spectra))
+    factor = ps.compare(marginal, models).bayes_factor(models[1], models[0])
+    assert factor.trusted
+    assert 0 < factor.error < 0.01
+    assert factor.log10_bf == pytest.approx(expected, abs=2 * factor.error)
+
+
 def test_spectra_may_have_any_leading_shape(marginal):
     ln_l = marginal(SPECTRA)
     assert marginal(SPECTRA[1].tolist()) == pytest.approx(ln_l[1], abs=1e-4)

@@ -8,7 +8,7 @@ from enterprise.signals import gp_signals, selections, signal_base, utils, white
 from enterprise.signals.parameter import Constant, Uniform
 from scipy.linalg import block_diag
 
-from pta_surrogate.chains.rho_prior import given_prior
+from pta_surrogate.chains.rho_prior import prior_from_bounds
 from pta_surrogate.timing.correlated import CorrelatedLikelihood
 from pta_surrogate.timing.simulation import (
     Realisation,
@@ -85,7 +85,7 @@ def test_the_best_fit_finds_loud_red_noise_and_leaves_the_background_out():
     red[3] = -12.3, 2
     background = powerlaw(array.frequencies, -14.0, 4.0)
     data = Realisation.draw(array, red, rng).with_signal(np.log10(background) / 2)
-    found = best_red_noise(data, given_prior((-10, -5), 8, linear=False))
+    found = best_red_noise(data, prior_from_bounds((-10, -5), 8, linear=False))
     fitted, injected = (powerlaw(array.frequencies, r[:, :1], r[:, 1:]) for r in (found, red))
     assert 1 / 3 < fitted[3, 3] / injected[3, 3] < 3
     assert np.median(fitted[:, 1]) < 0.3 * background[1]

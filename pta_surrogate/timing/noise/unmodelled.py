@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-from pta_surrogate.chains.columns import is_of_a_pulsar, listed
+from pta_surrogate.chains.columns import is_of_a_pulsar, list_names
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.timing.noise.names import (
     RED_NOISE_BINS,
@@ -147,7 +147,7 @@ def _describe_process(mentions: list[UnmodelledNoise]) -> str:
     """Return a phrase that names one process, its pulsars, and an entry that mentions it."""
     first = mentions[0]
     pulsars = {mention.pulsar for mention in mentions if mention.pulsar is not None}
-    where = f" in {listed(pulsars)}" if pulsars else ""
+    where = f" in {list_names(pulsars)}" if pulsars else ""
     meaning = f"{first.meaning}, " if first.meaning else ""
     return f"{first.process}{where} ({meaning}as in {printable_name(first.entry)})"
 

@@ -82,10 +82,6 @@ class Blend(eqx.Module):
         correction = ln_q - self.prior_slope * inside.sum() - analytic_inside
         return analytic + self.weight * jnp.clip(correction, *self.limits) + self.constant
 
-    @property
-    def correction(self) -> object:  # OLD NAME
-        return getattr(self.tails, "correction", None)
-
     def with_tails(self, tails: TailsFunction) -> "Blend":
         """Return a copy that has these tails in place of its own."""
         return dataclasses.replace(self, tails=tails)

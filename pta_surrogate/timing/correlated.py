@@ -123,8 +123,3 @@ class CorrelatedLikelihood:
         r_delta_w = np.sum(r_columns * delta_w[pulsar], axis=1)
         solved = linalg.solve_triangular(factor, r_delta_w, lower=True, check_finite=False)
         return float((w_delta_w - solved @ solved) / 2 - np.log(factor.diagonal()).sum())
-
-
-def optimal_snr(array, log10_rho, red):  # type: ignore[no-untyped-def]  # OLD NAME: in simulation
-    likelihood = CorrelatedLikelihood(array.gram, array.projection, array.positions, "hd")
-    return likelihood.optimal_snr(log10_rho, red)

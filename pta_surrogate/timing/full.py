@@ -143,9 +143,6 @@ class FullLikelihood:
         )
         return np.array([draws.slope[run, :, index] for run, (index, _) in enumerate(clamps)])
 
-    frozen = frozen_ln_likelihood  # OLD NAME
-    slopes = clamped_slopes  # OLD NAME
-
 
 def verify_pulsars_match_chain(
     array: PulsarArray, chain: FreeSpectrumChain, progress: bool = False

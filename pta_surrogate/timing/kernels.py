@@ -137,7 +137,3 @@ def _eliminate_columns(
         if variance[i] > 0:
             ln_l += add_variance(work[:columns], i, variance[i], work[columns])
     return ln_l
-
-
-def largest_variance(array):  # type: ignore[no-untyped-def]  # OLD NAME: it is in timing.array
-    return float(1e10 / array.gram.max())

@@ -60,8 +60,6 @@ class CurnMarginalLikelihood(SpectrumLikelihood):
         )
         self.quadrature_error = QUADRATURE_TOLERANCE * len(array.names) ** 0.5
         self.ln_z_no_signal = sum(logsumexp(nodes.ln_weight) for nodes in self._nodes)
-        self.error = self.quadrature_error  # OLD NAME
-        self.zero = self.ln_z_no_signal  # OLD NAME
 
     @property
     def setup(self) -> SpectrumSetup:
@@ -144,8 +142,6 @@ class CurnMarginalLikelihood(SpectrumLikelihood):
         jobs = zip(blocks, rng.spawn(len(blocks)), strict=True)
         return np.concatenate(map_on_all_cores(draw_block, jobs))[: len(log10_rho)]
 
-    draw_red = draw_red_noise  # OLD NAME
-
     def ln_ratios(self, log10_rho: np.ndarray, red_variance: np.ndarray, orf: str) -> np.ndarray:
         """Return ln(L / L_CURN) under an ORF, at the draws of ``draw_red_noise``: (points, count).
 
@@ -170,6 +166,3 @@ class CurnMarginalLikelihood(SpectrumLikelihood):
 
     def __repr__(self) -> str:
         return f"CurnMarginalLikelihood({len(self.array.names)} pulsars, {self.bins} bins)"
-
-
-Marginal = CurnMarginalLikelihood  # OLD NAME

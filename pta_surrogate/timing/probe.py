@@ -30,7 +30,3 @@ class ConditionalLikelihood(Protocol):
         Returns:
             (clamps, draws). By Fisher's identity, a row's mean is the marginal likelihood's slope.
         """
-
-
-def ArrayProbe(full):  # type: ignore[no-untyped-def]  # OLD NAME: a FullLikelihood is one itself
-    return full

@@ -10,8 +10,6 @@ from pta_surrogate._util.sample_statistics import autocorrelation_time, kish_eff
 MIN_EFFECTIVE_SAMPLES = 40
 """With fewer effective samples, a few weights hold the sum, and the error is itself unknown."""
 
-MIN_EFFECTIVE = MIN_EFFECTIVE_SAMPLES  # OLD NAME
-
 
 class MeanWeight(NamedTuple):
     """The ratio of two sums of importance weights, which estimates a ratio of evidences.
@@ -25,10 +23,6 @@ class MeanWeight(NamedTuple):
     ln_value: float
     error: float
     effective_samples: float
-
-    @property
-    def effective(self) -> float:  # OLD NAME
-        return self.effective_samples
 
 
 def mean_weight(ln_numerator: np.ndarray, ln_denominator: np.ndarray) -> MeanWeight:

@@ -55,8 +55,6 @@ class Realisation:
             signal=_symmetric_root(orf) @ common_normals,
         )
 
-    thrown = draw  # OLD NAME
-
     def with_signal(self, log10_rho: np.ndarray) -> PulsarArray:
         """Return the array with simulated data. There is no signal above the spectrum's bins."""
         rho = np.pad(10**log10_rho, (0, self.array.bins - len(log10_rho))).repeat(2)

@@ -1,1 +1,0 @@
-import metropolis  # noqa: F401  # OLD NAME

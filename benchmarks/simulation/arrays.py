@@ -1,1 +1,0 @@
-from reference_models import lognormal, powerlaw  # noqa: F401  # OLD NAME

@@ -140,9 +140,6 @@ class UserConditionalLikelihood:
             advance(len(all_slopes) / len(clamps))
         return np.array(all_slopes)
 
-    frozen = frozen_ln_likelihood  # OLD NAME
-    slopes = clamped_slopes  # OLD NAME
-
 
 def verify_user_likelihood(
     likelihood: UserLikelihood,

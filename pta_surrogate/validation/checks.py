@@ -91,7 +91,7 @@ def draw_from_posterior(
     draws are resampled by importance weights. Metropolis steps, one bin at a time, then separate
     the draws that were picked more than once.
     """
-    flow = likelihood.blend.flow
+    flow = likelihood.flow
     prior = likelihood.chain.rho_prior
     if not likelihood.record.tails_kind.is_normalised:  # level tails would fill the whole prior
         return flow.draw(count, rng)

@@ -68,11 +68,6 @@ class StudyDesign:
     model_checksums: tuple[str, ...] = ()
     dropped_noise: tuple[str, ...] = ()
 
-    @classmethod
-    def of(cls, pulsars: Any, models: Any, injected: Any, *rest: Any) -> "StudyDesign":  # OLD NAME
-        named = dict(zip(("bins", "samples", "seed", "progress"), rest, strict=True))
-        return design_study(pulsars=pulsars, models=models, injected=injected, **named)
-
     @property
     def frequencies(self) -> np.ndarray:
         """The frequencies of the common process, in Hz."""

@@ -93,7 +93,7 @@ def test_it_stands_as_a_row_of_a_comparison(command, saved, runs):
     assert (status, row["numerator"], row["trusted"]) == (0, FIXED, True)
     assert abs(row["log10_bf"] - (fixed - free) / np.log(10)) < 3 * row["error"] < 0.15
     assert found["harmonic"]["powerlaw"]["ln_z"] == pytest.approx(free, abs=0.1)
-    assert "harmonic means" in out
+    assert "Nested sampling and the harmonic method" in out
 
     assert command(f"harmonic {runs[0]} --json one.json")[0] == 0
     assert json.loads(Path("one.json").read_text())["ln_z"] == found["harmonic"]["powerlaw"]["ln_z"]

@@ -1,5 +1,5 @@
 import json
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -61,20 +61,28 @@ def test_a_chain_its_saved_surrogate_and_python_give_the_same_numbers(command, f
 
 
 @pytest.mark.long
-def test_one_command_runs_the_papers_recipe(command, files, array):
-    models = "-m powerlaw(gamma=4) -m powerlaw(gamma=3)"
-    recipe = "--flow paper --tails frozen --pulsars array.npz --sampler paper"
-    status, _, err = command(f"compare run.core {models} {recipe} -q --json out.json")
-    assert status == 0, err
-    result = json.loads(Path("out.json").read_text())
-    assert result["surrogate"]["tails"] == "frozen"
-    assert result["surrogate"]["flow"] == asdict(ps.FlowSettings.named("paper"))
-    assert result["sampler"] == asdict(ps.SamplerSettings.named("paper"))
-    assert result["sampler"]["engine"] == "blackjax-nss"
-
-    (factor,) = result["bayes_factors"]
+def test_the_papers_recipe_gives_the_exact_bayes_factor(gibbs_run, array):
+    """At its full size it takes minutes, so this has a smaller flow and fewer live points."""
+    comparison = ps.compare(
+        gibbs_run.to_chain(),
+        ["powerlaw(gamma=4)", "powerlaw(gamma=3)"],
+        flow=replace(ps.FlowSettings.paper(), layers=2, max_epochs=20, learning_rate=0.01),
+        tails="frozen",
+        pulsars=array,
+        sampler=replace(ps.SamplerSettings.paper(), live_points=200),
+    )
+    assert comparison.surrogate.tails == "frozen"
+    assert comparison.surrogate.flow.quantiles == "paper"
+    (factor,) = comparison.bayes_factors
     ln_z = [pulsars.evidence(pulsars.reference(array), gamma)[0] for gamma in (4, 3)]
-    assert abs(factor["log10_bf"] - (ln_z[1] - ln_z[0]) / np.log(10)) < 3 * factor["error"] < 3
+    assert abs(factor.log10_bf - (ln_z[1] - ln_z[0]) / np.log(10)) < 3 * factor.error < 3
+
+
+def test_the_sampler_flag_gives_the_papers_settings(command, saved):
+    line = f"compare {saved} -m powerlaw(gamma=4,log10_A=-14.3) --sampler paper --json out.json"
+    assert command(line)[0] == 0
+    sampler = json.loads(Path("out.json").read_text())["sampler"]
+    assert (sampler["engine"], sampler["inner_steps"]) == ("blackjax-nss", 20)
 
 
 @pytest.mark.parametrize(

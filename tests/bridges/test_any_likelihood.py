@@ -1,5 +1,6 @@
 """The bridges on a likelihood that is no surrogate, and that JAX cannot trace."""
 
+import inspect
 import subprocess
 import sys
 from dataclasses import replace
@@ -7,6 +8,7 @@ from dataclasses import replace
 import jax
 import numpy as np
 import pytest
+from enterprise_extensions.sampler import JumpProposal
 
 import pta_surrogate as ps
 from pta_surrogate import bridges
@@ -63,6 +65,18 @@ def test_a_hypermodel_run_gives_the_bayes_factor_of_quadrature(exact, tmp_path):
     sampler.run(ln_weights=np.zeros(2), steps=8000, thin=1, folder=tmp_path)
     odds = ps.hypermodel_odds(ps.read_hypermodel(tmp_path))
     assert abs(odds.log10_bf - (ln_z[1] - ln_z[0]) / np.log(10)) < 3 * odds.error < 0.25
+
+
+def test_a_hypermodel_run_mends_the_amplitude_proposal_by_itself(exact, monkeypatch):
+    """In a process that has never called to_enterprise, an upper-limit prior must not be biased."""
+    monkeypatch.setattr(JumpProposal, "__init__", inspect.unwrap(JumpProposal.__init__))
+    model = bridges.resolve_model(block(prior="uniform", gamma_val=4.0), exact.setup)
+    rng = np.random.default_rng(0)
+    posterior = {"gw_log10_A": rng.normal(-14.3, 0.1, 200)}
+    (pta,) = HypermodelSampler(exact, [model], [posterior], rng)._ptas.values()
+    propose = JumpProposal(pta).draw_from_gwb_log_uniform_distribution
+    _, ln_ratio = propose(np.array([-14.3]), 1, 1.0)
+    assert ln_ratio == 0  # it draws uniformly, so it is symmetric
 
 
 def test_from_enterprise_takes_a_chain_or_a_setup(chain):

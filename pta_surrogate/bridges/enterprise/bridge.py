@@ -30,7 +30,7 @@ def to_enterprise(
             and ours get a prefix from the model's name.
     """
     require_enterprise("to_enterprise")
-    from pta_surrogate.bridges.enterprise import conversion, process, pta, workarounds
+    from pta_surrogate.bridges.enterprise import conversion, process, pta
 
     prefix = None if name is None else valid_name(name)
     if process.is_enterprise_model(model):
@@ -47,6 +47,5 @@ def to_enterprise(
     else:
         notes = source.notes
     bridged = pta.SurrogatePTA(likelihood, source, prefix)
-    workarounds.install_hooks()
     give_notice([*notes, *bridged.sampler_notes()])
     return bridged

@@ -16,6 +16,7 @@ from pta_surrogate.bridges.enterprise.parameters import (
 )
 from pta_surrogate.bridges.enterprise.process import CommonProcess
 from pta_surrogate.bridges.enterprise.variance import CompiledVariance, ln_likelihood_of_variance
+from pta_surrogate.bridges.enterprise.workarounds import install_hooks
 from pta_surrogate.bridges.enterprise.workarounds.hypermodel import (
     UNUSED_PARAMETER,
     OrderGuard,
@@ -58,6 +59,7 @@ class SurrogatePTA(signal_base.PTA):
     def __init__(
         self, likelihood: SpectrumLikelihood, source: Model | CommonProcess, prefix: str | None
     ) -> None:
+        install_hooks()  # without them, a sampler of this PTA could be biased
         self.source = source
         self._prefix = prefix
         self._variance: Callable[[Mapping[str, Numbers]], np.ndarray]

@@ -18,6 +18,7 @@ from pta_surrogate._util.files import PathLike, check_new_folder, write_atomical
 from pta_surrogate._util.jax_batches import in_batches
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.formats.ceffyl.densities import Densities, write_folder
+from pta_surrogate.chains.formats.raw import ChainSource
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.likelihood import (
     BatchedLnLikelihood,
@@ -186,7 +187,7 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
     def measure_profiles(
         self,
         full_likelihood: "bridges.UserLikelihood",
-        source: object,
+        source: ChainSource,
         *,
         priordict: Mapping[str, Sequence[float]] | None = None,
         draws: int = 300,

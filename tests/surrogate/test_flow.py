@@ -86,7 +86,7 @@ def test_a_surrogates_flow_is_the_chains_density(likelihood):
 def test_flowjax_draws_from_a_flow_with_trained_layers():
     likelihood = ps.SurrogateLikelihood.load(WITH_TRAINED_LAYERS)
     draws, ln_q = likelihood.flow.sample_and_log_prob(jax.random.key(0), (4000,))
-    assert stats.ks_2samp(draws, likelihood.chain.log10_rho).statistic.max() < 0.06
+    assert stats.ks_2samp(np.asarray(draws), likelihood.chain.log10_rho).statistic.max() < 0.06
     np.testing.assert_allclose(likelihood.flow.log_prob(draws), ln_q, atol=1e-5)
 
 

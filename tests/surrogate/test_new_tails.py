@@ -114,7 +114,7 @@ def test_the_command_takes_its_name(command, by_formula, samples):
     assert status == 0, errors
     written = json.loads(Path("out.json").read_text())
     assert written["surrogate"]["tails"] == "ramp"
-    (model,) = written["models"]
+    (model,) = written["models"].values()
     expected, _, _ = toy.powerlaw_evidence(by_formula, gamma=4)
     assert model["ln_z"] == pytest.approx(expected, abs=0.05)
 

@@ -187,7 +187,7 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
     def measure_profiles(
         self,
         full_likelihood: "bridges.UserLikelihood",
-        source: ChainSource,
+        source: ChainSource | Sequence[ChainSource],
         *,
         priordict: Mapping[str, Sequence[float]] | None = None,
         draws: int = 300,

@@ -85,9 +85,19 @@ def test_a_surrogates_flow_is_the_chains_density(likelihood):
 @pytest.mark.long
 def test_flowjax_draws_from_a_flow_with_trained_layers():
     likelihood = ps.SurrogateLikelihood.load(WITH_TRAINED_LAYERS)
-    draws, ln_q = likelihood.flow.sample_and_log_prob(jax.random.key(0), (4000,))
-    assert stats.ks_2samp(np.asarray(draws), likelihood.chain.log10_rho).statistic.max() < 0.06
-    np.testing.assert_allclose(likelihood.flow.log_prob(draws), ln_q, atol=1e-5)
+    draws, ln_q = likelihood.flow.sample_and_log_prob(jax.random.key(0), (20_000,))
+    # If the draws follow a normalised q, the mean of 1/q over those in a box is the box's volume.
+    low, high = np.quantile(likelihood.chain.log10_rho, [0.1, 0.9], axis=0)
+    is_in_box = np.all((draws > low) & (draws < high), axis=1)
+    volume = float(np.mean(is_in_box * np.exp(-ln_q)))
+    assert volume == pytest.approx(np.prod(high - low), rel=0.06)
+
+    # A normal score is cut at about 6, so the rare draw past that cannot be mapped back.
+    scores = likelihood.flow.marginals.normal_scores(np.asarray(draws))
+    is_uncut = np.abs(scores).max(axis=1) < 5.99
+    assert is_uncut.mean() > 0.999
+    ln_q_again = likelihood.flow.log_prob(draws)
+    np.testing.assert_allclose(ln_q_again[is_uncut], ln_q[is_uncut], atol=1e-5)
 
 
 @pytest.mark.long

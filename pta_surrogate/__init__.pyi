@@ -79,7 +79,7 @@ from .surrogate import (
     Tails as Tails,
     register_tails as register_tails,
 )
-from .timing import PulsarArray as PulsarArray
+from .timing import PulsarArray as PulsarArray, marginal_likelihood as marginal_likelihood
 from .validation import (
     SimulationStudy as SimulationStudy,
     Validation as Validation,

@@ -43,6 +43,10 @@ def data_line(comparison: ComparisonResults) -> str:
         "marginals only" if chain.marginals_only else f"{chain.samples} samples",
         tspan,
     ]
+    if chain.n_pulsars is not None:
+        facts.append(f"{chain.n_pulsars} pulsars")
+    if chain.orf in ORF_LABELS:
+        facts.append(ORF_LABELS[chain.orf])
     if record.tails_kind.needs_pulsars:
         facts.append(record.tails_kind.description)
     return f"Free spectrum: {', '.join(facts)}. {chain.assumptions}".strip()
@@ -186,7 +190,12 @@ def _ranking_row(entry: Rank) -> list[str]:
 def _probability_cell(entry: Rank) -> str:
     cell = format_probability(entry.probability)
     low, high = map(format_probability, entry.probability_range)
-    if low != high:
+    # Where the value and one end of its range both round off the scale, only the other end informs.
+    if low != high and cell == low == format_probability(0):
+        cell += f" (up to {high})"
+    elif low != high and cell == high == format_probability(1):
+        cell += f" (down to {low})"
+    elif low != high:
         cell += f" ({low} to {high})"
     if not entry.probability_trusted:
         cell += ", not trusted"

@@ -19,7 +19,7 @@ from KDEpy.bw_selection import improved_sheather_jones
 
 import pta_surrogate as ps
 from pta_surrogate._util.display import Table
-from pta_surrogate.chains.formats.ceffyl.densities import Densities, write_folder
+from pta_surrogate.chains.formats.ceffyl import Densities, write_folder
 
 GRID_POINTS = 10_000
 EMPTY_LN_DENSITY = -36  # what Ceffyl writes where no sample fell

@@ -57,7 +57,7 @@ class CustomLikelihood(SpectrumLikelihood):
         self._function = function
         self._setup = SpectrumSetup(
             tspan=parse_tspan(tspan),
-            bins=whole_number("bins", bins, 1, limits.BINS),
+            bins=whole_number("bins", bins, 1, limits.MAX_BINS),
             recorded_orf=parse_orf(orf),
         )
         self._ln_l_error = float(ln_l_error)

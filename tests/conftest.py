@@ -119,7 +119,7 @@ def stored():
 @pytest.fixture(scope="session")
 def models_utils():
     """PTArcade's, without its takeover of logging."""
-    from pta_surrogate.spectra.user_code.model_file import preserve_logging
+    from pta_surrogate.spectra.model_file import preserve_logging
 
     if importlib.util.find_spec("ptarcade") is None:
         pytest.skip("PTArcade is not installed; it needs a Python below 3.13")

@@ -66,9 +66,6 @@ class PickledObject:
         """
         return client.submit(_unpack, self.content, pure=False)
 
-    of = pack  # OLD NAME
-    sent = send  # OLD NAME
-
 
 @contextlib.contextmanager
 def dask_client(scheduler: Scheduler | None, workers: int = 1) -> Iterator["Client"]:

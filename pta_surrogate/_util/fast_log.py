@@ -16,7 +16,6 @@ from pta_surrogate._util import float64  # noqa: F401
 
 SQRT_HALF_BITS = np.float64(math.sqrt(0.5)).view(np.int64)
 """The bits of √½. Taking them from a float's bits leaves e in the exponent's place."""
-HALF_ROOT_2 = SQRT_HALF_BITS  # OLD NAME
 
 _MANTISSA_BITS = 52
 _HIGHEST_POWER = 19  # of s in the series; the next term is below a 64-bit float's rounding

@@ -151,6 +151,3 @@ def _utf16_encoding(start: bytes) -> str | None:
     if all(odd_bytes) and not any(even_bytes):
         return "utf-16-be"
     return None
-
-
-small_text = read_side_file  # OLD NAME

@@ -183,7 +183,3 @@ def _numbers_minus_words(row: list[str]) -> int:
 
 def _is_row(row: list[str]) -> bool:
     return _numbers_minus_words(row) > 0
-
-
-bare = strip_comment_mark  # OLD NAME
-number = parse_number  # OLD NAME

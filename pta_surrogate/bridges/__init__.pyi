@@ -3,7 +3,7 @@
 from .blackjax import BlackjaxProblem as BlackjaxProblem, to_blackjax as to_blackjax
 from .conventions import give_notice as give_notice
 from .discovery import DiscoveryLikelihood as DiscoveryLikelihood, to_discovery as to_discovery
-from .enterprise.bridge import to_enterprise as to_enterprise
+from .enterprise_pta import to_enterprise as to_enterprise
 from .jax_likelihood import jax_ln_likelihood as jax_ln_likelihood
 from .models import (
     ModelSource as ModelSource,

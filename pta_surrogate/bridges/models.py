@@ -16,8 +16,8 @@ from pta_surrogate.errors import OrfError
 from pta_surrogate.likelihood import SpectrumSetup
 from pta_surrogate.orfs import parse_orf
 from pta_surrogate.spectra import Model, as_model
+from pta_surrogate.spectra.model_file import PtarcadeFile
 from pta_surrogate.spectra.model_text import ModelText
-from pta_surrogate.spectra.user_code.model_file import PtarcadeFile
 
 ModelSource = Model | PathLike | ModelText | PtarcadeFile | EnterpriseModel
 """Every form that a model may be given in.

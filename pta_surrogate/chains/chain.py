@@ -28,13 +28,10 @@ from pta_surrogate.likelihood import SpectrumSetup
 from pta_surrogate.orfs import KNOWN_ORFS, ORF_LABELS, OTHER_ORF
 
 # isort: split
-from pta_surrogate.chains.provenance import NO_CORRELATIONS  # noqa: F401  # OLD NAME
 
 if TYPE_CHECKING:
     from la_forge.core import Core
 
-FAR_TAILS = ""  # OLD NAME
-DROPPED_BINS = "Bins above {} are integrated over their prior, not set to zero."  # OLD NAME
 
 _MAX_MARGINAL_EFFECTIVE_SAMPLES = 1000
 """Marginals are credited with no more than this, however many rows stand for them: those rows

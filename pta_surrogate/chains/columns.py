@@ -197,7 +197,3 @@ def _explain_no_spectrum(names: Sequence[str], has_noise_spectra: bool) -> str:
 
 def _may_be_a_bin(name: str) -> bool:
     return any(words.search(name) for words in QUANTITY_WORDS.values()) and not is_noise(name)
-
-
-element = element_name  # OLD NAME
-listed = list_names  # OLD NAME

@@ -118,7 +118,7 @@ def _classify_columns(raw: RawChain) -> tuple[dict[_Density, int], list[int]]:
     names = [name.lower() for name in raw.names]
     if "nmodel" in names:
         raise ChainError(f"The {raw.origin} is a hypermodel run. Give it to `against=`.")
-    weights = WeightsColumn.among(raw.names, None)
+    weights = WeightsColumn.find(raw.names, None)
     if weights:
         raise ChainError(
             f"The {raw.origin} has weights, in {weights.name}. The harmonic mean needs equally "

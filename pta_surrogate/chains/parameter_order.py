@@ -216,7 +216,3 @@ class _Samples:
             return False
         ln_likelihood = self.columns["lnlike"]
         return bool(ln_likelihood[active].max() >= np.median(ln_likelihood[in_sound_model]))
-
-
-misplaced = find_misplaced_parameters  # OLD NAME
-is_sound_by_its_summary = summary_shows_sound_order  # OLD NAME

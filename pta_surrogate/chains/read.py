@@ -12,16 +12,16 @@ from pta_surrogate._util import limits
 from pta_surrogate._util.arguments import whole_number
 from pta_surrogate._util.files import expand_path
 from pta_surrogate.chains.chain import FreeSpectrumChain
-from pta_surrogate.chains.formats.ceffyl.marginals import read_ceffyl_chain
-from pta_surrogate.chains.formats.ceffyl.sources import find_ceffyl_source
 from pta_surrogate.chains.formats.detection import open_source, reading
 from pta_surrogate.chains.formats.raw import ChainSource
 from pta_surrogate.chains.provenance import NO_CORRELATIONS, dropped_bins_assumption
 from pta_surrogate.chains.quality.faults import check_bins, check_samples
 from pta_surrogate.chains.quantity import LOG10_RHO, SampledQuantity, is_omega_without_h2
+from pta_surrogate.chains.read_ceffyl import read_ceffyl_chain
 from pta_surrogate.chains.run import Run
 from pta_surrogate.chains.steps import pooling
 from pta_surrogate.chains.steps.bin_columns import check_frequency_labels, find_bins
+from pta_surrogate.chains.steps.ceffyl_sources import find_ceffyl_source
 from pta_surrogate.chains.steps.choose_prior import ChosenPrior, ConvertedSamples, choose_prior
 from pta_surrogate.chains.steps.draws import Draws, DrawsDecision, decide_draws
 from pta_surrogate.chains.steps.rows import SourceSamples, read_posterior_samples
@@ -337,6 +337,3 @@ def _describe_assumptions(
     inherited = " ".join(dict.fromkeys(record.assumptions for record in records))
     added = [sentence for sentence in dict.fromkeys(sentences) if sentence not in inherited]
     return " ".join([inherited, *added]).strip()
-
-
-sources_in = list_sources  # OLD NAME

@@ -211,6 +211,3 @@ class PriorEntries:
             low, high = np.log10(np.maximum([low, high], 10**-_MAX_ABS_BOUND))
         is_a_range = (low >= -_MAX_ABS_BOUND) & (low < high) & (high <= _MAX_ABS_BOUND)
         return (low, high) if is_a_range.all() else None
-
-
-given_prior = prior_from_bounds  # OLD NAME

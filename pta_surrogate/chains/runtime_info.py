@@ -106,9 +106,3 @@ def parse_dropped_noise(text: str) -> tuple[str, ...]:
         return ()
     names = [name.strip() for name in line["names"].split(",")]
     return tuple(name for name in names if name)
-
-
-settings_in = parse_settings  # OLD NAME
-signals_in = parse_signals  # OLD NAME
-summaries_in = split_model_summaries  # OLD NAME
-models_in = parse_model_signals  # OLD NAME

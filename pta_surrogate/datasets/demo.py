@@ -18,7 +18,7 @@ MODELS = ("powerlaw", "lognormal", "powerlaw(gamma=13/3)")
 
 
 def demo_chain() -> FreeSpectrumChain:
-    """The free spectrum of 60 of the 67 pulsars of the NANOGrav 15-year data set."""
+    """Return the free spectrum of 60 of the 67 pulsars of the NANOGrav 15-year data set."""
     with resources.as_file(resources.files(__package__) / "ng15.core") as path:
         chain = read_chain(path)
     source = "the demo's chain: NANOGrav 15-year data, 60 of the 67 pulsars"

@@ -4,7 +4,6 @@ The Python API, the command and the simulation study all call it. It has three s
 ``validate_inputs``, ``prepare_likelihood`` and ``run_comparison``.
 """
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ from pta_surrogate._util.arguments import valid_seed
 from pta_surrogate._util.cluster import Scheduler
 from pta_surrogate._util.files import PathLike
 from pta_surrogate._util.progress import progress_stage
-from pta_surrogate.bridges import PulsarSource
+from pta_surrogate.bridges import PulsarSource, give_notice
 from pta_surrogate.chains import FreeSpectrumChain, HypermodelRun
 from pta_surrogate.errors import ModelNotice
 from pta_surrogate.evidence.comparison import Comparison
@@ -33,7 +32,6 @@ from pta_surrogate.evidence.parallel import SamplingTask, start_sampling
 from pta_surrogate.evidence.results import ModelResult
 from pta_surrogate.evidence.scoring import confirm_by_plain_calls
 from pta_surrogate.likelihood import SpectrumLikelihood
-from pta_surrogate.spectra import Model
 from pta_surrogate.spectra.spectrum import Spectrum
 from pta_surrogate.surrogate import FlowSettings, SurrogateLikelihood
 from pta_surrogate.timing.noise.dropped import dropped_noise_faults
@@ -110,16 +108,10 @@ def compare(
         progress=progress,
     )
     inputs = validate_inputs(likelihood, models, options)
-    _announce_model_notes(inputs.problem.models)
-    return run_comparison(prepare_likelihood(likelihood, inputs), inputs)
-
-
-def _announce_model_notes(models: list[Model]) -> None:
-    """Give one notice of all that was dropped from other libraries' models, or assumed."""
-    origins = [model.origin for model in models if model.origin]
+    origins = [model.origin for model in inputs.problem.models if model.origin]
     notes = dict.fromkeys(note for origin in origins for note in origin.notes)
-    if notes:
-        warnings.warn(" ".join(notes), ModelNotice, stacklevel=3)
+    give_notice(notes, category=ModelNotice)
+    return run_comparison(prepare_likelihood(likelihood, inputs), inputs)
 
 
 def prepare_likelihood(

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pta_surrogate._util.files import PathLike
-from pta_surrogate.evidence.exports.posteriors import PosteriorDraws
 from pta_surrogate.evidence.goodness_of_fit import GoodnessOfFit
+from pta_surrogate.evidence.posterior_draws import PosteriorDraws
 from pta_surrogate.likelihood import Sensitivity, SpectrumSetup
 from pta_surrogate.orfs import assumed_orf
 from pta_surrogate.spectra import Model

@@ -1,6 +1,6 @@
 """The public names. ``__init__.py`` imports each of them on first use."""
 
-from .catalogue.models import (
+from .built_in import (
     CATALOGUE as CATALOGUE,
     lognormal as lognormal,
     powerlaw as powerlaw,

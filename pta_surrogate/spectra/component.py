@@ -143,4 +143,3 @@ def no_power(f: Array, /, **parameters: Array) -> Array:
 
 
 # fmt: off
-from pta_surrogate.spectra.priors import Setting, setting_text as describe  # noqa  # OLD NAME

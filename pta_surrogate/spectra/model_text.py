@@ -18,12 +18,12 @@ from pathlib import Path
 from pta_surrogate._util import limits
 from pta_surrogate._util.files import expand_path
 from pta_surrogate.errors import ModelError, ModelFileError
+from pta_surrogate.spectra.built_in import CATALOGUE
 from pta_surrogate.spectra.catalogue.listing import check_is_listed
-from pta_surrogate.spectra.catalogue.models import CATALOGUE
 from pta_surrogate.spectra.model import Model
+from pta_surrogate.spectra.model_file import run_model_file
 from pta_surrogate.spectra.prior_text import parse_setting
 from pta_surrogate.spectra.priors import Setting
-from pta_surrogate.spectra.user_code.model_file import run_model_file
 
 ModelConverter = Callable[[object], object]
 """A function that makes a ``Model`` of another library's object, and returns any other as it is."""

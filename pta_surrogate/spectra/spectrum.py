@@ -94,12 +94,6 @@ class Spectrum(eqx.Module):
             "power is valid."
         )
 
-    def describe(self, z: np.ndarray) -> str:  # OLD NAME
-        return self.describe_point(z)
-
-    def invalid_at(self, z: np.ndarray) -> ModelError:  # OLD NAME
-        return self.invalid_power_error(z)
-
     def _evaluate_traced_terms(self, z: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """Return what ``evaluate`` does, without the power of the terms on the host."""
         spectrum = self._without_host_terms()

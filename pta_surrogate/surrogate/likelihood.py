@@ -17,7 +17,7 @@ from pta_surrogate._util.arguments import valid_seed, whole_number
 from pta_surrogate._util.files import PathLike, check_new_folder, write_atomically
 from pta_surrogate._util.jax_batches import in_batches
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.chains.formats.ceffyl.densities import Densities, write_folder
+from pta_surrogate.chains.formats.ceffyl import Densities, write_folder
 from pta_surrogate.chains.formats.raw import ChainSource
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.likelihood import (

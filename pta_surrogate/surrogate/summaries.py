@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 from pta_surrogate._util.jax_batches import in_batches
 from pta_surrogate._util.rows import thin_rows
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.chains.formats.ceffyl.densities import Densities
+from pta_surrogate.chains.formats.ceffyl import Densities
 from pta_surrogate.chains.quality.diagnostics import peak_mean_and_width
 from pta_surrogate.surrogate.blend import Blend
 

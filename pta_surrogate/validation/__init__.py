@@ -3,7 +3,6 @@
 from pta_surrogate._util import float64  # noqa: F401
 from pta_surrogate.validation.checks import validate
 from pta_surrogate.validation.result import Validation
-from pta_surrogate.validation.study import store  # noqa: F401  # OLD NAME
 from pta_surrogate.validation.study.running import run_study
 from pta_surrogate.validation.study.summary import SimulationStudy
 

@@ -10,7 +10,7 @@ from scipy import stats
 import pta_surrogate as ps
 from pta_surrogate.bridges.enterprise.priors import to_priors
 from pta_surrogate.bridges.enterprise.ptarcade import from_ptarcade
-from pta_surrogate.spectra.user_code.model_file import PtarcadeFile
+from pta_surrogate.spectra.model_file import PtarcadeFile
 from pta_surrogate.spectra.user_code.ptarcade_call import PtarcadeCall
 from tests import toy
 

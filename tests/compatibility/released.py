@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from pta_surrogate.chains.chain import NO_CORRELATIONS
+from pta_surrogate.chains.provenance import NO_CORRELATIONS
 
 DATA = Path(__file__).parents[1] / "data"
 RELEASED = DATA / "released"

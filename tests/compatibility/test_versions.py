@@ -10,7 +10,7 @@ import pta_surrogate as ps
 from pta_surrogate._util.file_signature import SURROGATE_FORMAT
 from pta_surrogate._util.hdf5_container import Hdf5Format
 from pta_surrogate.timing import array
-from pta_surrogate.validation import store
+from pta_surrogate.validation.study import store
 from tests.compatibility.released import DATA, differences, mean_the_same
 
 

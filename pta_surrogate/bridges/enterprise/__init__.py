@@ -1,11 +1,11 @@
 """The bridge to enterprise, enterprise_extensions, PTMCMC and PTArcade.
 
-Every module here but ``bridge`` imports enterprise, so call ``require_enterprise`` first.
+Every module here imports enterprise, so call ``require_enterprise`` first.
 
 - Models in: ``signals`` and ``process`` find a model's common process, ``priors`` reads its priors,
   and ``conversion`` and ``ptarcade`` make a ``Model``.
-- Likelihoods out: ``bridge`` makes the ``PTA`` of ``pta`` and ``variance``. ``hypermodel`` samples
-  several, with the proposal of ``jumps``.
+- Likelihoods out: ``pta`` and ``variance`` make the ``PTA`` of ``to_enterprise``. ``hypermodel``
+  samples several, with the proposal of ``jumps``.
 - Data in: ``compression`` makes a ``PulsarArray``, and ``clamped_metropolis`` samples a user's PTA.
 - ``workarounds`` lists the faults of these libraries, and what is done about each.
 """

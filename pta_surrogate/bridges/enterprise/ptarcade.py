@@ -13,8 +13,8 @@ from pta_surrogate.bridges.enterprise.priors import to_priors
 from pta_surrogate.errors import ModelError, ModelFileError
 from pta_surrogate.spectra import Model, smbhb
 from pta_surrogate.spectra.component import Component
+from pta_surrogate.spectra.model_file import PtarcadeFile
 from pta_surrogate.spectra.priors import Setting
-from pta_surrogate.spectra.user_code.model_file import PtarcadeFile
 from pta_surrogate.spectra.user_code.ptarcade_call import PtarcadeCall
 
 

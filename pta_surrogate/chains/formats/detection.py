@@ -32,9 +32,9 @@ from pta_surrogate.chains.formats import (
     ptmcmc_files,
     text,
 )
-from pta_surrogate.chains.formats.ceffyl import sources as ceffyl_sources
 from pta_surrogate.chains.formats.la_forge import cores
 from pta_surrogate.chains.formats.raw import ChainSource, RawChain, SourceFile
+from pta_surrogate.chains.steps import ceffyl_sources as ceffyl_sources
 from pta_surrogate.errors import ChainError, FileError, SurrogateError
 
 

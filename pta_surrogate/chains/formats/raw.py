@@ -145,6 +145,3 @@ class RawChain:
         """Return the columns of these names, as (rows, names)."""
         all_names = list(self.names)
         return self.read([all_names.index(name) for name in names])
-
-
-STARTS = RUN_STARTS  # OLD NAME

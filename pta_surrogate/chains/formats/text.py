@@ -1,18 +1,23 @@
 """Reading a chain in text: CSV and other tables with a header, or PTMCMC's chain with none."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from pta_surrogate._util.text_layout import filled_cells
+from pta_surrogate._util.text_layout import filled_cells, parse_number
 from pta_surrogate._util.text_tables import TextTable
 from pta_surrogate.chains.columns import usual_case
 from pta_surrogate.chains.formats import ptmcmc, ptmcmc_files
 from pta_surrogate.chains.formats.discovery import apply_ptmcmc_conventions
 from pta_surrogate.chains.formats.raw import LOG10_RHO_NAME, RawChain
-from pta_surrogate.chains.steps.bin_columns import header_of_numbers
 from pta_surrogate.errors import ChainError
+from pta_surrogate.units import is_plausible_tspan
+
+_MIN_NUMERIC_LABELS = 3
+"""A row of two samples could pass for a header by chance."""
+_HARMONIC_TOLERANCE = 0.005
 
 
 def open_text(path: Path) -> RawChain | None:
@@ -68,8 +73,32 @@ def _free_spectrum_header(table: TextTable) -> list[str] | None:
 def _take_header_of_numbers(table: TextTable) -> TextTable:
     """Return the table with its first row as its header, if that row only labels the columns."""
     layout = table.layout
-    names = header_of_numbers(layout.rows[0][: layout.filled_width]) if layout.rows else None
+    names = _header_of_numbers(layout.rows[0][: layout.filled_width]) if layout.rows else None
     if names is None:
         return table
     layout_below = replace(layout, start=layout.start + 1, rows=layout.rows[1:] or layout.rows)
     return replace(table, layout=layout_below, names=names)
+
+
+def _header_of_numbers(cells: Sequence[str]) -> list[str] | None:
+    """Return the columns' names if a table's first row only labels them, and otherwise None.
+
+    A header of frequencies, or of pandas' 0, 1, 2, ..., looks like a row of samples.
+    """
+    index_column = [""] if cells[0] == "" else []
+    numbers = [parse_number(cell) for cell in cells[len(index_column) :]]
+    if len(numbers) < _MIN_NUMERIC_LABELS or None in numbers:
+        return None
+    values = np.array(numbers, float)
+    harmonics = np.arange(1, len(values) + 1)
+    counting_names = index_column + [f"column {harmonic}" for harmonic in harmonics]
+    if np.array_equal(values, harmonics - 1) or np.array_equal(values, harmonics):
+        return counting_names
+
+    # h²Ω has the size of a frequency in Hz, so only an exact series will do.
+    series = harmonics * values[0]
+    if not (values[0] > 0 and np.allclose(values, series, rtol=_HARMONIC_TOLERANCE, atol=0)):
+        return None
+    if is_plausible_tspan(1 / values[0]):
+        return index_column + [f"{value:.6g} Hz" for value in values]
+    return counting_names

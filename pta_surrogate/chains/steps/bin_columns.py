@@ -10,7 +10,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pta_surrogate._util.text_layout import parse_number
 from pta_surrogate.chains.columns import (
     MAX_NUMBERS_SHOWN,
     SpectrumColumns,
@@ -24,7 +23,7 @@ from pta_surrogate.chains.formats.raw import RUN_STARTS, RawChain
 from pta_surrogate.chains.quantity import QUANTITY_CHOICES, QUANTITY_WORDS, SampledQuantity
 from pta_surrogate.chains.steps.metadata import TSPAN_ROUNDING
 from pta_surrogate.errors import ChainError
-from pta_surrogate.units import YEAR, is_plausible_tspan
+from pta_surrogate.units import YEAR
 
 _NUMBERED_NAME = re.compile(r"(?P<stem>.*?[^\d.])??(?:\(\d+\))?[ _\[]?(?P<number>\d{1,9})\]?")
 _SAMPLER_COLUMN = re.compile(
@@ -39,9 +38,6 @@ _FREQUENCY_LABEL = re.compile(
     r"(?<![\d.])(?P<value>\d+\.?\d*(?:e[-+]?\d{1,2})?)[ _]?(?P<unit>n?hz)", re.IGNORECASE
 )
 _HERTZ_PER_UNIT = {"nhz": 1e-9, "hz": 1.0}
-_MIN_NUMERIC_LABELS = 3
-"""A row of two samples could pass for a header by chance."""
-_HARMONIC_TOLERANCE = 0.005
 
 
 def find_bins(
@@ -135,30 +131,6 @@ def _check_name_fits(name: str, quantity: SampledQuantity) -> None:
             f"`quantity=` is {quantity}, but the name {name} says {in_name[0]}. Give the quantity "
             "that the columns hold."
         )
-
-
-def header_of_numbers(cells: Sequence[str]) -> list[str] | None:
-    """Return the columns' names if a table's first row only labels them, and otherwise None.
-
-    A header of frequencies, or of pandas' 0, 1, 2, ..., looks like a row of samples.
-    """
-    index_column = [""] if cells[0] == "" else []
-    numbers = [parse_number(cell) for cell in cells[len(index_column) :]]
-    if len(numbers) < _MIN_NUMERIC_LABELS or None in numbers:
-        return None
-    values = np.array(numbers, float)
-    harmonics = np.arange(1, len(values) + 1)
-    counting_names = index_column + [f"column {harmonic}" for harmonic in harmonics]
-    if np.array_equal(values, harmonics - 1) or np.array_equal(values, harmonics):
-        return counting_names
-
-    # h²Ω has the size of a frequency in Hz, so only an exact series will do.
-    series = harmonics * values[0]
-    if not (values[0] > 0 and np.allclose(values, series, rtol=_HARMONIC_TOLERANCE, atol=0)):
-        return None
-    if is_plausible_tspan(1 / values[0]):
-        return index_column + [f"{value:.6g} Hz" for value in values]
-    return counting_names
 
 
 def check_frequency_labels(names: Sequence[str], tspan: float | None) -> None:

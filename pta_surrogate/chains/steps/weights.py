@@ -65,8 +65,6 @@ class WeightsColumn:
             )
         return cls(usual[0]) if usual else None
 
-    among = find  # OLD NAME
-
     def to_weights(self, values: np.ndarray) -> np.ndarray:
         """Return the weights, from the column's values. They need not sum to 1."""
         weights = values

@@ -1,1 +1,1 @@
-"""A comparison in other forms: tables for a paper, posteriors for other tools, and our file."""
+"""A comparison in other forms: tables for a paper, and our own file."""

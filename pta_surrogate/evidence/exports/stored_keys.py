@@ -182,8 +182,6 @@ def stored_records() -> dict[str, StoredRecord]:
     return records
 
 
-RECORDS = stored_records()  # OLD NAME
-
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "powerlaw": astrophysical.powerlaw,
     "lognormal": astrophysical.lognormal,

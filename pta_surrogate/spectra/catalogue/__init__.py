@@ -2,5 +2,5 @@
 
 ``catalogue.toml`` gives each model's summary, priors and source. Its formula is a JAX function in
 ``astrophysical`` or ``cosmological``. ``listing`` reads the entries without importing JAX, and
-``models`` builds a ``Model`` from each.
+``spectra.built_in`` builds a ``Model`` from each.
 """

@@ -18,7 +18,7 @@ from scipy.special import ndtr, ndtri
 
 from pta_surrogate._util.jax_batches import in_batches
 from pta_surrogate.chains import RhoPrior
-from pta_surrogate.chains.formats.ceffyl.densities import PLATEAU_DEPTH
+from pta_surrogate.chains.formats.ceffyl import PLATEAU_DEPTH
 from pta_surrogate.chains.quality.diagnostics import peak_mean_and_width
 from pta_surrogate.surrogate.flow.layers import Splines
 

@@ -10,15 +10,15 @@ import numpy as np
 
 from pta_surrogate._util.arguments import whole_number
 from pta_surrogate.chains.chain import FreeSpectrumChain
-from pta_surrogate.chains.formats.ceffyl.densities import (
+from pta_surrogate.chains.formats.ceffyl import (
     MAX_LN_DENSITY,
     PLATEAU_DEPTH,
     Densities,
     read_folder,
 )
-from pta_surrogate.chains.formats.ceffyl.sources import CeffylSource
 from pta_surrogate.chains.provenance import NO_CORRELATIONS, dropped_bins_assumption
 from pta_surrogate.chains.rho_prior import RhoPrior, prior_from_bounds
+from pta_surrogate.chains.steps.ceffyl_sources import CeffylSource
 from pta_surrogate.chains.steps.metadata import TSPAN_ROUNDING, find_pulsars
 from pta_surrogate.errors import ChainError
 from pta_surrogate.units import YEAR, parse_tspan

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from pta_surrogate._util import limits
-from pta_surrogate.chains.formats.ceffyl.densities import (
+from pta_surrogate.chains.formats.ceffyl import (
     ALL_FILES,
     DENSITY_FILE,
     GRID_FILE,

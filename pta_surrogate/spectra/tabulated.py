@@ -1,3 +1,0 @@
-# ruff: noqa
-# fmt: off
-from pta_surrogate.spectra.tables.interpolation import TableSpectrum as Interpolated  # OLD NAME

@@ -1,4 +1,4 @@
-"""Write tests/data/comparison_v3.h5, which holds each field that version 3 of the format added.
+"""Write tests/data/comparison_v3.h5, a comparison on a likelihood that is no surrogate.
 
     python -m scripts.make_comparison_v3
 
@@ -7,7 +7,6 @@ rewrite this script for the new version, and leave the earlier versions' files a
 """
 
 import json
-import runpy
 from pathlib import Path
 
 import pta_surrogate as ps
@@ -18,12 +17,11 @@ OUTPUT = ROOT / "tests/data/comparison_v3.h5"
 
 
 def main() -> None:
-    runpy.run_path(str(ROOT / "examples/prior_mean.py"))  # it registers its method
     likelihood = ps.CustomLikelihood(
         toy.ln_likelihood, tspan=toy.TSPAN, bins=toy.BINS, orf="hd", ln_l_error=0.1, vectorized=True
     )
     models = ["none", "powerlaw(gamma=4, log10_A=-14.3)"]
-    comparison = ps.compare(likelihood, models, methods="prior-mean")
+    comparison = ps.compare(likelihood, models)
     comparison.save(OUTPUT)
     OUTPUT.with_suffix(".json").write_text(json.dumps(comparison.to_dict()) + "\n")
 

@@ -95,7 +95,7 @@ def test_the_sampler_flag_gives_the_papers_settings(command, saved):
         ("sample --pulsars toy.h5 -o out", "not an array file"),
         ("sample --pulsars psrs --bins 31 -o out", "from 1 to 30"),
         ("compare toy.h5 -m powerlaw --verify --json out", "--pulsars"),
-        ("compare toy.h5 -m powerlaw --pulsars psrs --json out", "8 pulsars, and the chain 20"),
+        ("compare toy.h5 -m powerlaw --pulsars psrs --json out", "20 in the chain, and 8 in"),
         ("compare toy.h5 -m powerlaw -m powerlaw@hd --json out", "--orf-factor"),
         ("compare toy.h5 -m powerlaw --orf-factor -1 0.1 --json out", "--other"),
     ],

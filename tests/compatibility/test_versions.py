@@ -59,6 +59,13 @@ def test_a_version_2_comparison_holds_the_fields_that_it_added():
     assert "wrong order" in " ".join(factor.warnings)
 
 
+def test_a_version_3_comparison_holds_the_setup_of_a_users_own_likelihood():
+    comparison = ps.Comparison.load(DATA / "comparison_v3.h5")
+    written = json.loads((DATA / "comparison_v3.json").read_text())
+    assert differences(comparison.to_dict(), written, mean_the_same) == []
+    assert (comparison.surrogate, comparison.setup.bins, comparison.setup.orf) == (None, 5, "hd")
+
+
 def test_a_version_1_surrogate_takes_its_orf_from_its_columns(tmp_path):
     version_1 = Hdf5Format(SURROGATE_FORMAT, 1, "surrogate", "pta-surrogate fit")
     metadata, arrays = version_1.unpack(DATA / "surrogate_v1.h5")

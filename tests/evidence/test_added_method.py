@@ -11,7 +11,6 @@ import pytest
 import pta_surrogate as ps
 from pta_surrogate.evidence.methods import METHODS
 from tests import toy
-from tests.compatibility.released import DATA, differences, mean_the_same
 
 EXAMPLE = Path(__file__).parents[2] / "examples/prior_mean.py"
 FIXED = "powerlaw(gamma=13/3)"
@@ -90,11 +89,3 @@ def test_it_runs_only_when_it_is_asked_for(prior_mean, likelihood):
 def test_a_name_that_is_taken_is_refused(prior_mean, name):
     with pytest.raises(ps.SettingsError, match="Use another name"):
         ps.register_method(type("Mine", (prior_mean,), {"name": name}))
-
-
-def test_a_version_3_comparison_holds_its_method_and_its_own_likelihood(prior_mean):
-    comparison = ps.Comparison.load(DATA / "comparison_v3.h5")
-    written = json.loads((DATA / "comparison_v3.json").read_text())
-    assert differences(comparison.to_dict(), written, mean_the_same) == []
-    assert (comparison.setup.bins, comparison.setup.orf) == (toy.BINS, "hd")
-    assert list(comparison.added_methods) == ["prior-mean"]

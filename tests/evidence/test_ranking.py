@@ -40,7 +40,7 @@ def test_two_models_probability_range_is_their_error(comparison):
 
 
 def test_the_occam_penalty_and_a_joint_prior_against_quadrature(comparison, likelihood):
-    grid = np.stack(np.meshgrid(np.linspace(-18, -11, 701), np.linspace(0, 7, 141)), axis=-1)
+    grid = np.stack(np.meshgrid(np.arange(-17.995, -11, 0.01), np.arange(0.025, 7, 0.05)), axis=-1)
     ln_l = np.concatenate([likelihood(np.log10(toy.powerlaw_rho2(*g.T)) / 2) for g in grid])
     normal = stats.multivariate_normal([-15.615, 4.707], [[0.2787, -0.0026], [-0.0026, 0.1242]])
     priors = {"powerlaw": np.ones_like(ln_l), "smbhb": normal.pdf(grid).ravel()}

@@ -12,6 +12,7 @@ import numpy as np
 
 from pta_surrogate._util.files import PathLike, copy_folder_atomically
 from pta_surrogate.chains.columns import is_noise
+from pta_surrogate.chains.formats.ptmcmc_files import find_cold_chains
 from pta_surrogate.errors import ChainError, FileError
 from pta_surrogate.units import is_plausible_tspan
 
@@ -22,6 +23,7 @@ LABELS_FILE = "log10rholabels.txt"
 PULSARS_FILE = "pulsar_list.txt"
 BANDWIDTHS_FILE = "bandwidths.npy"
 _REQUIRED_FILES = (DENSITY_FILE, GRID_FILE, FREQUENCIES_FILE)
+_SEARCH_DEPTH = 2  # how far below a given folder to look
 ALL_FILES = (*_REQUIRED_FILES, LABELS_FILE, PULSARS_FILE, BANDWIDTHS_FILE)
 
 PLATEAU_DEPTH = 2.0
@@ -201,3 +203,20 @@ def _read_bandwidths(folder: Folder, bins: int) -> np.ndarray:
         return default
     are_usable = bandwidths.shape == (bins,) and ((bandwidths >= 0) & (bandwidths < 1)).all()
     return bandwidths if are_usable else default
+
+
+def files_of_folders(path: Path) -> list[Path]:
+    """List the files of every Ceffyl folder that reading ``path`` may open."""
+    if not path.is_dir():
+        return []
+    return [folder / name for folder in find_folders(path) for name in ALL_FILES]
+
+
+def find_folders(path: Path) -> list[Path]:
+    """Return the folder itself if it is Ceffyl's, and otherwise those of Ceffyl below it."""
+    if is_ceffyl_folder(path):
+        return [path]
+    if find_cold_chains(path):  # a run's own folder may also hold densities made from it
+        return []
+    patterns = ["*/" * depth + DENSITY_FILE for depth in range(1, _SEARCH_DEPTH + 1)]
+    return sorted(file.parent for pattern in patterns for file in path.glob(pattern))

@@ -26,6 +26,7 @@ from pta_surrogate.chains.formats import (
     arrow,
     arviz,
     bilby,
+    ceffyl,
     fits,
     frames,
     numpy_files,
@@ -34,7 +35,6 @@ from pta_surrogate.chains.formats import (
 )
 from pta_surrogate.chains.formats.la_forge import cores
 from pta_surrogate.chains.formats.raw import ChainSource, RawChain, SourceFile
-from pta_surrogate.chains.steps import ceffyl_sources as ceffyl_sources
 from pta_surrogate.errors import ChainError, FileError, SurrogateError
 
 
@@ -117,7 +117,7 @@ def files_read(source: Path) -> list[Path]:
     files = [path]
     if path.is_dir() or ptmcmc_files.may_have_side_files(path):
         files += ptmcmc_files.files_of_run(path)
-    files += ceffyl_sources.files_of_folders(path)
+    files += ceffyl.files_of_folders(path)
     return list(dict.fromkeys(files))
 
 

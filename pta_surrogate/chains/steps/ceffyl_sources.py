@@ -12,18 +12,15 @@ from urllib.parse import unquote
 
 from pta_surrogate._util import limits
 from pta_surrogate.chains.formats.ceffyl import (
-    ALL_FILES,
     DENSITY_FILE,
     GRID_FILE,
     Folder,
-    is_ceffyl_folder,
+    find_folders,
 )
-from pta_surrogate.chains.formats.ptmcmc_files import find_cold_chains
 from pta_surrogate.chains.steps.metadata import find_orf, orf_from_name
 from pta_surrogate.errors import ChainError
 from pta_surrogate.orfs import OTHER_ORF
 
-_SEARCH_DEPTH = 2  # how far below a given folder to look
 _MAX_FOLDERS_LISTED = 20
 _ABBREVIATIONS = {"cp": "curn", "mp": "monopole", "dp": "dipole"}
 _PROCESSES = re.compile(r"\{([^{}]+)\}")
@@ -85,25 +82,8 @@ def find_ceffyl_source(path: Path) -> CeffylSource | None:
     return found[0] if found else None
 
 
-def files_of_folders(path: Path) -> list[Path]:
-    """List the files of every Ceffyl folder that reading ``path`` may open."""
-    if not path.is_dir():
-        return []
-    return [folder / name for folder in _find_folders(path) for name in ALL_FILES]
-
-
-def _find_folders(path: Path) -> list[Path]:
-    """Return the folder itself if it is Ceffyl's, and otherwise those of Ceffyl below it."""
-    if is_ceffyl_folder(path):
-        return [path]
-    if find_cold_chains(path):  # a run's own folder may also hold densities made from it
-        return []
-    patterns = ["*/" * depth + DENSITY_FILE for depth in range(1, _SEARCH_DEPTH + 1)]
-    return sorted(file.parent for pattern in patterns for file in path.glob(pattern))
-
-
 def _sources_in_folder(path: Path) -> list[CeffylSource]:
-    folders = _find_folders(path)
+    folders = find_folders(path)
     return [CeffylSource(folder, (folder.name, folder.resolve().name)) for folder in folders]
 
 

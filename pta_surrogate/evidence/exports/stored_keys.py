@@ -67,8 +67,8 @@ _RECORDS: dict[str, StoredRecord] = {
     "LinearExp": StoredRecord(priors.LinearExp, keys=("low", "high")),
     "InverseGamma": StoredRecord(priors.InverseGamma, keys=("shape", "scale")),
     "Tabulated": StoredRecord(priors.Tabulated, keys=("text", "values")),
-    "JointPrior": StoredRecord(JointPrior, keys=("names", "correlation", "transform")),
-    "JointPriorMember": StoredRecord(JointPriorMember, keys=("group", "index", "marginal")),
+    "Group": StoredRecord(JointPrior, keys=("names", "correlation", "transform")),
+    "Member": StoredRecord(JointPriorMember, keys=("group", "index", "marginal")),
     # The surrogate's chain and settings
     "Record": FIT,
     "FreeSpectrumChain": CHAIN,

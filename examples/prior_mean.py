@@ -42,8 +42,6 @@ class PriorMeans(ps.MethodResult):
             for name in pair
             if self.effective_samples[name] < MIN_EFFECTIVE_SAMPLES
         ]
-        if not nested.trusted:
-            faults.append("The nested value is not trusted, and this one shares its likelihood.")
         return nested.by_method(
             PriorMeanMethod.name,
             log10_bf=ln_bf / math.log(10),

@@ -24,6 +24,9 @@ _ABSOLUTE_TOLERANCE = 1e-6  # nats
 class CustomLikelihood(SpectrumLikelihood):
     """Your own ln p(data | ρ), for ``compare`` and the bridges to other libraries.
 
+    A narrow peak of ln L with no slope that leads to it is found only by chance. More
+    ``live_points`` in ``SamplerSettings`` make that search longer.
+
     Args:
         function: takes log10 ρ of one spectrum, as a NumPy array (bins,), and returns ln L up to a
             constant. ρ is in seconds, and zero power arrives as log10 ρ = -30. It is a likelihood,
@@ -52,7 +55,10 @@ class CustomLikelihood(SpectrumLikelihood):
             raise SettingsError(
                 f"CustomLikelihood needs a function of log10 ρ, not a {type(function).__name__}."
             )
-        if not isinstance(ln_l_error, int | float) or not 0 <= float(ln_l_error) < math.inf:
+        if (
+            not isinstance(ln_l_error, int | float | np.number)
+            or not 0 <= float(ln_l_error) < math.inf
+        ):
             raise SettingsError(f"ln_l_error is {ln_l_error!r}. Give a number of nats, 0 or more.")
         self._function = function
         self._setup = SpectrumSetup(
@@ -97,10 +103,16 @@ class CustomLikelihood(SpectrumLikelihood):
         """Call the user's function on (points, bins), and check what it returns."""
         # Each call gets a copy, so a function that edits its argument does no harm.
         returned: Any
-        if self._vectorized:
-            returned = self._function(np.maximum(spectra, LOWEST_LOG10_RHO))
-        else:
-            returned = [self._function(np.maximum(row, LOWEST_LOG10_RHO)) for row in spectra]
+        try:
+            if self._vectorized:
+                returned = self._function(np.maximum(spectra, LOWEST_LOG10_RHO))
+            else:
+                returned = [self._function(np.maximum(row, LOWEST_LOG10_RHO)) for row in spectra]
+        except Exception as error:
+            raise SettingsError(
+                f"The likelihood ({self._name}) failed with {type(error).__name__}: {error}. Mend "
+                "its function, which must take any spectrum."
+            ) from error
         ln_l = np.asarray(returned, dtype=float)
         if ln_l.shape != (len(spectra),):
             raise SettingsError(

@@ -192,6 +192,11 @@ class SpectrumLikelihood(abc.ABC):
         """Whether several threads may evaluate it at once."""
         return False
 
+    @property
+    def is_smooth(self) -> bool:
+        """Whether ln L is known to have no jumps. If not, the search for hidden modes is longer."""
+        return False
+
     def batched(self, log10_rho: np.ndarray) -> np.ndarray:
         """Return ln L of many spectra, for a sampler's batches: (points, bins) -> (points,)."""
         return np.asarray(self(log10_rho), dtype=float)

@@ -79,6 +79,9 @@ class Hdf5Format:
     def reading(self, path: PathLike) -> Iterator[Path]:
         """Yield a file's path, and turn whatever its damage raises into a ``FileError``."""
         file = expand_path(path)
+        if file.is_dir():
+            example = file / f"{self.noun}.h5"
+            raise FileError(f"{path} is a folder. Give the file itself, as in {example}.")
         if not file.is_file():
             raise FileError(f"There is no {self.noun} file {path}. Check the path.")
         try:

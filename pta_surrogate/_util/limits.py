@@ -1,4 +1,4 @@
-"""The largest inputs that are taken. Each is far above real use; docs/limits.md lists them.
+"""The largest inputs that are taken. Each is far above real use; docs/files.md lists them.
 
 They turn a damaged or mistaken input into a clear error, before it can exhaust memory or time.
 """

@@ -16,6 +16,7 @@ from pta_surrogate.bridges.optional import EnterprisePTA, is_pta
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.timing import PulsarArray
+from pta_surrogate.timing.chain_match import fill_metadata_from_pulsars
 from pta_surrogate.timing.feather import compress_folder
 from pta_surrogate.timing.full import FullLikelihood, verify_pulsars_match_chain
 from pta_surrogate.timing.noise.dropped import dropped_noise_faults
@@ -148,9 +149,12 @@ def full_likelihood(
     """Return the full likelihood of a chain's own analysis.
 
     Pulsars that are not the chain's are refused. That check samples a short run, so keep the
-    result and pass it on as ``pulsars``: a ``FullLikelihood`` is returned as it is.
+    result and pass it on as ``pulsars``: a ``FullLikelihood`` of this chain is returned as it is.
     """
     chain.require_joint_samples()
-    if isinstance(pulsars, FullLikelihood):
+    array = compress(pulsars, progress=progress)
+    if isinstance(pulsars, FullLikelihood) and pulsars.chain == fill_metadata_from_pulsars(
+        chain, array
+    ):
         return pulsars
-    return verify_pulsars_match_chain(compress(pulsars, progress=progress), chain, progress)
+    return verify_pulsars_match_chain(array, chain, progress)

@@ -13,7 +13,7 @@ from pta_surrogate.chains.hypermodel import RunModel
 from pta_surrogate.chains.parameter_order import vector_name
 from pta_surrogate.chains.prior_text import PriorKind, parse_prior
 from pta_surrogate.chains.quality.repeats import find_replayed_rows
-from pta_surrogate.chains.runtime_info import parse_settings, parse_signals
+from pta_surrogate.chains.runtime_info import SURROGATE_SIGNAL_CLASS, parse_settings, parse_signals
 from pta_surrogate.chains.steps.rows import rows_to_burn
 from pta_surrogate.chains.steps.weights import WeightsColumn
 from pta_surrogate.errors import ChainError
@@ -109,7 +109,7 @@ def read_model_run(source: ChainSource, burn: float | None) -> ModelRun:
             priors=priors,
             uniform_ln_prior=uniform_ln_prior,
         ),
-        is_on_a_surrogate="SurrogateSpectrum" in raw.runtime_info,
+        is_on_a_surrogate=SURROGATE_SIGNAL_CLASS in raw.runtime_info,
     )
 
 

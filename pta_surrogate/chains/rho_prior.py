@@ -38,7 +38,7 @@ class RhoPrior:
     def __str__(self) -> str:
         kind = "uniform in rho (LinearExp)" if self.linear else "uniform"
         low, high = self.bounds
-        text = f"{kind}, log10 rho in [{low:g}, {high:g}]"
+        text = f"{kind}, log10 rho in [{low:.4g}, {high:.4g}]"
         if self._varies_by_bin:
             text += ", bounds differing by bin"
         return text

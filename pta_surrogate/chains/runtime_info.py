@@ -8,6 +8,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+SURROGATE_SIGNAL_CLASS = "SurrogateSpectrum"
+"""The class of the signal that ``to_enterprise`` makes, as the summary of a run names it."""
+
 DROPPED_NOISE_PREFIX = "Noise left out: "
 """Starts the line that names noise which a run did not model. Files store it, so it is fixed."""
 

@@ -5,10 +5,15 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, Protocol
 
+from pta_surrogate.errors import SettingsError
+
 LN_10 = math.log(10)
 
 MAX_TENSION = 3.0
 """Two values agree if they lie within this many joint standard errors."""
+
+_MIN_ERROR = 1e-9
+"""Two models with no parameter, on an exact likelihood, have no error but this rounding."""
 
 JEFFREYS_SCALE = (
     (0.5, "inconclusive"),
@@ -123,13 +128,18 @@ class BayesFactor:
         relation = "<" if self.bound == "upper" else ">"
         return f"{relation} {self.limit:+.1f}"
 
-    def by_method(
+    def by_independent_method(
         self, method: str, *, log10_bf: float, error: float, faults: Sequence[str] = ()
     ) -> "BayesFactor":
-        """Return another method's value for the same two models as this nested one.
+        """Return the value for these two models by a method that does not use their likelihood.
 
-        It holds its ``tension`` with this value, and is trusted unless it has ``faults``.
+        It holds its ``tension`` with this nested value, and is trusted unless it has ``faults``.
         """
+        if not (math.isfinite(log10_bf) and math.isfinite(error)):
+            raise SettingsError(
+                f"The {method} method gave log10 BF = {log10_bf} ± {error} for {self.numerator} "
+                f"against {self.denominator}. Where it has no value, let it return None."
+            )
         factor = replace(
             self,
             method=method,
@@ -143,6 +153,39 @@ class BayesFactor:
             warnings=tuple(faults),
         )
         return replace(factor, tension=tension(factor, self))
+
+    def by_method(
+        self, method: str, *, log10_bf: float, error: float, faults: Sequence[str] = ()
+    ) -> "BayesFactor":
+        """Return the value for these two models by another method, on the same likelihood.
+
+        It shares this nested value's bound. It is trusted only if this one is, if it has no
+        ``faults``, and if the two agree within their sampling errors.
+        """
+        factor = self.by_independent_method(method, log10_bf=log10_bf, error=error, faults=faults)
+        # The two share the likelihood's own error, so only the sampling errors count.
+        joint_error = max(math.hypot(error, self.error_parts["sampler"]), _MIN_ERROR)
+        factor = replace(
+            factor,
+            bound=self.bound,
+            limit=self.limit,
+            extrapolated_bins=self.extrapolated_bins,
+            tension=abs(log10_bf - self.log10_bf) / joint_error,
+        )
+        if not self.trusted:
+            factor = factor.with_fault(
+                "The nested value is not trusted, and this one shares its likelihood."
+            )
+        if not factor.agrees:
+            factor = factor.with_fault(
+                f"It is {factor.tension:.1f} sampling errors from the nested value, so one of the "
+                "two is wrong."
+            )
+        scope = (
+            f"This error is the method's alone. The nested value's, ± {self.error:.2f}, includes "
+            "that of the likelihood."
+        )
+        return replace(factor, warnings=(*factor.warnings, scope))
 
     def with_fault(self, fault: str) -> "BayesFactor":
         """Return a copy that is not trusted, for this reason."""
@@ -186,8 +229,7 @@ def tension(first: Estimate, second: Estimate) -> float:
     first_low, first_high = _allowed_range(first)
     second_low, second_high = _allowed_range(second)
     gap = max(first_low - second_high, second_low - first_high, 0.0)
-    # Two models with no parameter, on an exact likelihood, have no error but rounding.
-    joint_error = max(math.hypot(first.error, second.error), 1e-9)
+    joint_error = max(math.hypot(first.error, second.error), _MIN_ERROR)
     return gap / joint_error
 
 

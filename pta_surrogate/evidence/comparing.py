@@ -15,7 +15,7 @@ from pta_surrogate._util.files import PathLike
 from pta_surrogate._util.progress import progress_stage
 from pta_surrogate.bridges import PulsarSource, give_notice
 from pta_surrogate.chains import FreeSpectrumChain, HypermodelRun
-from pta_surrogate.errors import ModelNotice
+from pta_surrogate.errors import ModelNotice, SurrogateError
 from pta_surrogate.evidence.comparison import Comparison
 from pta_surrogate.evidence.inputs import ValidatedInputs, validate_inputs
 from pta_surrogate.evidence.methods.base import MethodResult, Refinement
@@ -33,6 +33,7 @@ from pta_surrogate.evidence.results import ModelResult
 from pta_surrogate.evidence.scoring import confirm_by_plain_calls
 from pta_surrogate.likelihood import SpectrumLikelihood
 from pta_surrogate.spectra.spectrum import Spectrum
+from pta_surrogate.spectra.user_code.tracebacks import error_summary
 from pta_surrogate.surrogate import FlowSettings, SurrogateLikelihood
 from pta_surrogate.timing.noise.dropped import dropped_noise_faults
 
@@ -96,7 +97,7 @@ def compare(
         against=against,
         harmonic=harmonic,
         harmonic_burn=harmonic_burn,
-        methods=(methods,) if isinstance(methods, str) else tuple(methods),
+        methods=(methods,) if isinstance(methods, str) else tuple(methods or ()),
         pulsars=pulsars,
         verify=verify,
         other=other,
@@ -151,11 +152,7 @@ def run_comparison(likelihood: SpectrumLikelihood, inputs: ValidatedInputs) -> C
     if not results:
         failures.raise_if_any()
 
-    method_results: dict[str, MethodResult] = {}
-    for method in inputs.methods:
-        method_result = method.run(likelihood, nested_results)
-        if method_result is not None:
-            method_results[method.name] = method_result
+    method_results, method_errors = _run_methods(likelihood, nested_results, inputs)
 
     surrogate = likelihood if isinstance(likelihood, SurrogateLikelihood) else None
     comparison = Comparison(
@@ -170,12 +167,33 @@ def run_comparison(likelihood: SpectrumLikelihood, inputs: ValidatedInputs) -> C
         failures={name: str(error) for name, error in failures.errors.items()},
     ).with_methods(method_results)
 
-    if failures.errors and not options.keep_going:
-        error = next(iter(failures.errors.values()))
-        error.comparison = comparison
-        error.add_note("The other models' results are in this error's .comparison.")
-        raise error
+    errors = method_errors if options.keep_going else [*failures.errors.values(), *method_errors]
+    if errors:
+        errors[0].comparison = comparison
+        errors[0].add_note("The results that were not affected are in this error's .comparison.")
+        raise errors[0]
     return comparison
+
+
+def _run_methods(
+    likelihood: SpectrumLikelihood, nested_results: dict[str, ModelResult], inputs: ValidatedInputs
+) -> tuple[dict[str, MethodResult], list[SurrogateError]]:
+    """Return each method's result, and the errors of those that failed."""
+    method_results = {}
+    errors = []
+    for method in inputs.methods:
+        try:
+            method_result = method.run(likelihood, nested_results)
+            if method_result is not None:
+                method_result.against_first(nested_results)  # it raises if a value is not finite
+                method_results[method.name] = method_result
+        except SurrogateError as error:
+            errors.append(error)
+        except Exception as error:
+            failure = SurrogateError(f"The {method.name} method failed: {error_summary(error)}.")
+            failure.__cause__ = error
+            errors.append(failure)
+    return method_results, errors
 
 
 def _score_models(

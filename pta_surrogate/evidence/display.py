@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from pta_surrogate._util.display import Block, Table
-from pta_surrogate.chains.provenance import NO_CORRELATIONS
+from pta_surrogate.chains.provenance import NO_CORRELATIONS, reword_stored_text
 from pta_surrogate.evidence.bayes_factor import NESTED, BayesFactor
 from pta_surrogate.evidence.comparison_results import ComparisonResults
 from pta_surrogate.evidence.error_budget import EXACT
@@ -143,7 +143,9 @@ def _nested_blocks(comparison: ComparisonResults) -> list[Block]:
     blocks: list[Block] = [Table(title, header, rows)]
     for factor in factors:
         # The line on the data says this once for all the models.
-        warnings = [warning for warning in factor.warnings if warning != NO_CORRELATIONS]
+        warnings = [
+            warning for warning in factor.warnings if reword_stored_text(warning) != NO_CORRELATIONS
+        ]
         if not warnings or comparison.is_settled(factor):
             continue
         text = f"{factor.numerator} against {factor.denominator}. {' '.join(warnings)}"

@@ -166,10 +166,9 @@ def _check_pulsars(
             factor = reweighted_orf_factor(other_full, options.other.orf, own_orf, options.progress)
             factors.append(factor)
 
-    if isinstance(options.pulsars, FullLikelihood):
-        full = options.pulsars
-    else:
-        full = full_likelihood(array, problem.chain, options.progress)
+    # A FullLikelihood that was made for this chain needs no second check.
+    pulsars = options.pulsars if isinstance(options.pulsars, FullLikelihood) else array
+    full = full_likelihood(pulsars, problem.chain, options.progress)
     for orf in problem.reweighted_orfs:
         factors.append(reweighted_orf_factor(full, orf, own_orf, options.progress))
     return full, tuple(factors)

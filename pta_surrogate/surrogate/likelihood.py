@@ -402,6 +402,10 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
         return True
 
     @property
+    def is_smooth(self) -> bool:
+        return True
+
+    @property
     def tails_can_be_measured(self) -> bool:
         """Whether ``compare`` replaces these tails with measured ones when it has the pulsars."""
         return self.record.tails_kind.can_be_measured

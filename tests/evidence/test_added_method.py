@@ -14,6 +14,7 @@ from tests import toy
 
 EXAMPLE = Path(__file__).parents[2] / "examples/prior_mean.py"
 FIXED = "powerlaw(gamma=13/3)"
+POINT = "powerlaw(gamma=4, log10_A=-14.3)"
 
 
 @pytest.fixture(scope="module")
@@ -75,12 +76,12 @@ def test_the_command_and_its_report_take_it(prior_mean, saved, command):
 
 
 def test_it_runs_only_when_it_is_asked_for(prior_mean, likelihood):
-    models = ["powerlaw(gamma=4, log10_A=-14.3)", "none"]
+    models = [POINT, "none"]
     comparison = ps.compare(likelihood, models)
     with pytest.raises(ps.SettingsError, match='methods="prior-mean"'):
         comparison.bayes_factor(*models, "prior-mean")
-    with pytest.raises(ps.SettingsError, match=r"Unknown method 'laplace'.*prior-mean"):
-        ps.compare(likelihood, models, methods="laplace")
+    with pytest.raises(ps.SettingsError, match=r"Unknown method 'guess'.*prior-mean"):
+        ps.compare(likelihood, models, methods="guess")
     with pytest.raises(ps.SettingsError, match="is run with `against=`"):
         ps.compare(likelihood, models, methods="full-hypermodel")
 
@@ -89,3 +90,41 @@ def test_it_runs_only_when_it_is_asked_for(prior_mean, likelihood):
 def test_a_name_that_is_taken_is_refused(prior_mean, name):
     with pytest.raises(ps.SettingsError, match="Use another name"):
         ps.register_method(type("Mine", (prior_mean,), {"name": name}))
+
+
+def test_it_shares_the_nested_values_bound_and_distrust(prior_mean, likelihood):
+    comparison = ps.compare(likelihood, [POINT, "none"], methods="prior-mean")
+    nested, own = comparison.bayes_factors
+    assert (nested.trusted, nested.bound) == (False, "upper")
+    assert (own.trusted, own.bound, own.limit) == (False, "upper", nested.limit)
+
+
+def test_a_value_at_odds_with_the_nested_one_is_not_trusted(comparison):
+    nested = comparison.bayes_factors[0]
+    offset = 2 * nested.error  # within the likelihood's own error, which the two share
+    factor = nested.by_method("mine", log10_bf=nested.log10_bf + offset, error=0.001)
+    assert nested.trusted
+    assert not factor.trusted
+    with pytest.raises(ps.SettingsError, match="return None"):
+        nested.by_method("mine", log10_bf=np.nan, error=0.1)
+
+
+def test_a_method_that_fails_loses_no_other_result(
+    prior_mean, likelihood, saved, command, monkeypatch
+):
+    class Broken(prior_mean):
+        name = "broken"
+
+        def run(self, likelihood, results):
+            raise ZeroDivisionError("no draws")
+
+    monkeypatch.setitem(METHODS, "broken", Broken)
+    with pytest.raises(ps.SurrogateError, match="broken method failed: ZeroDivision") as raised:
+        ps.compare(likelihood, [POINT, "none"], methods=["broken", "prior-mean"], keep_going=True)
+    assert [row.method for row in raised.value.comparison.bayes_factors] == ["nested", "prior-mean"]
+
+    status, text, errors = command(f"compare {saved} -m none --method broken --json out.json -q")
+    assert status == 2
+    assert "broken method failed" in errors
+    assert "Only none was scored" in text
+    assert Path("out.json").is_file()

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
+from pta_surrogate.bridges import full_likelihood
 from pta_surrogate.evidence.methods import exact_evidence
 from tests import pulsars, toy
 
@@ -85,6 +86,16 @@ def test_it_says_when_it_has_not_converged(far_off, array, monkeypatch):
         False,
     )
     assert "has not converged" in " ".join(str(comparison).split())
+
+
+def test_pulsars_that_were_checked_against_another_chain_are_checked_again(unmeasured, array):
+    full = full_likelihood(array, unmeasured.chain)
+    longer = replace(unmeasured.chain, tspan=2 * unmeasured.tspan)
+    other = replace(unmeasured, record=replace(unmeasured.record, chain=longer))
+    with pytest.raises(ps.PulsarError, match="T is"):
+        ps.compare(other, FIXED, pulsars=full, verify=True)
+    with pytest.raises(ps.PulsarError, match="T is"):
+        other.measure_tails(full)
 
 
 def test_what_it_needs(unmeasured):

@@ -80,6 +80,7 @@ def test_spectra_that_are_ruled_out_lose_their_share_of_the_prior():
 @pytest.mark.parametrize(
     ("function", "message"),
     [
+        (lambda x: 1 / 0, r"The likelihood \(.*\) failed with ZeroDivisionError"),
         (toy.by_bin, "one number for each spectrum"),
         (lambda x: np.full(len(x), np.nan), "gave nan at log10 ρ"),
         (lambda x: np.random.default_rng().normal(size=len(x)), "depend on nothing but"),

@@ -1,7 +1,7 @@
 """The commands that compare models: ``compare``, its ``demo``, and the list of ``models``."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -113,27 +113,34 @@ def compare(
             indices=against_models,
             sound_order=against_sound_order,
         )
-        comparison = ps.compare(
-            chain_or_surrogate,
-            model_texts,
-            tails=tails,
-            flow=flow,
-            sampler=sampler,
-            hypermodel=ps.HypermodelSettings(hypermodel_dir) if hypermodel_dir else hypermodel,
-            against=against_run,
-            harmonic=harmonic_runs or None,
-            harmonic_burn=harmonic_burn,
-            methods=methods or (),
-            other=None if other is None else ps.SurrogateLikelihood.load(other),
-            orf_factor=orf_factor,
-            pulsars=resolve_pulsars(pulsars, drop_noise=drop_noise, quiet=quiet),
-            verify=verify,
-            keep_going=True,
-            seed=seed,
-            scheduler=scheduler,
-            progress=not quiet,
-        )
-    _write_and_show(comparison, outputs, inputs)
+        method_errors = []
+        try:
+            comparison = ps.compare(
+                chain_or_surrogate,
+                model_texts,
+                tails=tails,
+                flow=flow,
+                sampler=sampler,
+                hypermodel=ps.HypermodelSettings(hypermodel_dir) if hypermodel_dir else hypermodel,
+                against=against_run,
+                harmonic=harmonic_runs or None,
+                harmonic_burn=harmonic_burn,
+                methods=methods or (),
+                other=None if other is None else ps.SurrogateLikelihood.load(other),
+                orf_factor=orf_factor,
+                pulsars=resolve_pulsars(pulsars, drop_noise=drop_noise, quiet=quiet),
+                verify=verify,
+                keep_going=True,
+                seed=seed,
+                scheduler=scheduler,
+                progress=not quiet,
+            )
+        except ps.SurrogateError as error:
+            if error.comparison is None:
+                raise
+            comparison = error.comparison  # a method failed after the models were sampled
+            method_errors.append(str(error))
+    _write_and_show(comparison, outputs, inputs, method_errors)
 
 
 def _model_texts(study: StudyFile, typed: list[str]) -> dict[str, "ModelText"]:
@@ -199,9 +206,12 @@ class _ReproducibleResult:
 
 
 def _write_and_show(
-    comparison: "ps.Comparison", outputs: OutputPaths, inputs: list[Path | None]
+    comparison: "ps.Comparison",
+    outputs: OutputPaths,
+    inputs: list[Path | None],
+    method_errors: Sequence[str] = (),
 ) -> None:
-    """Write and print a comparison, and then raise if a model or an output failed."""
+    """Write and print a comparison, and then raise if a model, a method or an output failed."""
     add_user_names([*comparison.models, *comparison.failures])
     result = _ReproducibleResult(comparison, inputs)
     writers = [
@@ -209,7 +219,7 @@ def _write_and_show(
         Writer(outputs.save, lambda path: ps.export(result.with_provenance, path)),
         Writer(outputs.report, lambda path: ps.write_report(result.with_provenance, path)),
     ]
-    with writing_first(writers, comparison.failures.values()) as written:
+    with writing_first(writers, [*comparison.failures.values(), *method_errors]) as written:
         print(comparison, flush=True)
         warn(
             f"{factor.numerator} against {factor.denominator} ({factor.method}) is not trusted; "

@@ -14,8 +14,8 @@ METHODS: dict[str, type[EvidenceMethod]] = {}
 
 def register_method(method: type[EvidenceMethod]) -> type[EvidenceMethod]:
     """Make a method known, and return it, so that this can decorate its class."""
-    for attribute in ("name", "label"):
-        if not isinstance(getattr(method, attribute, None), str):
+    for attribute in ("name", "label", "stored_records"):
+        if getattr(method, attribute, None) is None:
             raise SettingsError(f"{method.__name__} has no {attribute}. Set it in the class.")
     taken = METHODS.get(method.name)
     # A class of the same name is that method again, as when a notebook's cell is run twice.

@@ -81,7 +81,8 @@ class MethodResult(abc.ABC):
     def bayes_factor(self, nested: BayesFactor) -> BayesFactor | None:
         """Return its value for the pair of models of ``nested``, or None if it has none.
 
-        ``nested.by_method(...)`` makes one from a value and its error.
+        ``nested.by_method(...)`` makes one from a value and its error, and judges whether to trust
+        it. A method that does not use the likelihood calls ``by_independent_method`` instead.
         """
 
     @abc.abstractmethod
@@ -127,7 +128,7 @@ class EvidenceMethod(abc.ABC):
     """A way to Bayes factors beside nested sampling. ``compare`` makes one for each comparison.
 
     It calls ``prepare`` before the surrogate is fitted, ``refine`` after each model is sampled, and
-    ``run`` at the end. Only ``name``, ``label`` and ``run`` have no default.
+    ``run`` at the end. Only ``name``, ``label``, ``stored_records`` and ``run`` have no default.
 
     Attributes:
         name: the ``method`` of its Bayes factors, and its word in ``compare(methods=...)``.
@@ -144,7 +145,7 @@ class EvidenceMethod(abc.ABC):
 
     name: ClassVar[str]
     label: ClassVar[str]
-    stored_records: ClassVar[Mapping[str, StoredRecord]] = {}
+    stored_records: ClassVar[Mapping[str, StoredRecord]]
     how_to_request: ClassVar[str | None] = None
     shares_the_likelihood: ClassVar[bool] = True
     needs_every_model: ClassVar[bool] = False
@@ -183,7 +184,9 @@ class EvidenceMethod(abc.ABC):
         """Do the work, and return None if there is nothing to show.
 
         ``results`` are nested sampling's, for the models that have not failed. Take any random
-        numbers from ``self.problem.options.seed``.
+        numbers from ``self.problem.options.seed``. ``Spectrum`` maps a model's parameters to
+        log10 ρ, and ``likelihood.batched`` scores those. A surrogate's ln L has kinks, so take
+        any derivatives of its ``smooth_batched``, which has another zero.
         """
 
 

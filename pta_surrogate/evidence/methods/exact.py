@@ -7,7 +7,7 @@ so that the ranking and the posteriors are exact too.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -36,6 +36,7 @@ class ExactMethod(EvidenceMethod):
 
     name = EXACT
     label = "exact"
+    stored_records: ClassVar = {}  # its values are stored with the models' own results
     how_to_request = "`pulsars=` and `verify=True`"
     shares_the_likelihood = False
     refines_on_all_cores = True

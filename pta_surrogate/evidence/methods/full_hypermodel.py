@@ -18,6 +18,7 @@ from pta_surrogate.chains.analysis import (
 from pta_surrogate.chains.columns import count_pulsars, is_of_a_pulsar
 from pta_surrogate.chains.hypermodel import RunModel
 from pta_surrogate.chains.prior_text import PriorKind, parse_prior
+from pta_surrogate.chains.runtime_info import SURROGATE_SIGNAL_CLASS
 from pta_surrogate.evidence.bayes_factor import MAX_TENSION, BayesFactor, tension
 from pta_surrogate.evidence.methods.base import EvidenceMethod, MethodResult, Problem, yes_or_no
 from pta_surrogate.evidence.methods.hypermodel import hypermodel_cells
@@ -105,7 +106,7 @@ class FullRun(MethodResult):
                 "The run used enterprise 3.5.0, whose cache returns a stale spectrum in some "
                 "calls unless the script worked round it. The error does not allow for that."
             )
-        factor = nested.by_method(
+        factor = nested.by_independent_method(
             FullHypermodelMethod.name, log10_bf=odds.log10_bf, error=odds.error, faults=faults
         )
         return replace(
@@ -120,7 +121,7 @@ class FullRun(MethodResult):
     @property
     def _is_on_a_surrogate(self) -> bool:
         """Whether enterprise's summary of the run names the signal of ``to_enterprise``."""
-        return "SurrogateSpectrum" in self.run.runtime_info
+        return SURROGATE_SIGNAL_CLASS in self.run.runtime_info
 
     def _faults_of_the_analysis(self, numerator: str, denominator: str) -> list[str]:
         """Return why the run, by its own record, does not answer the surrogate's question."""

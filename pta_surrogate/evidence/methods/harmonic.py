@@ -47,7 +47,7 @@ class HarmonicRuns(MethodResult):
             for name in names
             for warning in self.evidences[name].warnings
         ]
-        factor = nested.by_method(
+        factor = nested.by_independent_method(
             HarmonicMethod.name,
             log10_bf=(top.ln_z - bottom.ln_z) / LN_10,
             error=math.hypot(top.ln_z_error, bottom.ln_z_error) / LN_10,

@@ -120,7 +120,7 @@ class SurrogateRun(MethodResult):
             value = f"{nested.log10_bf:+.3f} ± {nested.error_parts['sampler']:.3f}"
             rows.append([nested.numerator, value, *hypermodel_cells(factor, decimals=3)])
             if factor and not factor.agrees:
-                reason = factor.warnings[-1]
+                reason = " ".join(factor.warnings)
                 caveats.append(Caveat(f"Not trusted: {nested.numerator}, by hypermodel. {reason}"))
         title = f"Both samplers: log10 BF against {self.names[0]}, with sampling errors only"
         header = ["model", "nested", "hypermodel", "jumps", "tension", "agree"]

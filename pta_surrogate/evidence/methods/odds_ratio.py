@@ -16,6 +16,7 @@ from pta_surrogate._util.arguments import whole_number
 from pta_surrogate._util.sample_statistics import autocorrelation_time
 from pta_surrogate.chains import HypermodelRun
 from pta_surrogate.errors import Notice, SettingsError
+from pta_surrogate.evidence.bayes_factor import LN_10
 from pta_surrogate.evidence.methods.order_warning import order_warning
 
 MIN_JUMPS = 30
@@ -23,7 +24,6 @@ MIN_JUMPS = 30
 
 _BOUND_CONFIDENCE = 0.95
 _MIN_BOUND_MARGIN = 2.0  # errors between the value and its bound
-_LN_10 = math.log(10)
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ def measure_odds(run: HypermodelRun, numerator: int, denominator: int) -> Odds |
     if visits.jumps < MIN_JUMPS:
         return _bound_from_few_jumps(visits, run.independent_rows)
     return Odds(
-        log10_bf=visits.ln_bf() / _LN_10, error=visits.ln_bf_error() / _LN_10, jumps=visits.jumps
+        log10_bf=visits.ln_bf() / LN_10, error=visits.ln_bf_error() / LN_10, jumps=visits.jumps
     )
 
 
@@ -182,9 +182,9 @@ def _bound_from_few_jumps(visits: _Visits, independent_rows: float) -> Odds:
         ln_limit = sign * math.log(3 / tries) - visits.ln_weight_ratio
         ln_bf = ln_limit
     return Odds(
-        log10_bf=ln_bf / _LN_10,
-        error=error / _LN_10,
+        log10_bf=ln_bf / LN_10,
+        error=error / LN_10,
         jumps=visits.jumps,
         bound="upper" if is_upper_bound else "lower",
-        limit=ln_limit / _LN_10,
+        limit=ln_limit / LN_10,
     )

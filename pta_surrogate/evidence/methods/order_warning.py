@@ -12,10 +12,7 @@ from pta_surrogate.chains.parameter_order import (
     own_orders,
     summary_shows_sound_order,
 )
-
-_SURROGATE_SIGNAL_CLASS = "SurrogateSpectrum"
-"""The class name that runtime_info.txt shows for a PTA from ``to_enterprise``. Users' files hold
-it, so it stays as it is."""
+from pta_surrogate.chains.runtime_info import SURROGATE_SIGNAL_CLASS
 
 _HOW_TO_CHECK = (
     "The run is sound if the HyperModel that made it has no attribute active_par_masks, as in the "
@@ -49,7 +46,7 @@ def order_warning(run: HypermodelRun, indices: Sequence[int]) -> str | None:
         f"enterprise_extensions' main branch passes the run's model {index} its parameters in the "
         f"wrong order ({name} gets the value of {other}), which can reverse a Bayes factor."
     )
-    is_on_a_surrogate = _SURROGATE_SIGNAL_CLASS in run.runtime_info
+    is_on_a_surrogate = SURROGATE_SIGNAL_CLASS in run.runtime_info
     how_to_rerun = _HOW_TO_RERUN_ON_A_SURROGATE if is_on_a_surrogate else _HOW_TO_RERUN
     if doubts[index] is OrderDoubt.MAIN_BRANCH:
         return (

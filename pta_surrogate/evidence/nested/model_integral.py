@@ -77,7 +77,7 @@ def model_integrand(likelihood: SpectrumLikelihood, spectrum: Spectrum) -> Integ
         dimensions=len(spectrum.model.priors),
         batched=batched,
         jax_function=jax_function,
-        is_smooth=spectrum.model.is_smooth,
+        is_smooth=spectrum.model.is_smooth and likelihood.is_smooth,
     )
 
 

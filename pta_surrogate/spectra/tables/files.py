@@ -1,4 +1,4 @@
-"""Reading a tabulated spectrum from text or HDF5. docs/tables.md gives the layouts."""
+"""Reading a tabulated spectrum from text or HDF5. docs/model-files.md gives the layouts."""
 
 import math
 from dataclasses import dataclass, replace

@@ -41,6 +41,10 @@ def short_runs(monkeypatch):
     """Other tests check the numbers."""
     few = ps.SamplerSettings(live_points=200, max_runs=1)
     monkeypatch.setattr("pta_surrogate.evidence.options.DEFAULT_SAMPLER", few)
+    papers_sampler = replace(ps.SamplerSettings.paper(), live_points=200, inner_steps=4)
+    monkeypatch.setattr(ps.SamplerSettings, "paper", lambda: papers_sampler)
+    papers_flow = replace(ps.FlowSettings.paper(), layers=1, max_epochs=2)
+    monkeypatch.setattr(ps.FlowSettings, "paper", lambda: papers_flow)
     short = partial(ps.sample_free_spectrum, bins=toy.BINS, samples=1000, chains=2)
     monkeypatch.setattr(ps, "sample_free_spectrum", short)
 

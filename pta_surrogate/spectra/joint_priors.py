@@ -73,7 +73,10 @@ class JointPrior:
             return point
 
         size = len(self.names)
-        best = most_extreme(np.random.default_rng(0).normal(size=(len(TABLE_Z), size)))
+        try:
+            best = most_extreme(np.random.default_rng(0).normal(size=(len(TABLE_Z), size)))
+        except ModelError:  # a saved comparison does not hold the user's transform
+            return None
         for axis in list(range(size)) * _BOUND_SEARCH_SWEEPS:
             line = np.tile(best, (len(TABLE_Z), 1))
             line[:, axis] = TABLE_Z

@@ -18,7 +18,7 @@ def test_a_builders_pta_and_an_untraceable_psd_against_quadrature(likelihood):
     pta = models.model_2a(likelihood.stand_in_pulsars(), upper_limit=True)
     with pytest.warns(ps.Notice, match="Dropped 6 per-pulsar") as caught:
         comparison = ps.compare(likelihood, [pta, own_psd()])
-    assert sum(warning.category is ps.Notice for warning in caught) == 1
+    assert sum(issubclass(warning.category, ps.Notice) for warning in caught) == 1
     first, second = comparison.models["powerlaw"], comparison.models["cutoff"]
 
     ln_z, mean, sd = toy.powerlaw_evidence(likelihood, linear_exp)

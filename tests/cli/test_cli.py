@@ -167,8 +167,8 @@ def test_a_terminal_gets_a_progress_bar(likelihood, tmp_path):
 
 
 @pytest.mark.long
-def test_the_demo_gives_the_exact_answers_without_enterprise_or_la_forge(tmp_path):
-    absent = ["enterprise", "enterprise_extensions", "PTMCMCSampler", "la_forge", "pandas", "numba"]
+def test_the_demo_gives_the_exact_answers_without_enterprise(tmp_path):
+    absent = ["enterprise", "enterprise_extensions", "PTMCMCSampler", "pandas", "numba"]
     script = f"import sys; sys.modules.update(dict.fromkeys({absent})); "
     script += "from pta_surrogate.cli import main; main()"
     line = [sys.executable, "-c", script, "demo", "--json", "out.json", "--report", "out.html"]

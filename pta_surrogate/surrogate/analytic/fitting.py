@@ -5,6 +5,7 @@ expected power), and each pair's coupling. The *coefficients*, in which ln L is 
 counts, the powers and the couplings. Each is one vector, in that order.
 """
 
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,6 +15,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from pta_surrogate._util.progress import Advance, no_progress
 from pta_surrogate._util.rows import block_starts, thin_rows
+from pta_surrogate._util.threads import count_cores
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import ChainError
 from pta_surrogate.surrogate.analytic.conditionals import Conditional
@@ -132,29 +134,40 @@ class _Objective:
     Attributes:
         conditionals: one for each bin.
         starts: the first row of each contiguous block.
+        pool: the threads that work on the bins. The sums are taken in the bins' order, so the
+            result is the same on any number of cores.
     """
 
     modes: Modes
     prior: ModePrior
     conditionals: list[Conditional]
     starts: np.ndarray
+    pool: Executor
 
     def evaluate(self, parameters: np.ndarray) -> _Point:
         coefficients = _coefficients(parameters, self.modes)
-        by_bin = [conditional.loss(coefficients) for conditional in self.conditionals]
+        by_bin = list(self.pool.map(lambda one: one.loss(coefficients), self.conditionals))
         offset = parameters - self.prior.mean
         total = sum(loss for loss, _ in by_bin) + offset @ self.prior.precision @ offset / 2
         return _Point(parameters, total, [probability for _, probability in by_bin])
 
     def data_derivatives(self, point: _Point) -> tuple[np.ndarray, np.ndarray]:
         """Return the data's gradient in each block, and its Gauss-Newton Hessian."""
+
+        def of_one_bin(index: int) -> tuple[np.ndarray, np.ndarray]:
+            probability = point.probabilities[index]
+            stride = max(len(probability) // _HESSIAN_ROWS, 1)
+            row_gradients, own_hessian = self.conditionals[index].derivatives(probability, stride)
+            return np.add.reduceat(row_gradients, self.starts), own_hessian
+
         size = len(point.parameters)
         gradients = np.zeros((len(self.starts), size))
         hessian = np.zeros((size, size))
-        for conditional, probability in zip(self.conditionals, point.probabilities, strict=True):
-            stride = max(len(probability) // _HESSIAN_ROWS, 1)
-            row_gradients, own_hessian = conditional.derivatives(probability, stride)
-            gradients[:, conditional.columns] += np.add.reduceat(row_gradients, self.starts)
+        by_bin = self.pool.map(of_one_bin, range(len(self.conditionals)))
+        for conditional, (own_gradients, own_hessian) in zip(
+            self.conditionals, by_bin, strict=True
+        ):
+            gradients[:, conditional.columns] += own_gradients
             hessian[np.ix_(conditional.columns, conditional.columns)] += own_hessian
 
         mode_count = len(self.modes)
@@ -185,20 +198,23 @@ def fit_analytic(
     """Fit the analytic model to a chain. By default the calibration is the package's own."""
     calibration = calibration or PriorCalibration.load()
     samples = thin_rows(chain.log10_rho, min(_MAX_ROWS, _MAX_VALUES // chain.bins))
-    objective = _build_objective(chain, samples, calibration)
-    prior = objective.prior
+    with ThreadPoolExecutor(count_cores()) as pool:
+        objective = _build_objective(chain, samples, calibration, pool)
+        prior = objective.prior
 
-    point = objective.evaluate(prior.mean)
-    for iteration in range(_MAX_STEPS + 1):
-        block_gradients, curvature = objective.data_derivatives(point)
-        gradient = block_gradients.sum(axis=0) + prior.precision @ (point.parameters - prior.mean)
-        hessian = _factorise(curvature + prior.precision)
-        step = -cho_solve(hessian, gradient)
-        squared_distance = -gradient @ step
-        if squared_distance < _TOLERANCE or iteration == _MAX_STEPS:
-            break
-        point = objective.search_line(point, step, expected_gain=squared_distance)
-        advance(1 - 0.85**iteration)
+        point = objective.evaluate(prior.mean)
+        for iteration in range(_MAX_STEPS + 1):
+            block_gradients, curvature = objective.data_derivatives(point)
+            gradient = block_gradients.sum(axis=0) + prior.precision @ (
+                point.parameters - prior.mean
+            )
+            hessian = _factorise(curvature + prior.precision)
+            step = -cho_solve(hessian, gradient)
+            squared_distance = -gradient @ step
+            if squared_distance < _TOLERANCE or iteration == _MAX_STEPS:
+                break
+            point = objective.search_line(point, step, expected_gain=squared_distance)
+            advance(1 - 0.85**iteration)
     return AnalyticFit(
         modes=objective.modes,
         prior=prior,
@@ -212,20 +228,22 @@ def fit_analytic(
 
 
 def _build_objective(
-    chain: FreeSpectrumChain, samples: np.ndarray, calibration: PriorCalibration
+    chain: FreeSpectrumChain, samples: np.ndarray, calibration: PriorCalibration, pool: Executor
 ) -> _Objective:
     modes = Modes.from_chain(chain)
-    conditionals = [
-        Conditional.for_bin(
+    effective_samples = chain.effective_samples
+
+    def conditional_of(index: int) -> Conditional:
+        return Conditional.for_bin(
             index,
             samples=samples,
             modes=modes,
             prior=chain.rho_prior,
             rank=chain.rank,
-            weight=min(effective / len(samples), 1),
+            weight=min(effective_samples[index] / len(samples), 1),
         )
-        for index, effective in enumerate(chain.effective_samples)
-    ]
+
+    conditionals = list(pool.map(conditional_of, range(chain.bins)))
     # A block must be several autocorrelation times long to count as independent.
     blocks = int(np.clip(chain.effective_samples.min() / 8, 6, 40))
     return _Objective(
@@ -233,6 +251,7 @@ def _build_objective(
         prior=ModePrior.from_modes(modes, chain.rank, calibration),
         conditionals=conditionals,
         starts=block_starts(len(samples), blocks),
+        pool=pool,
     )
 
 

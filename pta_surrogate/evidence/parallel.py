@@ -20,6 +20,7 @@ from pta_surrogate._util.progress import Advance, no_progress
 from pta_surrogate._util.threads import run_ahead
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.evidence.nested import SamplerSettings
+from pta_surrogate.evidence.nested.sampler import import_engine
 from pta_surrogate.evidence.options import CompareOptions
 from pta_surrogate.evidence.scoring import ScoredModel, run_nested_sampling
 from pta_surrogate.likelihood import SpectrumLikelihood
@@ -63,6 +64,8 @@ def start_sampling(
     """
     if options.scheduler is not None:
         return _start_on_workers(options.scheduler, tasks, options.sampler, options.seed)
+    if any(task.spectrum.model.priors for task in tasks):
+        import_engine(options.sampler)
     jobs = [partial(task.run, options.sampler, options.seed) for task in tasks]
     in_turn = [one_at_a_time or not task.is_thread_safe for task in tasks]
     return run_ahead(jobs, in_turn)
@@ -101,6 +104,7 @@ def _run_on_worker(
     likelihood: SpectrumLikelihood, spectrum: Spectrum, settings: SamplerSettings, seed: int
 ) -> ScoredModel:
     task = SamplingTask(likelihood, spectrum)
+    import_engine(settings)
     lock = nullcontext() if task.is_thread_safe else _UNSAFE_CODE_LOCK
     with lock, threadpool_limits(1):
         scored = task.run(settings, seed, no_progress)

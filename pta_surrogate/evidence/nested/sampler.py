@@ -4,6 +4,7 @@ An engine makes one step: it replaces the lower half of the live points. This mo
 live points, and decides when to stop.
 """
 
+import importlib
 import math
 from dataclasses import dataclass
 from typing import Protocol
@@ -148,6 +149,17 @@ def _draw_first_points(
             return ruled_out, points
         ruled_out.append(points)
     raise ZeroLikelihoodError(len(ruled_out) * count)
+
+
+def import_engine(settings: SamplerSettings) -> None:
+    """Import the libraries that this engine needs, before any thread starts to sample.
+
+    A model file's function changes ``sys.path`` and ``sys.modules`` while it runs, which would
+    disturb an import in another thread.
+    """
+    if settings.engine != "batched":
+        importlib.import_module("pta_surrogate.evidence.nested.blackjax_nss")
+        importlib.import_module("pta_surrogate.evidence.nested.blackjax_slice")
 
 
 def _make_engine(

@@ -108,7 +108,7 @@ def main() -> None:
         for what, value, relation, limit in targets(cases, chains)
         for met in [value <= limit if relation == "<=" else value >= limit]
     ]
-    print(Table(f"\n{len(cases)} cases", ["what", "measured", "target", "met"], rows).text())
+    print(Table(f"{len(cases)} cases", ["what", "measured", "target", "met"], rows).text())
     for bins in sorted({case["bins"] for case in cases}):
         own = [factor for case in cases if case["bins"] == bins for factor in case["factors"]]
         miss, error = np.abs([[factor["miss"], factor["error"]] for factor in own]).T

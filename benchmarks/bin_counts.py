@@ -51,7 +51,7 @@ def main() -> None:
             rows.append([str(bins), *cost, name, nested.with_error(), exact.with_error()])
             print(*rows[-1], flush=True)
     header = ["bins", "fit, s", "peak GB", "model", "surrogate", "exact"]
-    print(Table(f"\nlog10 BF against {reference}", header, rows).text())
+    print(Table(f"log10 BF against {reference}", header, rows).text())
     sys.exit(0 if all_agree else 1)
 
 

@@ -112,7 +112,7 @@ def main() -> None:
         summary_row("trusted", trusted),
         summary_row("exact value within ±2", moderate),
     ]
-    print(Table(f"\n{len(cases)} cases", header, rows).text())
+    print(Table(f"{len(cases)} cases", header, rows).text())
     confidently_wrong = sum(outcome.deviation > 3 * outcome.error + 0.2 for outcome in trusted)
     print(f"Trusted, yet beyond 3 errors + 0.2: {confidently_wrong}")
     sys.exit(1 if confidently_wrong or coverage(outcomes) < MIN_COVERAGE else 0)

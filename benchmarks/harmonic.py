@@ -67,7 +67,7 @@ def main() -> None:
             print(*row, flush=True)
             rows.append(row)
     header = ["model", "rows", "ln Z less exact", "effective weights", "trusted"]
-    print(Table(f"\nCase {arguments.case}, in nats", header, rows).text())
+    print(Table(f"Case {arguments.case}, in nats", header, rows).text())
     sys.exit(bool(any_missed))
 
 

@@ -210,7 +210,7 @@ def main() -> None:
         spread = f"{np.median(ratios):.3g} ({ratios.min():.3g} to {ratios.max():.3g})"
         table.append([what, shown(np.median(ours)), peer, shown(np.median(theirs)), spread, met])
     header = ["what", "ours", "peer", "theirs", "times as fast", "target met"]
-    print(Table(f"\nMedians of {args.rounds} rounds", header, table).text())
+    print(Table(f"Medians of {args.rounds} rounds", header, table).text())
     for name, peaks in bench.peaks.items():
         print(
             f"Peak memory of {name}: {max(peaks):.2f} GB"

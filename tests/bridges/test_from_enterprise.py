@@ -33,6 +33,7 @@ def test_a_builders_pta_and_an_untraceable_psd_against_quadrature(likelihood):
     assert abs(second.ln_z - ln_z) < 3 * second.ln_z_error
 
 
+@pytest.mark.long
 def test_ptas_whose_noise_models_differ_are_not_trusted(likelihood):
     pulsars = likelihood.stand_in_pulsars()
     plain = block(log10_A_val=-14.3, gamma_val=4.0) + blocks.red_noise_block()

@@ -56,6 +56,7 @@ def write(tmp_path, models_utils):
     return write
 
 
+@pytest.mark.long
 def test_a_file_has_the_catalogues_evidence(likelihood, write):
     file, ours = ps.compare(likelihood, [write(WALLS), "domain_walls(b=1, c=1)"]).models.values()
     assert host_functions(file.model)

@@ -70,6 +70,7 @@ def test_the_factor_cancels_between_two_models_of_one_orf(runs):
     assert (joined.log10_bf, joined.error) == pytest.approx((alone.log10_bf, alone.error))
 
 
+@pytest.mark.long
 def test_from_the_pulsars_alone(runs, fixed, truth):
     curn, _, free = runs
     comparison = ps.compare(curn, MODELS, pulsars=fixed)

@@ -7,6 +7,9 @@ from pta_surrogate.errors import SettingsError
 KNOWN_ORFS = ("curn", "hd", "monopole", "dipole")
 """The ORFs that a model can have, and that can be computed from the pulsars' positions."""
 
+FULL_RANK_ORFS = ("curn", "hd")
+"""Those whose matrix can be inverted, whatever the pulsars' positions."""
+
 OTHER_ORF = "other"
 """Stands for an ORF that is known to be none of the four, such as a Legendre series."""
 
@@ -66,3 +69,10 @@ def orf_correlation(orf: str, cosines: np.ndarray) -> np.ndarray:
         x = np.clip((1 - cosines) / 2, 1e-300, None)  # x ln x tends to 0 with x
         return 1.5 * x * np.log(x) - x / 4 + 0.5
     raise SettingsError(f"The ORF {orf!r} has no formula. Give one of: {', '.join(KNOWN_ORFS)}.")
+
+
+def orf_matrix(orf: str, positions: np.ndarray) -> np.ndarray:
+    """Return Γ (pulsars, pulsars), with ones on its diagonal, from unit vectors (pulsars, 3)."""
+    matrix = np.array(orf_correlation(orf, positions @ positions.T), float)
+    np.fill_diagonal(matrix, 1.0)
+    return matrix

@@ -2,7 +2,8 @@
 
 With white noise fixed and the timing model integrated out (together, the covariance K), a pulsar
 enters the likelihood only through its Gram matrix FᵀK⁻¹F and its projection FᵀK⁻¹r. F holds each
-bin's sine and cosine, and r is the timing residuals.
+bin's sine and cosine, and r is the timing residuals. That serves if its only other noise is a power
+law in the array's own bins. Any other noise model is stored as nodes: see ``noise.sampled``.
 """
 
 import hashlib
@@ -21,12 +22,16 @@ from pta_surrogate._util import limits
 from pta_surrogate._util.files import PathLike, expand_path, write_atomically
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import FileError, PulsarError, SettingsError, SurrogateError
-from pta_surrogate.timing.noise.dropped import dropped_noise_in
+from pta_surrogate.timing.noise.dropped import dropped_noise_faults, dropped_noise_in
 from pta_surrogate.timing.noise.red import RedPriors
+from pta_surrogate.timing.noise.sampled import SampledNoise, convergence_faults
 from pta_surrogate.units import is_plausible_tspan
 
-VERSION = 2
-"""The newest format of the array file. Version 2 added ``dropped_noise``."""
+VERSION = 3
+"""The newest format of the array file. Version 2 added ``dropped_noise``, and version 3 ``noise``.
+
+An array is written in the oldest version that holds it, so that earlier releases can read it.
+"""
 
 _REQUIRED_KEYS = ("names", "positions", "tspan", "gram", "projection")
 _MAX_UNPACKED_BYTES = 2**32
@@ -64,6 +69,9 @@ class PulsarArray:
         notes: sentences on what was assumed or ignored in the source.
         dropped_noise: the noise that the source names and this leaves out, such as ``dm_gp``. No
             result from an array that has any is trusted.
+        noise: each pulsar's nodes, if the noise is more than a power law in the array's bins.
+            ``red`` is then not used, ``bins`` is the most that a common process can have, and K in
+            ``gram`` and ``projection`` holds all of a pulsar's own noise, at its best values.
     """
 
     names: tuple[str, ...]
@@ -74,6 +82,7 @@ class PulsarArray:
     red: RedPriors | None = field(default=None, repr=False)
     notes: tuple[str, ...] = ()
     dropped_noise: tuple[str, ...] = ()
+    noise: tuple[SampledNoise, ...] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         fault = self._find_fault()
@@ -92,14 +101,37 @@ class PulsarArray:
 
     @property
     def red_priors(self) -> RedPriors:
-        """The red-noise priors that the source states, or else the usual ones."""
+        """The red-noise priors that the source states, or else the usual ones.
+
+        Raises:
+            PulsarError: if the array has ``noise``, which such priors cannot describe.
+        """
+        if self.noise is not None:
+            raise PulsarError(
+                "These pulsars' noise was integrated out when they were compressed, so they have "
+                "no red-noise parameters to set. Use ps.marginal_likelihood for the likelihood of "
+                "a spectrum; each pulsar's parameters and priors are in `array.noise`."
+            )
         return self.red or RedPriors.default(len(self.names), self.bins)
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """The reasons, as sentences, why no result from this array is trusted."""
+        faults = dropped_noise_faults(self.dropped_noise)
+        if self.noise is not None:
+            faults += convergence_faults(self.names, self.noise)
+        return faults
 
     @cached_property
     def digest(self) -> str:
-        """A SHA-256 checksum of the data, the red noise's priors and the names."""
-        numbers = [np.asarray(values, float).tobytes() for values in self._numbers().values()]
-        return hashlib.sha256(b"".join(numbers) + repr(self.names).encode()).hexdigest()
+        """A SHA-256 checksum of the data, the noise's priors and nodes, and the names."""
+        checksum = hashlib.sha256()
+        for values in self._numbers().values():
+            checksum.update(np.asarray(values, float).tobytes())
+        checksum.update(repr(self.names).encode())
+        for noise in self.noise or ():
+            checksum.update(repr((noise.parameters, noise.priors)).encode())
+        return checksum.hexdigest()
 
     @cached_property
     def _last_check(self) -> dict[FreeSpectrumChain, Any]:
@@ -117,9 +149,13 @@ class PulsarArray:
             log10_rho: (common bins,) the common process; it has no power in higher bins.
             red: (pulsars, 2) each pulsar's log10 A and γ.
             orf: ``curn``, ``hd``, ``monopole`` or ``dipole``.
+
+        Raises:
+            PulsarError: if the array has ``noise``, and so no red-noise values to set.
         """
         from pta_surrogate.timing.correlated import CorrelatedLikelihood  # it imports numba
 
+        red_priors = self.red_priors
         spectrum = np.asarray(log10_rho, float)
         red_values = np.asarray(red, float)
         is_spectrum = spectrum.ndim == 1 and 0 < len(spectrum) <= self.bins
@@ -129,7 +165,7 @@ class PulsarArray:
                 f"up to {self.bins} bins, and log10 A and γ for each of {len(self.names)} pulsars."
             )
         likelihood = CorrelatedLikelihood(self.gram, self.projection, self.positions, orf)
-        red_variance = self.red_priors.variance(red_values, self.frequencies)
+        red_variance = red_priors.variance(red_values, self.frequencies)
         return likelihood.ln_likelihood(spectrum, red_variance)
 
     def save(self, path: PathLike) -> None:
@@ -142,8 +178,13 @@ class PulsarArray:
         }
         if self.dropped_noise:
             # A release that reads only version 1 would trust this array, so it must refuse it.
-            content["format_version"] = VERSION
+            content["format_version"] = 2
             content["dropped_noise"] = np.array(self.dropped_noise, str)
+        if self.noise is not None:
+            content["format_version"] = 3
+            content["dropped_noise"] = np.array(self.dropped_noise, str)
+            for pulsar, noise in enumerate(self.noise):
+                content.update(noise.texts(_noise_prefix(pulsar)))
         buffer = io.BytesIO()
         np.savez_compressed(buffer, **content)
         write_atomically(path, buffer.getvalue())
@@ -196,8 +237,12 @@ class PulsarArray:
             dropped_noise = tuple(map(str, file["dropped_noise"]))
         else:
             dropped_noise = dropped_noise_in(notes)
+        names = tuple(file["names"].astype(str).tolist())
+        noise = None
+        if version >= 3:
+            noise = tuple(SampledNoise.from_file(file, _noise_prefix(i)) for i in range(len(names)))
         return cls(
-            names=tuple(file["names"].astype(str).tolist()),
+            names=names,
             positions=file["positions"].astype(float),
             tspan=float(file["tspan"]),
             gram=file["gram"].astype(float),
@@ -205,6 +250,7 @@ class PulsarArray:
             red=red,
             notes=notes,
             dropped_noise=dropped_noise,
+            noise=noise,
         )
 
     def _numbers(self) -> dict[str, np.ndarray]:
@@ -220,6 +266,8 @@ class PulsarArray:
             numbers["red_high"] = self.red.high
             numbers["red_linear"] = self.red.linear
             numbers["red_bins"] = np.asarray(self.red.bins)
+        for pulsar, noise in enumerate(self.noise or ()):
+            numbers.update(noise.numbers(_noise_prefix(pulsar)))
         return numbers
 
     def _find_fault(self) -> str | None:
@@ -242,6 +290,17 @@ class PulsarArray:
             return "a Gram matrix is not symmetric and positive"
         if self.red is not None and not _priors_fit(self.red, pulsars, self.bins):
             return "its red-noise priors do not fit its pulsars"
+        return self._find_fault_in_noise()
+
+    def _find_fault_in_noise(self) -> str | None:
+        if self.noise is None:
+            return None
+        if len(self.noise) != len(self.names):
+            return f"it has the noise of {len(self.noise)} pulsars, and {len(self.names)} names"
+        for name, noise in zip(self.names, self.noise, strict=True):
+            fault = noise.find_fault(self.bins)
+            if fault is not None:
+                return f"the noise nodes of {name} {fault}"
         return None
 
 
@@ -250,7 +309,16 @@ def largest_variance(array: PulsarArray) -> float:
 
     Above it, the Gram matrices' rounding errors would matter. On a real array it is about (1 ms)².
     """
-    return float(_MAX_VARIANCE_TIMES_GRAM / array.gram.max())
+    largest_entry = array.gram.max()
+    entries_of_gram = array.bins * (2 * array.bins + 1)
+    for noise in array.noise or ():
+        largest_entry = max(largest_entry, noise.packed[:, :entries_of_gram].max())
+    return float(_MAX_VARIANCE_TIMES_GRAM / largest_entry)
+
+
+def _noise_prefix(pulsar: int) -> str:
+    """Return what the keys of one pulsar's nodes start with, in the file."""
+    return f"noise_{pulsar}_"
 
 
 def _are_symmetric_and_positive(gram: np.ndarray) -> bool:

@@ -1,12 +1,13 @@
-"""The integral over one pulsar's red noise, as a sum over quadrature nodes.
+"""The integral over one pulsar's noise, as a sum over nodes.
 
 A *node* is one value of the pulsar's noise parameters. It holds the pulsar's Q and y in the common
 process's bins (see ``kernels``), with that noise already in the covariance. The pulsar's likelihood
 of a spectrum is then a weighted sum of Gaussian integrals, one for each node. ``NoiseNodes`` does
-not depend on what the parameters are; only ``red_noise_nodes`` knows that they are (log10 A, γ).
+not depend on what the parameters are. ``pulsar_nodes`` takes them from the array if it stores them,
+and else lays a quadrature grid over the red noise's (log10 A, γ).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pta_surrogate._util.numba_compile import numba_compiled
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.timing.array import PulsarArray, largest_variance
 from pta_surrogate.timing.kernels import augmented_matrices, by_column, reduce_each
+from pta_surrogate.timing.noise.sampled import pack
 
 QUADRATURE_TOLERANCE = 1.5e-3
 """The error in one pulsar's ln L, in nats, that its grid is refined to."""
@@ -79,13 +81,27 @@ class NoiseNodes:
         packed: (nodes, entries) the lower triangle of Q, row by row, and then y.
         ln_weight: (nodes,) ln of the prior's share times the likelihood at zero common power.
         row_ends: (nodes,) the index just past the end of each node's row.
-        red_variance: (nodes, array bins) each node's red noise, in s².
+        red_variance: (nodes, array bins) each node's red noise, in s². Nodes that an array stores
+            have no columns here; their values are in ``array.noise``, in the same order.
+        error: the error of a difference in the pulsar's ln L between spectra, in nats.
     """
 
     packed: np.ndarray
     ln_weight: np.ndarray
     row_ends: np.ndarray
     red_variance: np.ndarray
+    error: float
+
+    @classmethod
+    def unordered(cls, packed: np.ndarray, ln_weight: np.ndarray, error: float) -> "NoiseNodes":
+        """Return nodes that come in no order of loudness, so that each is a row of its own."""
+        return cls(
+            packed=packed,
+            ln_weight=np.ascontiguousarray(ln_weight),
+            row_ends=np.arange(1, len(packed) + 1),
+            red_variance=np.empty((len(packed), 0)),
+            error=error,
+        )
 
     def ln_terms(self, variance: np.ndarray) -> np.ndarray:
         """Return ln of each node's weight times its likelihood, or -inf where that is negligible.
@@ -103,6 +119,20 @@ class NoiseNodes:
         ln_terms = self.ln_terms(variance)
         largest = ln_terms.max(axis=0)  # SciPy's logsumexp is slow on arrays this small
         return np.asarray(largest + np.log(np.exp(ln_terms - largest).sum(axis=0)))
+
+
+def pulsar_nodes(array: PulsarArray, pulsar: int, bins: int) -> NoiseNodes:
+    """Return the nodes of one pulsar's noise, for an array of either kind.
+
+    Args:
+        array: the pulsars.
+        pulsar: the index of the pulsar.
+        bins: the number of bins of the common process, which has no power in higher ones.
+    """
+    if array.noise is None:
+        return red_noise_nodes(array, pulsar, bins)
+    noise = array.noise[pulsar]
+    return NoiseNodes.unordered(noise.packed_in(bins), noise.ln_weight, noise.error)
 
 
 def red_noise_nodes(array: PulsarArray, pulsar: int, bins: int) -> NoiseNodes:
@@ -135,7 +165,7 @@ def red_noise_nodes(array: PulsarArray, pulsar: int, bins: int) -> NoiseNodes:
         nodes = finer_nodes
         ln_l = finer_ln_l
     if change < _FINEST_GRID_TOLERANCE:
-        return nodes
+        return replace(nodes, error=float(change / 2))
     raise PulsarError(
         f"The integral over the red noise of {array.names[pulsar]} does not converge: its prior is "
         "far wider than its posterior, or excludes it. Check that prior."
@@ -202,12 +232,12 @@ def _merge_negligible(points: _PriorPoints, gram_diagonal: np.ndarray) -> _Prior
 def _build_nodes(augmented: np.ndarray, points: _PriorPoints, bins: int) -> NoiseNodes:
     """Put each point's red noise into the covariance, and keep the common process's bins."""
     reduced, ln_l = reduce_each(augmented, by_column(points.variance), bins)
-    rows, columns = np.tril_indices(2 * bins)
     return NoiseNodes(
-        packed=np.ascontiguousarray(np.hstack([reduced[:, rows, columns], reduced[..., -1]])),
+        packed=pack(reduced),
         ln_weight=np.log(points.weight) + ln_l,
         row_ends=np.searchsorted(points.row, points.row, side="right"),
         red_variance=points.variance,
+        error=QUADRATURE_TOLERANCE,
     )
 
 

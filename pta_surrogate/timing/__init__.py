@@ -5,7 +5,8 @@ The modules, in the order to read them:
 - ``array``, ``fourier``, ``feather``: pulsars in compressed form, and how they are compressed.
 - ``noise``: each pulsar's white and red noise, and the noise that cannot be modelled.
 - ``kernels``, ``correlated``: the likelihood at given noise values, under CURN and under any ORF.
-- ``nodes``, ``marginal``: the likelihood of the spectrum alone, with red noise integrated out.
+- ``nodes``, ``marginal``: the CURN likelihood of the spectrum alone, with the noise integrated out.
+- ``correlations``: the same under Hellings-Downs, or any other ORF of full rank.
 - ``gibbs``, ``sampling``: free-spectrum runs.
 - ``chain_match``, ``full``: the check that pulsars are a chain's own, and what they then offer.
 - ``simulation``: simulated data.
@@ -15,26 +16,43 @@ Importing numba is slow, so the modules that compile code are imported only when
 
 from typing import TYPE_CHECKING
 
+from numpy.typing import ArrayLike
+
+from pta_surrogate.orfs import parse_orf
 from pta_surrogate.timing.array import PulsarArray
 from pta_surrogate.timing.noise.red import RedPriors
 
 if TYPE_CHECKING:
-    from pta_surrogate.timing.marginal import CurnMarginalLikelihood
+    from pta_surrogate.timing.marginal import MarginalLikelihood
 
 __all__ = ["PulsarArray", "RedPriors", "marginal_likelihood"]
 
+DEFAULT_BINS = 14
+"""The common process's number of frequency bins, unless the array has fewer."""
 
-def marginal_likelihood(array: PulsarArray, *, bins: int = 14) -> "CurnMarginalLikelihood":
-    """Return the exact likelihood of a CURN spectrum, with each pulsar's red noise integrated out.
+
+def marginal_likelihood(
+    array: PulsarArray, *, bins: int | None = None, orf: str | ArrayLike = "curn"
+) -> "MarginalLikelihood":
+    """Return the exact likelihood of a spectrum, with each pulsar's own noise integrated out.
 
     ``compare`` takes it in place of a surrogate, and needs no chain. Its zero is the model with no
-    common process. It is far slower than a surrogate: on a large array, fit one and give
-    ``verify=True``, which reaches the same values with a few hundred evaluations a model.
+    common process. It is far slower than a surrogate: on a large array, use
+    ``SurrogateLikelihood.from_pulsars``.
 
     Args:
         array: the pulsars, from ``compress``.
-        bins: the number of frequency bins of the common process. It has no power in higher ones.
+        bins: the number of frequency bins of the common process, which has no power in higher
+            ones. By default 14, or the array's if it has fewer.
+        orf: ``"curn"`` or ``"hd"``; or any ORF of full rank, as its matrix (pulsars, pulsars) in
+            the order of ``array.names``.
     """
+    from pta_surrogate.timing.correlations.marginal import CorrelatedMarginalLikelihood
     from pta_surrogate.timing.marginal import CurnMarginalLikelihood
 
-    return CurnMarginalLikelihood(array, bins)
+    if bins is None:
+        bins = min(DEFAULT_BINS, getattr(array, "bins", DEFAULT_BINS))
+    curn = CurnMarginalLikelihood(array, bins)
+    if isinstance(orf, str) and parse_orf(orf) == "curn":
+        return curn
+    return CorrelatedMarginalLikelihood(curn, orf)

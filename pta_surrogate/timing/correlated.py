@@ -1,4 +1,4 @@
-"""The likelihood under any ORF, as a ratio to the uncorrelated one.
+"""The likelihood under any ORF at fixed noise, as a ratio to the uncorrelated one.
 
 Take Z = sQs and w = sy for each pulsar, under its CURN covariance, with s the common ρ and with Q
 and y as in ``kernels``. With Δ the ORF matrix less its diagonal, and Z = RRᵀ:
@@ -15,6 +15,7 @@ from scipy import linalg
 
 from pta_surrogate._util.threads import map_on_all_cores
 from pta_surrogate.orfs import orf_correlation, parse_orf
+from pta_surrogate.timing.correlations.gaussian import GaussianPulsars, OrfMatrices, has_full_rank
 from pta_surrogate.timing.kernels import augmented_matrices, by_column, reduce_each
 
 _MIN_EIGENVALUE = 3e-4
@@ -59,14 +60,14 @@ class CorrelatedLikelihood:
         curn = self._curn_terms(log10_rho, red_variance)
         if self._orf == "curn":
             return curn.ln_l
-        return curn.ln_l + self._ln_ratio(curn, min_eigenvalue=0.0)
+        return curn.ln_l + _ln_ratio(curn, self._delta, min_eigenvalue=0.0)
 
     def ln_ratios(self, log10_rho: np.ndarray, red_variance: np.ndarray) -> np.ndarray:
         """Return ln(L / L_CURN): (draws, bins), (draws, pulsars, array bins) -> (draws,)."""
 
         def ln_ratio(draw: int) -> float:
             curn = self._curn_terms(log10_rho[draw], red_variance[draw])
-            return self._ln_ratio(curn, min_eigenvalue=_MIN_EIGENVALUE)
+            return _ln_ratio(curn, self._delta, min_eigenvalue=_MIN_EIGENVALUE)
 
         return np.array(map_on_all_cores(ln_ratio, range(len(log10_rho))))
 
@@ -89,37 +90,61 @@ class CorrelatedLikelihood:
         return float(np.sqrt(self._slope_variance(self._curn_terms(log10_rho, red_variance))))
 
     def _curn_terms(self, log10_rho: np.ndarray, red_variance: np.ndarray) -> _CurnTerms:
-        bins = len(log10_rho)
-        common_variance = np.pad(10 ** (2 * log10_rho), (0, red_variance.shape[1] - bins))
-        variance = by_column(red_variance + common_variance)
-        reduced, ln_l = reduce_each(self._augmented, variance, bins)
-        rho = by_column(10**log10_rho)
-        return _CurnTerms(
-            ln_l=float(ln_l.sum()),
-            z=reduced[..., :-1] * np.outer(rho, rho),
-            w=reduced[..., -1] * rho,
-        )
+        common_variance = 10 ** (2 * log10_rho)
+        padded = np.pad(common_variance, (0, red_variance.shape[1] - len(log10_rho)))
+        return _add_common_process(self._augmented, log10_rho, total_variance=red_variance + padded)
 
     def _slope_variance(self, curn: _CurnTerms) -> float:
         """Return the sum over pairs of pulsars of Δ² tr(Z₁Z₂)."""
         flat_z = curn.z.reshape(len(curn.z), -1)
         return float(np.sum(self._delta**2 * (flat_z @ flat_z.T)) / 2)
 
-    def _ln_ratio(self, curn: _CurnTerms, min_eigenvalue: float) -> float:
-        """Return the module's formula, with the eigenvectors of Z above a cut as R's columns."""
-        eigenvalues, eigenvectors = np.linalg.eigh(curn.z)
-        pulsar, direction = np.nonzero(eigenvalues > min_eigenvalue)
-        lengths = np.sqrt(eigenvalues[pulsar, direction])
-        r_columns = eigenvectors[pulsar, :, direction] * lengths[:, None]
-        delta_w = self._delta @ curn.w
-        w_delta_w = np.sum(curn.w * delta_w)
-        if not len(r_columns):
-            return float(w_delta_w / 2)
 
-        m = r_columns @ r_columns.T
-        m *= self._delta[pulsar][:, pulsar]
-        np.fill_diagonal(m, 1.0)  # Δ's own diagonal is zero
-        factor = np.linalg.cholesky(m)  # unlike SciPy's, it lets other threads run
-        r_delta_w = np.sum(r_columns * delta_w[pulsar], axis=1)
-        solved = linalg.solve_triangular(factor, r_delta_w, lower=True, check_finite=False)
-        return float((w_delta_w - solved @ solved) / 2 - np.log(factor.diagonal()).sum())
+def ln_gaussian_ratio(reduced: np.ndarray, log10_rho: np.ndarray, orf_matrix: np.ndarray) -> float:
+    """Return ln(L / L_CURN) at fixed noise of any kind, to about 0.01 nats.
+
+    Args:
+        reduced: (pulsars, 2 bins, 2 bins + 1) each one's [Q | y], under its own noise alone.
+        log10_rho: (bins,) the common process.
+        orf_matrix: (pulsars, pulsars) Γ, which may be singular.
+    """
+    variance = np.tile(10 ** (2 * log10_rho), (len(reduced), 1))
+    curn = _add_common_process(reduced, log10_rho, total_variance=variance)
+    if not has_full_rank(orf_matrix):
+        delta = orf_matrix - np.eye(len(orf_matrix))
+        return _ln_ratio(curn, delta, min_eigenvalue=_MIN_EIGENVALUE)
+    covariance = np.eye(curn.w.shape[1]) - curn.z
+    return GaussianPulsars.from_posteriors(curn.w, covariance, OrfMatrices(orf_matrix)).ln_ratio()
+
+
+def _add_common_process(
+    augmented: np.ndarray, log10_rho: np.ndarray, total_variance: np.ndarray
+) -> _CurnTerms:
+    """Return the terms under ``total_variance`` (pulsars, all bins), which includes ρ²."""
+    reduced, ln_l = reduce_each(augmented, by_column(total_variance), len(log10_rho))
+    rho = by_column(10**log10_rho)
+    return _CurnTerms(
+        ln_l=float(ln_l.sum()),
+        z=reduced[..., :-1] * np.outer(rho, rho),
+        w=reduced[..., -1] * rho,
+    )
+
+
+def _ln_ratio(curn: _CurnTerms, delta: np.ndarray, min_eigenvalue: float) -> float:
+    """Return the module's formula, with the eigenvectors of Z above a cut as R's columns."""
+    eigenvalues, eigenvectors = np.linalg.eigh(curn.z)
+    pulsar, direction = np.nonzero(eigenvalues > min_eigenvalue)
+    lengths = np.sqrt(eigenvalues[pulsar, direction])
+    r_columns = eigenvectors[pulsar, :, direction] * lengths[:, None]
+    delta_w = delta @ curn.w
+    w_delta_w = np.sum(curn.w * delta_w)
+    if not len(r_columns):
+        return float(w_delta_w / 2)
+
+    m = r_columns @ r_columns.T
+    m *= delta[pulsar][:, pulsar]
+    np.fill_diagonal(m, 1.0)  # Δ's own diagonal is zero
+    factor = np.linalg.cholesky(m)  # unlike SciPy's, it lets other threads run
+    r_delta_w = np.sum(r_columns * delta_w[pulsar], axis=1)
+    solved = linalg.solve_triangular(factor, r_delta_w, lower=True, check_finite=False)
+    return float((w_delta_w - solved @ solved) / 2 - np.log(factor.diagonal()).sum())

@@ -89,7 +89,7 @@ def test_reweighting_to_hd_against_draws_from_the_prior(array):
 
     marginal = marginal_likelihood(three, bins=pulsars.BINS)
     spectra = np.tile(SPECTRA[0], (32, 1))
-    ln_ratios = marginal.ln_ratios(spectra, marginal.draw_red_noise(spectra, 40, rng), "hd")
+    ln_ratios = marginal.draw_ln_ratios(spectra, "hd", 40, rng)
     assert logsumexp(ln_ratios) - np.log(ln_ratios.size) == pytest.approx(expected, abs=0.06)
 
 
@@ -131,7 +131,7 @@ def test_bad_input_is_refused(array, marginal):
         with pytest.raises(ps.SettingsError, match="last axis must hold the likelihood's 5 bins"):
             marginal(log10_rho)
     with pytest.raises(ps.SettingsError, match=r"`bins=` is 14.* from 1 to 8"):
-        marginal_likelihood(array)
+        marginal_likelihood(array, bins=14)
     with pytest.raises(ps.SettingsError, match=r"not a str\. Make one with ps\.compress"):
         marginal_likelihood("array.npz")
 

@@ -112,9 +112,8 @@ def compute_exact_posteriors(
     other_orfs = sorted(set(orfs) - {"curn"})
     if other_orfs:
         log10_rho, _ = spectrum.evaluate(points.z)
-        red_noise = marginal.draw_red_noise(log10_rho, _RED_NOISE_DRAWS, rng)
         for orf in other_orfs:
-            ln_ratios = marginal.ln_ratios(log10_rho, red_noise, orf)
+            ln_ratios = marginal.draw_ln_ratios(log10_rho, orf, _RED_NOISE_DRAWS, rng)
             posteriors[orf] = _reweight_to_orf(curn.evidence, points, ln_ratios)
     return posteriors
 

@@ -21,8 +21,12 @@ import numpy as np
 
 from pta_surrogate._util.numba_compile import numba_compiled
 
-MIN_EXACT_EIGENVALUE = 0.06
-"""Eigenvalues of Z that are smaller than this in size are left to the series."""
+MIN_EXACT_EIGENVALUE = 0.1
+"""Eigenvalues of Z that are smaller than this in size are left to the series. On NANOGrav's array
+that moves ln L by under 0.01 nats, from no power to the loudest."""
+
+MIN_ORF_EIGENVALUE = 0.01
+"""An ORF counts as having full rank if its least eigenvalue is this share of its mean, or more."""
 
 _SOLVER_TOLERANCE = 1e-9  # nats that a step of conjugate gradients must still gain
 
@@ -46,6 +50,12 @@ class Cavities(NamedTuple):
     def uncorrelated(cls, pulsars: int, columns: int) -> "Cavities":
         """Return the cavities under CURN, where the other pulsars say nothing."""
         return cls(np.zeros((pulsars, columns, columns)), np.zeros((pulsars, columns)))
+
+
+def has_full_rank(orf_matrix: np.ndarray) -> bool:
+    """Return whether Γ is far enough from singular for the formulae here."""
+    eigenvalues = np.linalg.eigvalsh(orf_matrix)
+    return bool(eigenvalues[0] > MIN_ORF_EIGENVALUE * eigenvalues.mean())
 
 
 class OrfMatrices:
@@ -146,7 +156,7 @@ class GaussianPulsars:
         r_columns = self.eigenvectors[pulsar, :, direction] * np.sqrt(np.abs(values))[:, None]
         matrix = r_columns @ r_columns.T
         matrix *= self.orf.delta[pulsar][:, pulsar]
-        np.fill_diagonal(matrix, np.sign(values))  # Δ's own diagonal is zero
+        matrix[np.diag_indices_from(matrix)] += np.sign(values)
         return _ln_signed_determinant(matrix, is_positive=values > 0) + of_small_part
 
 
@@ -223,9 +233,7 @@ def _couple_remainders(b: np.ndarray, remainder: np.ndarray) -> np.ndarray:
     return coupled
 
 
-def _solve_for_mean(
-    z: np.ndarray, w: np.ndarray, extra_precision: np.ndarray
-) -> np.ndarray:
+def _solve_for_mean(z: np.ndarray, w: np.ndarray, extra_precision: np.ndarray) -> np.ndarray:
     """Return μ, the posterior mean under the ORF: (pulsars, columns).
 
     This is conjugate gradients on (Σ⁻¹ + K) μ = Σ⁻¹w, preconditioned by Σ = I − Z. Σ can be

@@ -86,8 +86,14 @@ class MixturePulsars:
     rho: np.ndarray
     orf: OrfMatrices
 
+    def ln_curn(self) -> float:
+        """Return ln L under CURN, over white noise alone."""
+        return sum(_ln_sum(ln_terms) for ln_terms in self.ln_terms)
+
     def ln_ratio(self) -> float:
         """Return the estimate of expectation propagation. It involves no random number."""
+        if np.isnan(self.rho).any():
+            return np.nan
         of_mixtures = sum(
             _ln_sum(self._tilted_nodes(pulsar, _NODES_FOR_INTEGRAL).ln_tilted_weight)
             for pulsar in range(len(self.nodes))
@@ -198,4 +204,5 @@ class MixturePulsars:
 
 def _ln_sum(ln_values: np.ndarray) -> float:
     """Return ln of the sum. SciPy's logsumexp is slow on arrays this small."""
-    return float(np.logaddexp.reduce(ln_values))
+    largest = ln_values.max()
+    return float(largest + np.log(np.exp(ln_values - largest).sum()))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -23,12 +23,15 @@ from pta_surrogate.timing import gibbs
 from pta_surrogate.timing.array import PulsarArray, largest_variance
 from pta_surrogate.timing.noise.dropped import dropped_noise_faults
 from pta_surrogate.timing.noise.red import RED_NOISE_PARAMETERS
+from pta_surrogate.timing.noise.sampled import convergence_faults
 
 if TYPE_CHECKING:
     from la_forge.core import Core
 
-_SPECTRUM_NAME = "gw_crn_log10_rho"
-"""The free spectrum's parameter. ``read_chain`` takes "crn" in it to mean CURN."""
+_SPECTRUM_NAMES = {"curn": "gw_crn_log10_rho", "hd": "gw_hd_log10_rho"}
+"""The free spectrum's parameter under each ORF. ``read_chain`` finds the ORF in this name."""
+
+_ORF_TITLES = {"curn": "CURN", "hd": "Hellings-Downs"}
 
 # A run has converged if every bin meets both of these.
 _MAX_R_HAT = 1.05
@@ -57,6 +60,8 @@ class FreeSpectrumRun:
         r_hat: (bins,) the rank-normalised split R-hat.
         effective_samples: (bins,) the effective sample size.
         dropped_noise: the noise that the pulsars' source names and the run left out.
+        orf: the ORF that it was sampled under.
+        integral_faults: sentences on the pulsars whose noise integral is far from converged.
         burn: the rows that are still to be dropped, which is none.
     """
 
@@ -69,12 +74,14 @@ class FreeSpectrumRun:
     r_hat: np.ndarray
     effective_samples: np.ndarray
     dropped_noise: tuple[str, ...] = ()
+    orf: str = "curn"
+    integral_faults: tuple[str, ...] = ()
     burn: int = field(default=0, init=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """The run's faults: noise that it left out, and any failure to converge."""
-        return dropped_noise_faults(self.dropped_noise) + self._convergence_warnings()
+        """The run's faults: those of its pulsars, and any failure to converge."""
+        return self._pulsar_faults() + self._convergence_warnings()
 
     def to_chain(self) -> FreeSpectrumChain:
         """Return the free spectrum's samples, ready to fit."""
@@ -97,6 +104,9 @@ class FreeSpectrumRun:
     def save(self, path: PathLike) -> None:
         """Write the run as a la-forge core. The burn-in is already dropped."""
         self.to_core(path)
+
+    def _pulsar_faults(self) -> tuple[str, ...]:
+        return dropped_noise_faults(self.dropped_noise) + self.integral_faults
 
     def _convergence_warnings(self) -> tuple[str, ...]:
         failing_bins = {
@@ -125,10 +135,13 @@ class FreeSpectrumRun:
             ]
             for i in range(bins)
         ]
-        title = f"CURN free spectrum: {len(self.chain)} samples from {self.chains} chains"
+        title = (
+            f"{_ORF_TITLES[self.orf]} free spectrum: {len(self.chain)} samples from {self.chains} "
+            "chains"
+        )
         table = Table(title, ["bin", "nHz", "median log10 rho", "effective samples", "R-hat"], rows)
         convergence = self._convergence_warnings() or ("The run has converged.",)
-        remarks = " ".join([*convergence, *dropped_noise_faults(self.dropped_noise)])
+        remarks = " ".join([*convergence, *self._pulsar_faults()])
         return f"{table.text()}\n\n{paragraph(remarks)}"
 
 
@@ -140,8 +153,10 @@ def sample(
     chains: int | None,
     seed: int,
     progress: bool,
+    orf: str = "curn",
 ) -> FreeSpectrumRun:
-    """Sample a CURN free spectrum. ``sample_free_spectrum`` explains the arguments."""
+    """Sample a free spectrum. ``sample_free_spectrum`` explains the arguments."""
+    orf = gibbs.sampled_orf(orf)
     bins = whole_number("`bins=`", bins, 1, array.bins)
     if chains is None:
         chains = max(_MIN_DEFAULT_CHAINS, count_cores())
@@ -160,31 +175,55 @@ def sample(
 
     with progress_stage("Sampling the free spectrum", progress) as advance:
         rows = math.ceil(samples / chains)
-        draws = gibbs.run(array, [prior] * chains, rows=rows, rng=rng, advance=advance)
-    return _as_run(array, prior, draws, seed)
+        draws = gibbs.run(array, [prior] * chains, rows=rows, rng=rng, advance=advance, orf=orf)
+    return _as_run(array, prior, draws, seed, orf)
 
 
-def _as_run(array: PulsarArray, prior: RhoPrior, draws: gibbs.Draws, seed: int) -> FreeSpectrumRun:
+class _Column(NamedTuple):
+    """One noise parameter of a run: its name, its prior as enterprise writes it, and its rows."""
+
+    name: str
+    prior: str
+    values: np.ndarray
+
+
+def _noise_columns(array: PulsarArray, draws: gibbs.Draws) -> list[_Column]:
+    """Return every noise parameter that was sampled, in the order of their names."""
+    noise = np.concatenate(draws.noise)
+    if array.noise is None:
+        columns = [
+            _Column(
+                name=f"{array.names[pulsar]}_red_noise_{RED_NOISE_PARAMETERS[parameter]}",
+                prior=array.red_priors.text(pulsar, parameter),
+                values=noise[:, pulsar, parameter],
+            )
+            for pulsar, parameter in np.argwhere(array.red_priors.free)
+        ]
+    else:
+        columns = [
+            _Column(name=name, prior=nodes.priors[i], values=nodes.values[noise[:, pulsar], i])
+            for pulsar, nodes in enumerate(array.noise)
+            for i, name in enumerate(nodes.parameters)
+        ]
+    return sorted(columns, key=lambda column: column.name)
+
+
+def _as_run(
+    array: PulsarArray, prior: RhoPrior, draws: gibbs.Draws, seed: int, orf: str
+) -> FreeSpectrumRun:
     """Name and order the draws' columns as enterprise would, and record what made them."""
     chains, _, bins = draws.log10_rho.shape
-    red_priors = array.red_priors
-    red_indices = {
-        f"{array.names[pulsar]}_red_noise_{RED_NOISE_PARAMETERS[parameter]}": (pulsar, parameter)
-        for pulsar, parameter in np.argwhere(red_priors.free)
-    }
-    params = []
-    columns = []
-    priors = []
-    for name, (pulsar, parameter) in sorted(red_indices.items()):
-        params.append(name)
-        columns.append(draws.red[..., pulsar, parameter].ravel())
-        priors.append(f"{name}:{red_priors.text(pulsar, parameter)}")
+    noise_columns = _noise_columns(array, draws)
+    params = [column.name for column in noise_columns]
+    columns = [column.values for column in noise_columns]
+    priors = [f"{column.name}:{column.prior}" for column in noise_columns]
 
     log10_rho = np.concatenate(draws.log10_rho)
-    params += [f"{_SPECTRUM_NAME}_{i}" for i in range(bins)]
+    spectrum_name = _SPECTRUM_NAMES[orf]
+    params += [f"{spectrum_name}_{i}" for i in range(bins)]
     columns.append(log10_rho)
     bounds = f"pmin={prior.low[0]:.10g}, pmax={prior.high[0]:.10g}"
-    priors.append(f"{_SPECTRUM_NAME}:Uniform({bounds})[{bins}]")
+    priors.append(f"{spectrum_name}:Uniform({bounds})[{bins}]")
 
     runtime_info = f"pta-surrogate sample, seed {seed}\nNumber of pulsars: {len(array.names)}\n"
     if array.dropped_noise:
@@ -199,6 +238,8 @@ def _as_run(array: PulsarArray, prior: RhoPrior, draws: gibbs.Draws, seed: int) 
         r_hat=_split_r_hat(draws.log10_rho),
         effective_samples=mcmc_effective_samples(log10_rho),
         dropped_noise=array.dropped_noise,
+        orf=orf,
+        integral_faults=convergence_faults(array.names, array.noise) if array.noise else (),
     )
 
 

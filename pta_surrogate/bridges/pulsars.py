@@ -15,7 +15,7 @@ from pta_surrogate.bridges.conventions import give_notice
 from pta_surrogate.bridges.optional import EnterprisePTA, is_pta
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import SettingsError
-from pta_surrogate.timing import PulsarArray
+from pta_surrogate.timing import DEFAULT_BINS, PulsarArray
 from pta_surrogate.timing.chain_match import fill_metadata_from_pulsars
 from pta_surrogate.timing.feather import compress_folder
 from pta_surrogate.timing.full import FullLikelihood, verify_pulsars_match_chain
@@ -119,28 +119,36 @@ def _compress_feather_folder(
 def sample_free_spectrum(
     pulsars: PulsarSource,
     *,
-    bins: int = 14,
+    orf: str = "curn",
+    bins: int | None = None,
     samples: int = 10_000,
     rho_prior: tuple[float, float] = (-10, -4),
     chains: int | None = None,
     seed: int = 0,
     progress: bool = False,
 ) -> "FreeSpectrumRun":
-    """Sample a CURN free spectrum, with each pulsar's red noise, by Gibbs sampling on all cores.
+    """Sample a free spectrum, with each pulsar's noise, by Gibbs sampling on all cores.
 
     Args:
         pulsars: anything that ``compress`` takes.
-        bins: the number of frequency bins of the common process.
+        orf: the common process's correlations, ``curn`` or ``hd``.
+        bins: the number of frequency bins of the common process; by default 14, or the array's if
+            those are fewer.
         samples: the number of rows in all, after burn-in.
         rho_prior: the bounds of the uniform prior on log10 ρ.
         chains: the number of independent chains; by default one for each core, and at least 4.
         seed: with the same number of chains, the same seed gives the same run.
         progress: show progress on stderr.
     """
-    from pta_surrogate.timing.sampling import sample  # it imports numba
+    # These import numba.
+    from pta_surrogate.timing.gibbs import sampled_orf
+    from pta_surrogate.timing.sampling import sample
 
+    orf = sampled_orf(orf)
     array = compress(pulsars, progress=progress)
-    return sample(array, bins, samples, rho_prior, chains, seed, progress)
+    if bins is None:
+        bins = min(DEFAULT_BINS, array.bins)
+    return sample(array, bins, samples, rho_prior, chains, seed, progress, orf=orf)
 
 
 def full_likelihood(

@@ -67,9 +67,17 @@ def compress(
 def sample(
     pulsars: Annotated[Path, Option(metavar="P", help=f"The data: {options.PULSAR_FORMS}.")],
     output: Annotated[Path, options.output_file("CHAIN.core")],
+    orf: Annotated[
+        str, Option(metavar="NAME", help="The common process's correlations: curn or hd.")
+    ] = "curn",
     bins: Annotated[
-        int, Option(metavar="N", help="The number of frequency bins of the common process.")
-    ] = 14,
+        int | None,
+        Option(
+            metavar="N",
+            help="The number of frequency bins of the common process; by default 14, or the "
+            "array's if those are fewer.",
+        ),
+    ] = None,
     samples: Annotated[
         int, Option(metavar="N", help="The number of samples to keep, after burn-in.")
     ] = 10_000,
@@ -88,12 +96,13 @@ def sample(
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
 ) -> None:
-    """Sample a CURN free spectrum from pulsars, and save it as a la-forge core."""
+    """Sample a free spectrum from pulsars, and save it as a la-forge core."""
     check_output_file(output, inputs=[pulsars])
     array = resolve_pulsars(pulsars, drop_noise=drop_noise, quiet=quiet)
     assert array is not None  # this command requires --pulsars
     run = ps.sample_free_spectrum(
         array,
+        orf=orf,
         bins=bins,
         samples=samples,
         chains=chains,

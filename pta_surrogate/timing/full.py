@@ -5,44 +5,29 @@ when they are used, and a command that has no pulsars never waits for it.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
-import scipy
 
 from pta_surrogate._util.progress import Advance, no_progress, progress_stage
-from pta_surrogate._util.sample_statistics import autocorrelation_time
 from pta_surrogate.chains import FreeSpectrumChain, RhoPrior
-from pta_surrogate.chains.quality.faults import name_bins
-from pta_surrogate.errors import PulsarError
-from pta_surrogate.orfs import ORF_LABELS, assumed_orf
+from pta_surrogate.orfs import FULL_RANK_ORFS, assumed_orf
 from pta_surrogate.timing.array import PulsarArray
 from pta_surrogate.timing.chain_match import apply_noise_priors, fill_metadata_from_pulsars
-from pta_surrogate.timing.noise.dropped import dropped_noise_notes
-from pta_surrogate.timing.noise.unmodelled import OTHER_NOISE_ADVICE
-from pta_surrogate.timing.reweighting import MIN_EFFECTIVE_SAMPLES, MeanWeight, mean_weight
+from pta_surrogate.timing.check import require_same_posterior
+from pta_surrogate.timing.noise.dropped import dropped_noise_faults, dropped_noise_notes
+from pta_surrogate.timing.reweighting import MeanWeight
+from pta_surrogate.timing.short_runs import ShortRuns
 
 if TYPE_CHECKING:
     from pta_surrogate.timing.gibbs import Draws
-    from pta_surrogate.timing.marginal import CurnMarginalLikelihood
-
-# The short free-spectrum run that checks the pulsars.
-_CHECK_CHAINS = 2
-_CHECK_ROWS = 1250
+    from pta_surrogate.timing.marginal import MarginalLikelihood
 
 # Each run with one bin held fixed.
 _CLAMPED_ROWS = 400
 _CLAMPED_BURN_IN = 100
-
-_COMPARED_QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
-
-_MAX_STANDARD_ERRORS = 5.0
-"""Pulsars are refused if a bin's CDF differs from the chain's by more than this."""
-
-_CDF_ALLOWANCE = 0.02
-"""This much of a difference is ignored, since effective sample sizes are themselves estimates."""
 
 
 @dataclass(eq=False)
@@ -53,7 +38,7 @@ class FullLikelihood:
     just sampled from this very array. It is a ``ConditionalLikelihood``.
 
     Attributes:
-        array: the pulsars, with the run's red-noise priors.
+        array: the pulsars, with the run's noise priors.
         chain: the chain.
         prior: the prior on ρ in all the run's bins, even those that the chain did not keep.
         notes: sentences on what could not be checked, or was assumed.
@@ -63,8 +48,6 @@ class FullLikelihood:
     chain: FreeSpectrumChain
     prior: RhoPrior
     notes: tuple[str, ...] = ()
-    _draws: "Draws | None" = field(default=None, init=False, repr=False)
-    _ln_weights: dict[str, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def description(self) -> str:
@@ -75,62 +58,50 @@ class FullLikelihood:
         )
 
     @cached_property
-    def marginal(self) -> "CurnMarginalLikelihood":
-        """The exact likelihood of a CURN spectrum, in the bins that the chain kept."""
-        from pta_surrogate.timing.marginal import CurnMarginalLikelihood
+    def runs(self) -> ShortRuns:
+        """The short runs and the marginal likelihoods that have been made so far."""
+        return ShortRuns(array=self.array, prior=self.prior, bins=self.chain.bins)
 
-        return CurnMarginalLikelihood(self.array, self.chain.bins)
+    @property
+    def sampled_orf(self) -> str:
+        """The ORF to sample and integrate under: the chain's, or CURN if that is singular."""
+        orf = assumed_orf(self.chain.orf)
+        return orf if orf in FULL_RANK_ORFS else "curn"
+
+    @property
+    def marginal(self) -> "MarginalLikelihood":
+        """The exact likelihood of a spectrum under ``sampled_orf``, in the chain's bins."""
+        return self.marginal_under(self.sampled_orf)
+
+    def marginal_under(self, orf: str) -> "MarginalLikelihood":
+        """Return the exact likelihood under an ORF of full rank. All ORFs share their nodes."""
+        return self.runs.marginal_under(orf)
 
     def draws(self, advance: Advance = no_progress) -> "Draws":
-        """Return a short CURN free-spectrum run on the pulsars. The first call makes it."""
-        from pta_surrogate.timing import gibbs
-
-        if self._draws is None:
-            # The seed is fixed, so that trying other seeds cannot get round a refusal.
-            self._draws = gibbs.run(
-                self.array,
-                [self.prior] * _CHECK_CHAINS,
-                rows=_CHECK_ROWS,
-                rng=np.random.default_rng(0),
-                advance=advance,
-            )
-        return self._draws
-
-    def ln_weights(self, orf: str) -> np.ndarray:
-        """Return ln(L / L_CURN) under an ORF for each of ``draws``, one chain after another."""
-        from pta_surrogate.timing.correlated import CorrelatedLikelihood
-
-        if orf == "curn":
-            return np.zeros(_CHECK_CHAINS * _CHECK_ROWS)
-        if orf not in self._ln_weights:
-            array = self.array
-            draws = self.draws()
-            red_variance = array.red_priors.variance(np.concatenate(draws.red), array.frequencies)
-            correlated = CorrelatedLikelihood(array.gram, array.projection, array.positions, orf)
-            log10_rho = np.concatenate(draws.log10_rho)
-            self._ln_weights[orf] = correlated.ln_ratios(log10_rho, red_variance)
-        return self._ln_weights[orf]
+        """Return a short free-spectrum run under ``sampled_orf``. The first call makes it."""
+        return self.runs.draws(self.sampled_orf, advance)
 
     def orf_factor(self, numerator: str, denominator: str) -> MeanWeight:
-        """Return the Bayes factor between the free spectra under two ORFs, by reweighting."""
-        return mean_weight(self.ln_weights(numerator), self.ln_weights(denominator))
+        """Return the Bayes factor between the free spectra under two ORFs."""
+        return self.runs.orf_factor(numerator, denominator)
 
     def frozen_ln_likelihood(self, log10_rho: np.ndarray) -> np.ndarray:
-        """Return the CURN ln L with all else at its median: (points, bins) -> (points,).
+        """Return ln L with all else at its median: (points, bins) -> (points,).
 
-        The medians are those of ``draws``, so the chain need not hold the red noise.
+        The medians are those of ``draws``, so the chain need not hold the noise.
         """
-        draws = self.draws()
-        red = np.median(draws.red, axis=(0, 1))
-        higher_bins = np.median(draws.log10_rho, axis=(0, 1))[log10_rho.shape[1] :]
-        return np.array(
-            [self.array.ln_likelihood(np.r_[spectrum, higher_bins], red) for spectrum in log10_rho]
-        )
+        from pta_surrogate.timing.fixed_noise import FixedNoise
+
+        median = np.median(self.runs.spectra(self.sampled_orf), axis=0)
+        noise = np.concatenate(self.draws().noise)
+        pulsars = FixedNoise.at_median(self.array, noise, bins=len(median))
+        spectra = [np.r_[spectrum, median[len(spectrum) :]] for spectrum in log10_rho]
+        return np.array([pulsars.ln_likelihood(spectrum, self.sampled_orf) for spectrum in spectra])
 
     def clamped_slopes(
         self, clamps: Sequence[tuple[int, float]], rng: np.random.Generator, advance: Advance
     ) -> np.ndarray:
-        """Return ∂ ln L/∂ log10 ρ along a CURN run for each (bin, log10 ρ): (clamps, draws)."""
+        """Return ∂ ln L/∂ log10 ρ along a run for each (bin, log10 ρ): (clamps, draws)."""
         from pta_surrogate.timing import gibbs
 
         draws = gibbs.run(
@@ -140,6 +111,7 @@ class FullLikelihood:
             rng=rng,
             burn=_CLAMPED_BURN_IN,
             advance=advance,
+            orf=self.sampled_orf,
         )
         return np.array([draws.slope[run, :, index] for run, (index, _) in enumerate(clamps)])
 
@@ -161,14 +133,22 @@ def verify_pulsars_match_chain(
         array=array_with_priors,
         chain=chain,
         prior=chain.rho_prior.padded(chain.run.bins if chain.run else chain.bins),
-        notes=(*dropped_noise_notes(array.dropped_noise), *array.notes, *assumptions),
     )
     with progress_stage("Checking the pulsars against the chain", progress) as advance:
         full.draws(advance)
-        _require_same_spectrum(full)
+        unchecked = require_same_posterior(chain, full.runs)
+    full.notes = (*notes_on_array(array), *assumptions, *unchecked)
     array._last_check.clear()
     array._last_check[chain] = full
     return full
+
+
+def notes_on_array(array: PulsarArray) -> tuple[str, ...]:
+    """Return what every result from this array must say: its notes, and its faults."""
+    # Dropped noise has a note of its own, which stored files are searched for.
+    of_dropped_noise = dropped_noise_faults(array.dropped_noise)
+    other_faults = [fault for fault in array.faults if fault not in of_dropped_noise]
+    return (*dropped_noise_notes(array.dropped_noise), *array.notes, *other_faults)
 
 
 def _with_bin_fixed(prior: RhoPrior, index: int, log10_rho: float) -> RhoPrior:
@@ -178,68 +158,3 @@ def _with_bin_fixed(prior: RhoPrior, index: int, log10_rho: float) -> RhoPrior:
         low=np.where(is_fixed, log10_rho, prior.low),
         high=np.where(is_fixed, log10_rho, prior.high),
     )
-
-
-def _require_same_spectrum(full: FullLikelihood) -> None:
-    """Raise unless the chain and the pulsars' short run have the same quantiles in every bin."""
-    chain = full.chain
-    orf = assumed_orf(chain.orf)
-    effective_samples = full.orf_factor(orf, "curn").effective_samples
-    if effective_samples < MIN_EFFECTIVE_SAMPLES:
-        raise PulsarError(
-            f"The chain's ORF is {ORF_LABELS[orf]}, and CURN draws from these pulsars cannot be "
-            f"reweighted to it ({effective_samples:.0f} effective samples), so the pulsars cannot "
-            "be checked. Use a CURN chain, or likelihood.measure_profiles in Python."
-        )
-
-    log10_rho = np.concatenate(full.draws().log10_rho)[:, : chain.bins]
-    weights = scipy.special.softmax(full.ln_weights(orf))
-    tension = _tension_by_bin(chain, log10_rho, weights, effective_samples)
-    if tension.max() > _MAX_STANDARD_ERRORS:
-        worst = int(np.argmax(tension))
-        differing_bins = name_bins(np.flatnonzero(tension > _MAX_STANDARD_ERRORS))
-        raise PulsarError(
-            f"The pulsars do not give the chain's spectrum in {differing_bins}: in bin {worst + 1} "
-            f"they differ by {tension[worst]:.0f} standard errors (median log10 rho: "
-            f"{np.median(chain.log10_rho[:, worst]):.2f} in the chain, "
-            f"{np.median(log10_rho[:, worst]):.2f} from the pulsars). Give the run's own data and "
-            f"white noise, and check `orf=` and `rho_prior=`. {OTHER_NOISE_ADVICE}"
-        )
-
-
-def _tension_by_bin(
-    chain: FreeSpectrumChain, log10_rho: np.ndarray, weights: np.ndarray, effective_samples: float
-) -> np.ndarray:
-    """Return how far the CDF of weighted draws is from the chain's, in standard errors: (bins,)."""
-    thinned_chain = chain.log10_rho[:: 1 + chain.samples // len(log10_rho)]
-    cuts = np.quantile(np.vstack([log10_rho, thinned_chain]), _COMPARED_QUANTILES, axis=0)
-    of_draws = _weighted_cdf(log10_rho, weights, cuts)
-    of_chain = _weighted_cdf(chain.log10_rho, np.full(chain.samples, 1 / chain.samples), cuts)
-
-    # The measured variance vanishes where one side has no sample beyond a cut. The binomial one
-    # does not.
-    measured_variance = of_draws.error**2 + of_chain.error**2
-    share = (of_draws.share + of_chain.share) / 2
-    binomial_variance = share * (1 - share) * (1 / effective_samples + 1 / chain.effective_samples)
-    error = np.sqrt(np.maximum(measured_variance, binomial_variance) + 1e-12)
-    difference = np.abs(of_draws.share - of_chain.share) - _CDF_ALLOWANCE
-    return np.asarray((difference / error).max(axis=0))
-
-
-class _Cdf(NamedTuple):
-    """The share of each bin's samples below each cut, and its standard error: (cuts, bins)."""
-
-    share: np.ndarray
-    error: np.ndarray
-
-
-def _weighted_cdf(samples: np.ndarray, weights: np.ndarray, cuts: np.ndarray) -> _Cdf:
-    """Return the CDF of samples (rows, bins), in a chain's order, at cuts (cuts, bins)."""
-    shares = np.zeros(cuts.shape)
-    errors = np.zeros(cuts.shape)
-    for i, cut in enumerate(cuts):
-        is_below = samples < cut
-        shares[i] = weights @ is_below
-        influence = weights[:, None] * (is_below - shares[i])
-        errors[i] = np.sqrt(autocorrelation_time(influence) * np.sum(influence**2, axis=0))
-    return _Cdf(share=shares, error=errors)

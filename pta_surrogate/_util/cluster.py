@@ -59,6 +59,10 @@ class PickledObject:
                 "numbers and arrays, with no open file or lock."
             ) from error
 
+    def unpack(self) -> Any:
+        """Return the object, in the process that it was sent to."""
+        return _unpack(self.content)
+
     def send(self, client: "Client") -> "Future":
         """Return a future of the object on the workers, to pass to other tasks.
 

@@ -35,7 +35,7 @@ An array is written in the oldest version that holds it, so that earlier release
 
 _REQUIRED_KEYS = ("names", "positions", "tspan", "gram", "projection")
 _MAX_UNPACKED_BYTES = 2**32
-_DAMAGED_FILE_ERRORS = (
+DAMAGED_FILE_ERRORS = (
     OSError,
     EOFError,
     AttributeError,
@@ -47,6 +47,7 @@ _DAMAGED_FILE_ERRORS = (
     zipfile.BadZipFile,
     zlib.error,
 )
+"""What NumPy may raise on reading a damaged ``.npz``."""
 
 _GRAM_TOLERANCE = 1e-6
 """The asymmetry or negative eigenvalue that rounding can explain, over the largest entry."""
@@ -204,7 +205,7 @@ class PulsarArray:
             raise
         except FileNotFoundError:
             raise FileError(f"There is no file or folder {path}. Check the path.") from None
-        except _DAMAGED_FILE_ERRORS as error:
+        except DAMAGED_FILE_ERRORS as error:
             raise FileError(
                 f"{path} is damaged, cut short, or not an array file of plain numbers. Give a "
                 "folder of Feather pulsars, or the .npz that pta-surrogate compress wrote."

@@ -81,15 +81,12 @@ class NoiseNodes:
         packed: (nodes, entries) the lower triangle of Q, row by row, and then y.
         ln_weight: (nodes,) ln of the prior's share times the likelihood at zero common power.
         row_ends: (nodes,) the index just past the end of each node's row.
-        red_variance: (nodes, array bins) each node's red noise, in s². Nodes that an array stores
-            have no columns here; their values are in ``array.noise``, in the same order.
         error: the error of a difference in the pulsar's ln L between spectra, in nats.
     """
 
     packed: np.ndarray
     ln_weight: np.ndarray
     row_ends: np.ndarray
-    red_variance: np.ndarray
     error: float
 
     @classmethod
@@ -99,7 +96,6 @@ class NoiseNodes:
             packed=packed,
             ln_weight=np.ascontiguousarray(ln_weight),
             row_ends=np.arange(1, len(packed) + 1),
-            red_variance=np.empty((len(packed), 0)),
             error=error,
         )
 
@@ -236,7 +232,6 @@ def _build_nodes(augmented: np.ndarray, points: _PriorPoints, bins: int) -> Nois
         packed=pack(reduced),
         ln_weight=np.log(points.weight) + ln_l,
         row_ends=np.searchsorted(points.row, points.row, side="right"),
-        red_variance=points.variance,
         error=QUADRATURE_TOLERANCE,
     )
 

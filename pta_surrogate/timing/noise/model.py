@@ -10,10 +10,19 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 ValuesFunction = Callable[[np.ndarray], np.ndarray]
 """A function of many points at once: (points, parameters) -> (points, ...)."""
+
+# The bounds on a coefficient's variance times its diagonal entry of the Gram matrix. Below the
+# first, the variance changes nothing. Above the second, the Gram matrix's rounding errors would
+# outweigh the prior; noise so loud is far from any posterior.
+_MIN_VARIANCE_TIMES_GRAM = 1e-30
+_MAX_VARIANCE_TIMES_GRAM = 1e13
+
+_LEAST_PIVOT = 0.5
+"""Each pivot of I + φG is at least 1, so one below this shows that rounding has taken over."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,6 +79,10 @@ class NoiseModel(ABC):
     def reduce(self, values: np.ndarray) -> ReducedPulsar:
         """Return [Q | y] and ln L at values of the parameters, of shape (points, parameters)."""
 
+    def prepared(self) -> "NoiseModel":
+        """Return the same model, with the work that all points share already done."""
+        return self
+
     def values_at(self, quantiles: np.ndarray) -> np.ndarray:
         """Return the parameters' values at quantiles of their priors: (points, parameters)."""
         values = np.empty(quantiles.shape)
@@ -118,33 +131,42 @@ class Remainder(NamedTuple):
 
     Attributes:
         products: (2 bins + 1, 2 bins + 1) XᵀC⁻¹X, with X the common columns and then the residuals.
-        ln_det: ln det C, up to a constant.
+        ln_det: ln det C, up to a constant. It is inf if rounding ruined the result, and NaN if the
+            model gave a variance that is negative or NaN.
     """
 
     products: np.ndarray
     ln_det: float
 
 
-def absorb_columns(products: np.ndarray, variance: np.ndarray) -> Remainder:
-    """Give the first columns their variances, and return the inner products of the others.
+def absorb_columns(products: np.ndarray, variance: np.ndarray, flat: int = 0) -> Remainder:
+    """Integrate out the coefficients of the first columns, and return the others' inner products.
 
     Args:
         products: (columns, columns) XᵀK⁻¹X for some columns X.
-        variance: (first columns,) the variance of each one's coefficient. Zero is exact.
+        variance: the variance of each coefficient that has a Gaussian prior. It may be zero.
+        flat: the number of columns before those, whose coefficients have a flat prior.
     """
-    own = len(variance)
+    own = flat + len(variance)
+    others = products[own:, own:]
     if own == 0:
-        return Remainder(products=products, ln_det=0.0)
-    root = np.sqrt(variance)
-    matrix = products[:own, :own] * root * root[:, None] + np.eye(own)
-    factor, info = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
-    if info:
-        return Remainder(products=products[own:, own:], ln_det=np.inf)
-    solved, _ = lapack.dtrtrs(factor, products[:own, own:] * root[:, None], lower=True)
-    return Remainder(
-        products=products[own:, own:] - solved.T @ solved,
-        ln_det=2 * float(np.log(factor.diagonal()).sum()),
-    )
+        return Remainder(products=others.copy(), ln_det=0.0)
+    if not (variance >= 0).all():
+        return Remainder(products=np.zeros_like(others), ln_det=np.nan)
+
+    # The floor is for a column that the timing model absorbs whole.
+    scale = np.maximum(products.diagonal()[flat:own], 1e-100)
+    precision = scale / (variance * scale).clip(_MIN_VARIANCE_TIMES_GRAM, _MAX_VARIANCE_TIMES_GRAM)
+    matrix = products[:own, :own].copy()
+    matrix.ravel()[flat * (own + 1) :: own + 1] += precision
+    # The transpose of a symmetric matrix is itself, in the order that LAPACK needs.
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True, clean=False)
+    pivots = factor.diagonal() ** 2
+    pivots[flat:] /= precision
+    if failed or (pivots[flat:] < _LEAST_PIVOT).any():
+        return Remainder(products=np.zeros_like(others), ln_det=np.inf)
+    solved = blas.dtrsm(1.0, factor, products[:own, own:].T, side=1, lower=True, trans_a=True)
+    return Remainder(products=others - solved @ solved.T, ln_det=float(np.log(pivots).sum()))
 
 
 def collect_points(remainders: list[Remainder]) -> ReducedPulsar:

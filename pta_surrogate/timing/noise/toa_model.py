@@ -6,7 +6,7 @@ and the white noise n has the covariance N = diag(σ²(θ)) + U diag(J(θ)) Uᵀ
 ECORR epochs each TOA belongs to.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,11 @@ from pta_surrogate.timing.noise.model import (
     absorb_columns,
     collect_points,
 )
+from pta_surrogate.timing.noise.products import FixedWhiteProducts, SampledWhiteProducts
+from pta_surrogate.timing.noise.white_covariance import Epochs, WhiteCovariance
+
+_BLOCK_POINTS = 32
+"""The points that share one matrix product. Each may need a Gram matrix of its own in memory."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,10 +40,22 @@ class DenseCovariance:
     columns: slice
     covariance: Callable[[np.ndarray], np.ndarray]
 
-    def root(self, point: np.ndarray) -> np.ndarray:
-        """Return a matrix R whose RRᵀ is the covariance, which may be singular."""
+    def apply(self, gram: np.ndarray, point: np.ndarray, first_own: int) -> np.ndarray:
+        """Return the inner products once the process's columns are mixed to have unit variances.
+
+        Args:
+            gram: (columns, columns) the inner products before.
+            point: (parameters,) the values.
+            first_own: the index in ``gram`` of the first own column.
+        """
+        # The covariance may be singular, and so have no Cholesky factor.
         eigenvalues, eigenvectors = np.linalg.eigh(self.covariance(point))
-        return np.asarray(eigenvectors * np.sqrt(np.maximum(eigenvalues, 0)))
+        root = eigenvectors * np.sqrt(np.maximum(eigenvalues, 0))
+        columns = np.arange(first_own, len(gram))[self.columns]
+        mixed = gram.copy()
+        mixed[columns] = root.T @ mixed[columns]
+        mixed[:, columns] = mixed[:, columns] @ root
+        return mixed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -81,35 +98,83 @@ class ToaNoiseModel(NoiseModel):
         return int(self.common_basis.shape[1] // 2)
 
     def reduce(self, values: np.ndarray) -> ReducedPulsar:
-        return collect_points([self._remainder(point[None]) for point in values])
+        return self.prepared().reduce(values)
 
-    def _remainder(self, point: np.ndarray) -> Remainder:
-        def at_point(term: np.ndarray | ValuesFunction) -> np.ndarray:
-            return term(point)[0] if callable(term) else term
+    def prepared(self) -> NoiseModel:
+        return _PreparedToaModel(self)
 
-        scaled = self.timing_model / (np.linalg.norm(self.timing_model, axis=0) + 1e-300)
-        vectors, singular, _ = np.linalg.svd(scaled, full_matrices=False)
-        timing = vectors[:, singular > 1e-14 * singular.max(initial=0)]
-        residuals = self.residuals - (0 if self.delay is None else at_point(self.delay))
-        varying = [] if self.varying_basis is None else [self.varying_basis(point[0])]
-        columns = np.column_stack([timing, self.basis, *varying, self.common_basis, residuals])
-        toa_variance = at_point(self.toa_variance)
-        weighted = columns / toa_variance[:, None]
-        products = columns.T @ weighted
-        ln_det = np.log(toa_variance).sum()
-        if self.epochs is not None and self.epoch_variance is not None:
-            roots = self.epochs.toarray() * np.sqrt(at_point(self.epoch_variance))
-            inner = np.eye(roots.shape[1]) + roots.T @ (roots / toa_variance[:, None])
-            products -= weighted.T @ roots @ np.linalg.solve(inner, roots.T @ weighted)
-            ln_det += np.linalg.slogdet(inner).logabsdet
-        m = timing.shape[1]
-        ln_det += np.linalg.slogdet(products[:m, :m]).logabsdet
-        products = products[m:, m:] - products[m:, :m] @ np.linalg.solve(
-            products[:m, :m], products[:m, m:]
-        )
-        for dense in self.dense_covariances:
-            root = dense.root(point[0])
-            products[dense.columns] = root.T @ products[dense.columns]
-            products[:, dense.columns] = products[:, dense.columns] @ root
-        remainder = absorb_columns(products, at_point(self.variance))
-        return Remainder(products=remainder.products, ln_det=remainder.ln_det + ln_det)
+    @property
+    def samples_white_noise(self) -> bool:
+        """Whether the white noise depends on the parameters."""
+        return callable(self.toa_variance) or callable(self.epoch_variance)
+
+    def white_noise_at(self, values: np.ndarray) -> list[WhiteCovariance]:
+        """Return the white noise's covariance at each point: (points, parameters)."""
+
+        def at_points(term: np.ndarray | ValuesFunction) -> np.ndarray:
+            if callable(term):
+                return term(values)
+            return np.broadcast_to(term, (len(values), len(term)))
+
+        toa_variances = at_points(self.toa_variance)
+        if self.epochs is None or self.epoch_variance is None or not self.epochs.shape[1]:
+            return [WhiteCovariance(variance) for variance in toa_variances]
+        epochs = Epochs(self.epochs)
+        pairs = zip(toa_variances, at_points(self.epoch_variance), strict=True)
+        return [WhiteCovariance(variance, epochs, of_epochs) for variance, of_epochs in pairs]
+
+
+class _PreparedToaModel(NoiseModel):
+    """A ``ToaNoiseModel`` whose fixed columns have been multiplied out.
+
+    The inner products have the columns M (if the white noise is sampled), B, V, the common ones and
+    the residuals, in that order. ln L is relative to white noise alone, at its priors' medians.
+    """
+
+    def __init__(self, model: ToaNoiseModel) -> None:
+        self.parameters = model.parameters
+        self._model = model
+        medians = model.values_at(np.full((1, len(model.parameters)), 0.5))
+        white = model.white_noise_at(medians)[0]
+        columns = np.column_stack([model.basis, model.common_basis, model.residuals])
+        fixed = FixedWhiteProducts(white, model.timing_model, columns)
+        self._ln_l_of_white_noise = -fixed.gram[-1, -1] / 2
+        self._products: FixedWhiteProducts | SampledWhiteProducts = fixed
+        if model.samples_white_noise:
+            self._products = SampledWhiteProducts(fixed, self._toa_variance_at, medians.size)
+
+    @property
+    def bins(self) -> int:
+        return self._model.bins
+
+    def reduce(self, values: np.ndarray) -> ReducedPulsar:
+        remainders: list[Remainder] = []
+        for start in range(0, len(values), _BLOCK_POINTS):
+            remainders += self._remainders(values[start : start + _BLOCK_POINTS])
+        reduced, ln_l = collect_points(remainders)
+        return ReducedPulsar(reduced=reduced, ln_l=ln_l - self._ln_l_of_white_noise)
+
+    def _toa_variance_at(self, quantiles: np.ndarray) -> np.ndarray:
+        covariances = self._model.white_noise_at(self.values_at(quantiles))
+        return np.array([white.toa_variance for white in covariances])
+
+    def _remainders(self, values: np.ndarray) -> Iterator[Remainder]:
+        model = self._model
+        variances = model.variance(values)
+        delays = None if model.delay is None else model.delay(values)
+        if isinstance(self._products, SampledWhiteProducts):
+            at_points = self._products.at(model.white_noise_at(values), delays)
+        else:
+            at_points = self._products.at(len(values), delays)
+
+        flat = self._products.flat_columns
+        for point, variance, products in zip(values, variances, at_points, strict=True):
+            gram = products.gram
+            if model.varying_basis is not None:
+                gram = products.with_columns(
+                    model.varying_basis(point), flat + model.basis.shape[1]
+                )
+            for dense in model.dense_covariances:
+                gram = dense.apply(gram, point, flat)
+            remainder = absorb_columns(gram, variance, flat)
+            yield remainder._replace(ln_det=remainder.ln_det + products.ln_det)

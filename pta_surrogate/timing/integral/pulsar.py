@@ -1,0 +1,67 @@
+"""The integral over one pulsar's noise, from its model to its nodes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pta_surrogate.errors import PulsarError
+from pta_surrogate.timing.integral.draws import LN_ZERO, evaluate, values_at_positions
+from pta_surrogate.timing.integral.importance import sample_by_importance
+from pta_surrogate.timing.integral.recombination import RecombinedNodes, recombine
+from pta_surrogate.timing.noise.model import NoiseModel
+from pta_surrogate.timing.noise.sampled import SampledNoise
+
+# The shares of the tolerance that each step may use. Their squares sum to under 1.
+_SAMPLING_SHARE = 0.97
+_RECOMBINATION_SHARE = 0.2
+
+MAX_DRAWS = 2**15
+"""The most draws that one pulsar's integral keeps, after which its error is whatever it is."""
+
+
+class PulsarIntegral(NamedTuple):
+    """One pulsar's nodes, and the index of the one with the highest ln L at zero common power."""
+
+    noise: SampledNoise
+    best_node: int
+
+
+def integrate_pulsar(
+    model: NoiseModel, rng: np.random.Generator, *, tolerance: float, max_draws: int = MAX_DRAWS
+) -> PulsarIntegral:
+    """Return the nodes that stand for one pulsar's noise.
+
+    Args:
+        model: the pulsar's data and noise model.
+        rng: the source of the random numbers.
+        tolerance: the error that is wanted in a difference of ln L between spectra, in nats.
+        max_draws: the most draws to keep, a power of two.
+    """
+    model = model.prepared()
+    if model.parameters:
+        sampled = sample_by_importance(model, _SAMPLING_SHARE * tolerance, max_draws, rng)
+        if sampled is None:
+            raise PulsarError("The search did not reach the posterior of the noise.")
+        draws, scale = sampled
+        nodes = recombine(draws, scale, _RECOMBINATION_SHARE * tolerance, rng)
+        error = float(np.hypot(draws.error, nodes.error))
+    else:
+        point = evaluate(model, np.empty((1, 0)))
+        nodes = RecombinedNodes(points=point, ln_weight=point.ln_l, error=0.0)
+        error = 0.0
+
+    if nodes.points.ln_l.max() <= LN_ZERO:
+        raise PulsarError(
+            "The likelihood cannot be computed at any value of the noise, which is far too loud. "
+            "Check the noise's values, priors and units."
+        )
+    noise = SampledNoise(
+        parameters=tuple(parameter.name for parameter in model.parameters),
+        priors=tuple(parameter.prior for parameter in model.parameters),
+        values=values_at_positions(model, nodes.points.positions),
+        packed=nodes.points.packed,
+        ln_weight=nodes.ln_weight,
+        error=error,
+        converged=error <= tolerance,
+    )
+    return PulsarIntegral(noise=noise, best_node=int(nodes.points.ln_l.argmax()))

@@ -33,12 +33,12 @@ class MeasuredRatios(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RatioRegression:
-    """t as a sum over bins, each a quadratic in ρ²/(ρ² + ρ̄²), with ρ̄ the bin's own scale.
+    """t as a quadratic in each bin's ρ²/(ρ² + ρ̄²), with ρ̄ the bin's own scale.
 
     Attributes:
         log10_scale: (bins,) log10 ρ̄.
         intercept: the value at zero power.
-        coefficients: (2 bins,) those of the features.
+        coefficients: (3 bins − 1,) those of the features.
         left_out: (points,) the prediction at each fitted point, from a fit to all the others.
     """
 
@@ -81,6 +81,9 @@ class RatioRegression:
 
 
 def _features(log10_rho: np.ndarray, log10_scale: np.ndarray) -> np.ndarray:
-    """Return ρ²/(ρ² + ρ̄²) in each bin, and then its square: (rows, bins) -> (rows, 2 bins)."""
+    """Return each ρ²/(ρ² + ρ̄²), its square, and its product with the next: (rows, 3 bins − 1).
+
+    Power leaks between neighbouring bins, so their products matter, and those of others barely do.
+    """
     share = (1 + np.tanh(np.log(10) * (log10_rho - log10_scale))) / 2
-    return np.hstack([share, share**2])
+    return np.hstack([share, share**2, share[:, 1:] * share[:, :-1]])

@@ -13,6 +13,7 @@ The modules, in the order to read them:
 - ``state``, ``running``: what a chain holds, and the loop over chains and sweeps.
 - ``power_law_noise``, ``node_noise``: the update of the noise, for each kind of array.
 - ``curn_spectrum``, ``correlated_spectrum``: the update of the spectrum.
+- ``cholesky``: the factorisation that they spend their time in.
 """
 
 from pta_surrogate.timing.gibbs.running import BURN_IN, Draws, run, sampled_orf

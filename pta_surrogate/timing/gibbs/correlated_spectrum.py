@@ -17,6 +17,7 @@ import numpy as np
 
 from pta_surrogate._util.numba_compile import numba_compiled
 from pta_surrogate.errors import SettingsError
+from pta_surrogate.timing.gibbs.cholesky import back_substitute, gaussian_ln_integral
 from pta_surrogate.timing.gibbs.curn_spectrum import ln_l_change, slice_step
 from pta_surrogate.timing.gibbs.state import ChainState
 from pta_surrogate.timing.kernels import add_variance
@@ -28,6 +29,9 @@ _MIN_EIGENVALUE = 1e-6
 
 _MIN_REMAINDER = 1e-12
 """The least value that an eigenvalue of I − λρ²Q is given. Rounding can take it below zero."""
+
+_LEAST_PIVOT = 1e-300
+"""A is positive by construction, so its pivots need no floor to speak of."""
 
 
 class CorrelatedSpectrum(NamedTuple):
@@ -213,61 +217,7 @@ def _factorise(
             target[pulsars + p] += variance * blocks[p, k, 1]
             target[order] = rho * blocks[p, k, 2]
 
-    _cholesky_by_pairs(factor)
-    ln_l = 0.0
-    for j in range(order):
-        ln_l += factor[j, order] ** 2 / 2 - np.log(factor[j, j])
-    return ln_l
-
-
-@numba_compiled
-def _cholesky_by_pairs(matrix: np.ndarray) -> None:
-    """Turn [A | b], of even order, into [U | z] in place, where A = UᵀU and Uᵀz = b.
-
-    Only the upper triangle means anything. Two rows are made at a time, from four earlier ones at
-    a time, so that each number that is loaded is used more than once. At these orders that is
-    faster than LAPACK.
-    """
-    for j in range(0, len(matrix), 2):
-        upper = matrix[j, j:]
-        lower = matrix[j + 1, j:]
-        for k in range(0, j - 3, 4):
-            a = matrix[k, j:]
-            b = matrix[k + 1, j:]
-            c = matrix[k + 2, j:]
-            d = matrix[k + 3, j:]
-            a0, b0, c0, d0 = a[0], b[0], c[0], d[0]
-            a1, b1, c1, d1 = a[1], b[1], c[1], d[1]
-            for m in range(len(upper)):
-                am, bm, cm, dm = a[m], b[m], c[m], d[m]
-                upper[m] -= a0 * am + b0 * bm + c0 * cm + d0 * dm
-                lower[m] -= a1 * am + b1 * bm + c1 * cm + d1 * dm
-        for k in range(j - j % 4, j):
-            a = matrix[k, j:]
-            a0, a1 = a[0], a[1]
-            for m in range(len(upper)):
-                upper[m] -= a0 * a[m]
-                lower[m] -= a1 * a[m]
-
-        upper_scale = 1 / np.sqrt(upper[0])
-        overlap = upper[1] * upper_scale
-        lower_scale = 1 / np.sqrt(lower[1] - overlap**2)
-        for m in range(len(upper)):
-            upper[m] *= upper_scale
-            lower[m] = (lower[m] - overlap * upper[m]) * lower_scale
-
-
-@numba_compiled
-def _back_substitute(factor: np.ndarray, vector: np.ndarray) -> None:
-    """Replace a vector v by U⁻¹v, with ``factor`` as [U | z]."""
-    order = len(factor)
-    for j in range(order - 1, -1, -1):
-        later = factor[j, j + 1 : order]
-        solved = vector[j + 1 :]
-        remainder = vector[j]
-        for m in range(len(later)):
-            remainder -= later[m] * solved[m]
-        vector[j] = remainder / factor[j, j]
+    return gaussian_ln_integral(factor, _LEAST_PIVOT)
 
 
 @numba_compiled
@@ -287,7 +237,7 @@ def _draw_correlated_part(
     for j in range(order):
         whole[j] = factor[j, order] + rng.standard_normal()
         deviates[j] = rng.standard_normal()
-    _back_substitute(factor, whole)
+    back_substitute(factor, whole)
 
     for k in range(2):
         own_whole = whole[k * pulsars :]
@@ -311,7 +261,7 @@ def _ln_l_slope(blocks: np.ndarray, variance: float, factor: np.ndarray) -> floa
     for j in range(order + 1):
         for m in range(order):
             vector[m] = factor[m, order] if j == order else 1.0 * (m == j)
-        _back_substitute(factor, vector)
+        back_substitute(factor, vector)
         for p in range(pulsars):
             v0 = vector[p]
             v1 = vector[pulsars + p]

@@ -13,8 +13,9 @@ from scipy.special import softmax
 from pta_surrogate._util.numba_compile import numba_compiled
 from pta_surrogate._util.threads import map_on_all_cores
 from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.gibbs.cholesky import pulsar_ln_l
 from pta_surrogate.timing.gibbs.state import ChainState
-from pta_surrogate.timing.kernels import by_column, pulsar_ln_likelihood, reduce_pulsar
+from pta_surrogate.timing.kernels import by_column, reduce_pulsar
 from pta_surrogate.timing.nodes import NoiseNodes, pulsar_nodes
 
 _STEPS_PER_SWEEP = 4
@@ -134,7 +135,7 @@ def _update_pulsars(
     for p in range(len(chosen)):
         node = starts[p] + chosen[p]
         ln_l = _unpack(packed[node], correlated_part[p], augmented)
-        ln_l += reduce_pulsar(augmented, variance, reduced[p], work)
+        ln_l += pulsar_ln_l(augmented, variance, work)
         ln_importance = ln_l + ln_weight[node] - np.log(proposal[node])
 
         for _ in range(_STEPS_PER_SWEEP):
@@ -142,16 +143,15 @@ def _update_pulsars(
             if candidate == node:
                 continue
             ln_l = _unpack(packed[candidate], correlated_part[p], augmented)
-            ln_l += pulsar_ln_likelihood(augmented, variance, work)
+            ln_l += pulsar_ln_l(augmented, variance, work)
             candidate_ln_importance = ln_l + ln_weight[candidate] - np.log(proposal[candidate])
             if np.log(rng.random()) < candidate_ln_importance - ln_importance:
                 node = candidate
                 ln_importance = candidate_ln_importance
 
-        if node != starts[p] + chosen[p]:
-            chosen[p] = node - starts[p]
-            _unpack(packed[node], correlated_part[p], augmented)
-            reduce_pulsar(augmented, variance, reduced[p], work)
+        chosen[p] = node - starts[p]
+        _unpack(packed[node], correlated_part[p], augmented)
+        reduce_pulsar(augmented, variance, reduced[p], work)
 
 
 @numba_compiled

@@ -9,8 +9,9 @@ import numpy as np
 
 from pta_surrogate._util.numba_compile import numba_compiled
 from pta_surrogate.timing.array import PulsarArray, largest_variance
+from pta_surrogate.timing.gibbs.cholesky import pulsar_ln_l
 from pta_surrogate.timing.gibbs.state import ChainState
-from pta_surrogate.timing.kernels import augmented_matrices, pulsar_ln_likelihood, reduce_pulsar
+from pta_surrogate.timing.kernels import augmented_matrices, reduce_pulsar
 
 _LN_10 = float(np.log(10))
 
@@ -92,6 +93,7 @@ def _update_pulsars(
     variance = np.empty(columns)
     work = np.empty((columns + 1, columns + 1))
     for p in range(count):
+        # Taking the correlated part e from the data changes y by −Qe.
         part = correlated_part[p]
         for j in range(columns):
             source = pulsars.augmented[p, j]
@@ -102,9 +104,11 @@ def _update_pulsars(
             for k in range(len(part)):
                 projection -= common_columns[k] * part[k]
             augmented[j, columns] = projection
-        _update_red_noise(
-            pulsars, p, augmented, red, common_variance, reduced[p], variance, work, rng
-        )
+
+        if pulsars.high[p, 0] > pulsars.low[p, 0] or pulsars.high[p, 1] > pulsars.low[p, 1]:
+            _update_red_noise(pulsars, p, augmented, red, common_variance, variance, work, rng)
+        _fill_variance(variance, pulsars, red[p, 0], red[p, 1], common_variance)
+        reduce_pulsar(augmented, variance, reduced[p], work)
 
 
 @numba_compiled
@@ -114,12 +118,11 @@ def _update_red_noise(
     augmented: np.ndarray,
     red: np.ndarray,
     common_variance: np.ndarray,
-    reduced: np.ndarray,
     variance: np.ndarray,
     work: np.ndarray,
     rng: np.random.Generator,
 ) -> None:
-    """Take pulsar ``p``'s two Metropolis steps, and leave its new [Q | y] in ``reduced``.
+    """Take pulsar ``p``'s two Metropolis steps, in ``red``.
 
     ``augmented`` is its [Q | y] under white noise alone. ``variance`` and ``work`` are scratch
     space.
@@ -130,11 +133,7 @@ def _update_red_noise(
     gamma_width = high[1] - low[1]
 
     _fill_variance(variance, pulsars, red[p, 0], red[p, 1], common_variance)
-    ln_l = reduce_pulsar(augmented, variance, reduced, work)
-    if log10_A_width + gamma_width == 0:
-        return
-
-    has_moved = False
+    ln_l = pulsar_ln_l(augmented, variance, work)
     for is_local_move in (False, True):
         log10_A = low[0] + log10_A_width * rng.random()
         gamma = low[1] + gamma_width * rng.random()
@@ -149,17 +148,12 @@ def _update_red_noise(
             continue
 
         _fill_variance(variance, pulsars, log10_A, gamma, common_variance)
-        proposed_ln_l = pulsar_ln_likelihood(augmented, variance, work)
+        proposed_ln_l = pulsar_ln_l(augmented, variance, work)
         ln_prior_change = pulsars.prior_slope[p] * (log10_A - red[p, 0])
         if np.log(rng.random()) < proposed_ln_l - ln_l + ln_prior_change:
             red[p, 0] = log10_A
             red[p, 1] = gamma
             ln_l = proposed_ln_l
-            has_moved = True
-
-    if has_moved:
-        _fill_variance(variance, pulsars, red[p, 0], red[p, 1], common_variance)
-        reduce_pulsar(augmented, variance, reduced, work)
 
 
 @numba_compiled

@@ -7,13 +7,14 @@ of a comparison do.
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtr, ndtri
 
 from pta_surrogate._util.sample_statistics import kish_effective_samples
 
 _MAX_ITERATIONS = 25
 _MIN_GAIN = 2e-3  # nats for each point, in one iteration; a fit that gains less has converged
 _MIN_COMPONENT_WEIGHT = 1e-9  # a lighter component is dropped
+_BISECTIONS = 32  # they find a quantile to 2e-10 of the distance between the components
 _BLOCK_POINTS = 4096  # points at a time, so that the temporaries stay in the processor's cache
 
 
@@ -58,6 +59,29 @@ class Mixture:
         ends = np.cumsum(rng.multinomial(count, self.weights))
         parts = zip(np.split(draws, ends[:-1]), self.means, self.roots, strict=True)
         return np.vstack([mean + part @ root.T for part, mean, root in parts])
+
+    def transform(self, uniform: np.ndarray) -> np.ndarray:
+        """Map points (count, dimensions) inside the unit cube to draws, for Gaussian components.
+
+        Each coordinate is a quantile of its density given the earlier ones (Rosenblatt's map). That
+        is smooth, so evenly spread points stay evenly spread, as they would not if one coordinate
+        chose a component.
+        """
+        if self.degrees_of_freedom is not None:
+            raise NotImplementedError("Only a mixture of Gaussian components has this map.")
+        count, dimensions = uniform.shape
+        points = np.empty((count, dimensions))
+        whitened = np.empty((dimensions, len(self.weights), count))
+        ln_shares = np.repeat(np.log(self.weights)[:, None], count, axis=1)
+        for axis in range(dimensions):
+            shares = np.exp(ln_shares - ln_sum(ln_shares))
+            shift = np.einsum("kj,jkn->kn", self.roots[:, axis, :axis], whitened[:axis])
+            means = self.means[:, axis, None] + shift
+            widths = self.roots[:, axis, axis, None]
+            points[:, axis] = _quantiles(uniform[:, axis], shares, means, widths)
+            whitened[axis] = (points[:, axis] - means) / widths
+            ln_shares -= whitened[axis] ** 2 / 2 + np.log(widths)
+        return points
 
     def ln_density(self, points: np.ndarray) -> np.ndarray:
         """Return ln of the density at points of shape (count, dimensions)."""
@@ -127,6 +151,21 @@ def ln_sum(ln_terms: np.ndarray) -> np.ndarray:
     """Return ``logsumexp`` over the first axis, for finite terms, in a third of SciPy's time."""
     largest = ln_terms.max(axis=0)
     return np.asarray(largest + np.log(np.exp(ln_terms - largest).sum(axis=0)))
+
+
+def _quantiles(
+    levels: np.ndarray, shares: np.ndarray, means: np.ndarray, widths: np.ndarray
+) -> np.ndarray:
+    """Return one quantile of each of many 1-D Gaussian mixtures, of shape (components, count)."""
+    of_components = means + widths * ndtri(levels)
+    low = of_components.min(axis=0)
+    high = of_components.max(axis=0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        is_below = np.sum(shares * ndtr((middle - means) / widths), axis=0) < levels
+        low = np.where(is_below, middle, low)
+        high = np.where(is_below, high, middle)
+    return np.asarray((low + high) / 2)
 
 
 def _first_clusters(

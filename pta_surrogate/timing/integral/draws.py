@@ -4,6 +4,7 @@ The samplers work in the space where the prior is a standard normal. A *position
 The draws come in independent *replicates*, whose scatter gives the error.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,12 +12,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from pta_surrogate.errors import PulsarError
-from pta_surrogate.timing.integral.spectra import TrialSpectra
+from pta_surrogate.timing.integral.spectra import PulsarScale, TrialSpectra
 from pta_surrogate.timing.noise.model import NoiseModel
 from pta_surrogate.timing.noise.sampled import pack
 
-REPLICATES = 8
+RESTART_ERROR_RATIO = 3.0
+"""An error this many times the tolerance is met sooner by a better sampler than by more draws."""
 
+_JUDGED_SPECTRA = 96
 _BLOCK_POINTS = 256
 _MAX_POSITION = 8.0  # further out, a quantile would round to 1, where a prior may be infinite
 
@@ -42,6 +45,15 @@ class NoisePoints(NamedTuple):
     positions: np.ndarray
     packed: np.ndarray
     ln_l: np.ndarray
+
+    @classmethod
+    def join(cls, parts: Iterable["NoisePoints"]) -> "NoisePoints":
+        """Return several sets of points as one."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def take(self, indices: np.ndarray) -> "NoisePoints":
+        """Return the points at some indices."""
+        return NoisePoints(*(part[indices] for part in self))
 
 
 def values_at_positions(model: NoiseModel, positions: np.ndarray) -> np.ndarray:
@@ -131,32 +143,40 @@ class Draws:
     """A growing set of weighted draws, with the integrals that they give for some trial spectra.
 
     Args:
-        trials: the spectra that the error is judged on.
+        scale: sets the loudness of the spectra.
+        replicates: the number of replicates.
+        rng: draws the spectra.
 
     Attributes:
+        trials: the spectra that the error is judged on.
         batches: the draws.
         ln_terms: for each batch, (draws, trials) ln of each weight times the trial's likelihood.
-        count: the number of draws that the weights stand for, of which a batch may leave some out.
+        count: the number of draws.
+        independent: whether the replicates are. Markov chains that have not mixed may share a
+            bias, and their mean is then taken to be no better than any one of them.
     """
 
-    def __init__(self, trials: TrialSpectra) -> None:
-        self.trials = trials
+    def __init__(self, scale: PulsarScale, replicates: int, rng: np.random.Generator) -> None:
+        self._replicates = replicates
+        self.scale = scale
+        self.trials = TrialSpectra.draw(scale, rng, spectra=_JUDGED_SPECTRA)
         self.batches: list[Batch] = []
         self.ln_terms: list[np.ndarray] = []
         self.count = 0
+        self.independent = True
         self._ln_sums: np.ndarray | float = LN_ZERO
 
-    def add(self, batch: Batch, count: int) -> None:
-        """Add a batch that stands for ``count`` draws, equally many in each replicate."""
+    def add(self, batch: Batch) -> None:
+        """Add a batch, which has equally many draws in each replicate."""
         ln_terms = batch.ln_weight[:, None] + self.trials.ln_ratios(batch.points.packed)
         ln_sums = [
             np.logaddexp.reduce(ln_terms[batch.replicate == replicate], axis=0, initial=LN_ZERO)
-            for replicate in range(REPLICATES)
+            for replicate in range(self._replicates)
         ]
         self._ln_sums = np.logaddexp(self._ln_sums, ln_sums)
         self.batches.append(batch)
         self.ln_terms.append(ln_terms)
-        self.count += count
+        self.count += len(ln_terms)
 
     @property
     def ln_z(self) -> np.ndarray:
@@ -167,4 +187,15 @@ class Draws:
     def error(self) -> float:
         """The error of a difference in ``ln_z``, in nats, from the scatter of the replicates."""
         deviations = self._ln_sums - np.mean(self._ln_sums, axis=0)
-        return error_of_differences(deviations / np.sqrt(REPLICATES - 1), self.ln_z)
+        if self.independent:
+            # The scatter is itself uncertain, so this is the variance of Student's t: 3, not 1.
+            deviations = deviations / np.sqrt(self._replicates - 3)
+        return error_of_differences(deviations, self.ln_z)
+
+    @property
+    def efficiency(self) -> float:
+        """The effective share of the draws, under the median trial."""
+        squared_weights = sum(
+            np.sum(np.exp(2 * (terms - self.ln_z)), axis=0) for terms in self.ln_terms
+        )
+        return float(np.median(self.count / squared_weights))

@@ -13,7 +13,7 @@ from scipy.linalg import blas, qr
 
 from pta_surrogate._util.mixture import ln_sum
 from pta_surrogate.timing.integral.draws import Draws, NoisePoints, error_of_differences, leniency
-from pta_surrogate.timing.integral.spectra import PulsarScale, TrialSpectra
+from pta_surrogate.timing.integral.spectra import TrialSpectra
 
 _NODE_COUNTS = (64, 96, 144, 216, 320)
 """The sizes that are tried, until one is accurate enough."""
@@ -44,12 +44,10 @@ class RecombinedNodes(NamedTuple):
     error: float
 
 
-def recombine(
-    draws: Draws, scale: PulsarScale, tolerance: float, rng: np.random.Generator
-) -> RecombinedNodes:
+def recombine(draws: Draws, tolerance: float, rng: np.random.Generator) -> RecombinedNodes:
     """Return the fewest nodes that match the draws within a tolerance, or else the closest ones."""
-    fitted = TrialSpectra.draw(scale, rng, spectra=_FITTED_SPECTRA, means=_FITTED_MEANS)
-    tested = TrialSpectra.draw(scale, rng, spectra=_TESTED_SPECTRA, means=_TESTED_MEANS)
+    fitted = TrialSpectra.draw(draws.scale, rng, spectra=_FITTED_SPECTRA, means=_FITTED_MEANS)
+    tested = TrialSpectra.draw(draws.scale, rng, spectra=_TESTED_SPECTRA, means=_TESTED_MEANS)
     points, ln_weight = _draws_that_matter(draws, rng)
     starts = range(0, len(ln_weight), _BLOCK_DRAWS)
     blocks = [slice(start, start + _BLOCK_DRAWS) for start in starts]
@@ -67,7 +65,7 @@ def recombine(
         kept_ln_weight = ln_weight[kept] + np.log(new_mass / mass[kept])
         ln_z = ln_sum(kept_ln_weight[:, None] + tested.ln_ratios(points.packed[kept]))
         nodes = RecombinedNodes(
-            points=NoisePoints(*(part[kept] for part in points)),
+            points=points.take(kept),
             ln_weight=kept_ln_weight,
             error=error_of_differences((ln_z - tested_ln_z)[None], tested_ln_z),
         )
@@ -93,9 +91,8 @@ def reduce_support(features: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, 
     count = features.shape[1]
     kept = np.arange(len(mass))
     while len(kept) > count:
-        # Each group has about the same mass, so that no node comes to carry much of the whole.
         groups = min(2 * count, len(kept))
-        starts = _group_starts(mass, groups)
+        starts = np.arange(groups) * len(kept) // groups
         group_mass = np.add.reduceat(mass, starts)
         means = np.add.reduceat(features[kept] * mass[:, None], starts) / group_mass[:, None]
         growth = _remove_points(means, group_mass) / group_mass
@@ -105,18 +102,12 @@ def reduce_support(features: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, 
     return kept, mass
 
 
-def _group_starts(mass: np.ndarray, groups: int) -> np.ndarray:
-    """Return where each of some groups of neighbouring points starts. None is empty."""
-    return np.arange(groups) * len(mass) // groups
-
-
 def _remove_points(features: np.ndarray, mass: np.ndarray) -> np.ndarray:
     """Return masses with the same sums of the features, no more positive than there are features.
 
     Each step moves the masses along a vector that changes no sum, until one of them reaches zero.
     """
     count = features.shape[1]
-    # In these units every point starts with the same weight, and light ones are removed first.
     orthogonal = qr(features * mass[:, None] ** 0.5, check_finite=False)[0]
     null_vectors = np.asfortranarray(orthogonal[:, count:] * mass[:, None] ** 0.5)
     mass = mass.copy()
@@ -143,8 +134,7 @@ def _draws_that_matter(draws: Draws, rng: np.random.Generator) -> tuple[NoisePoi
     lightest_first = np.argsort(share)
     matters = np.cumsum(share[lightest_first]) > _NEGLIGIBLE_SHARE
     kept = rng.permutation(lightest_first[matters])
-    parts = zip(*(batch.points for batch in draws.batches), strict=True)
-    points = NoisePoints(*(np.concatenate(part)[kept] for part in parts))
+    points = NoisePoints.join(batch.points for batch in draws.batches).take(kept)
     ln_weight = np.concatenate([batch.ln_weight for batch in draws.batches])
     return points, ln_weight[kept] - np.log(draws.count)
 

@@ -25,6 +25,7 @@ _SAME_NAME = (
 )
 FLAGS = {
     **{keyword: "--" + keyword.replace("_", "-") for keyword in _SAME_NAME.split()},
+    "compress.chain": "--chain",
     "injected": "--inject",
     "methods": "--method",
     "models": "-m",

@@ -1,119 +1,212 @@
 """Pulsars, in any of the forms that users give them in, as a compressed array.
 
-Each function resolves its ``pulsars`` once, and passes on only the result. Nothing here needs JAX.
+Each function resolves its ``pulsars`` once, and passes on only the result. Only a likelihood needs
+JAX.
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pta_surrogate._util.arguments import whole_number
+from pta_surrogate._util.arguments import valid_seed, whole_number
+from pta_surrogate._util.cluster import Scheduler
 from pta_surrogate._util.files import PathLike, expand_path
-from pta_surrogate._util.progress import progress_stage
+from pta_surrogate._util.progress import Advance, progress_stage
 from pta_surrogate.bridges.conventions import give_notice
+from pta_surrogate.bridges.discovery_kernels import (
+    DiscoveryArrayLikelihood,
+    DiscoveryPulsar,
+    is_discovery_likelihood,
+)
 from pta_surrogate.bridges.optional import EnterprisePTA, is_pta
-from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains import FreeSpectrumChain, read_chain
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.timing import DEFAULT_BINS, PulsarArray
-from pta_surrogate.timing.chain_match import fill_metadata_from_pulsars
-from pta_surrogate.timing.feather import compress_folder
+from pta_surrogate.timing.chain_match import check_models_match_chain, fill_metadata_from_pulsars
+from pta_surrogate.timing.feather import read_folder
 from pta_surrogate.timing.full import FullLikelihood, verify_pulsars_match_chain
-from pta_surrogate.timing.noise.dropped import dropped_noise_faults
+from pta_surrogate.timing.noise.terms import PulsarModels
 from pta_surrogate.timing.noise.white import read_noise
 from pta_surrogate.units import parse_tspan
 
 if TYPE_CHECKING:
     from pta_surrogate.timing.sampling import FreeSpectrumRun
 
-PulsarSource = PathLike | PulsarArray | EnterprisePTA | FullLikelihood
+PulsarSource = PathLike | PulsarArray | EnterprisePTA | DiscoveryArrayLikelihood | FullLikelihood
 """Every form that pulsars may be given in: a folder of Feather pulsars, an array or its file, an
-enterprise ``PTA``, or the result of ``full_likelihood``."""
+enterprise ``PTA``, a discovery likelihood, or the result of ``full_likelihood``."""
 
-_DEFAULT_RED_NOISE_BINS = 30
-_MAX_RED_NOISE_BINS = 200
+_MAX_BINS = 200
 
 
 def compress(
     pulsars: PulsarSource,
     *,
+    chain: FreeSpectrumChain | PathLike | None = None,
     noise: PathLike | Mapping[str, Any] | None = None,
     equad: str | None = None,
     bins: int | None = None,
     tspan: str | float | None = None,
     drop_noise: bool = False,
+    priordict: Mapping[str, Sequence[float]] | None = None,
+    psrs: Iterable[DiscoveryPulsar] | None = None,
+    seed: int = 0,
+    scheduler: Scheduler | None = None,
+    checkpoints: PathLike | None = None,
     progress: bool = False,
 ) -> PulsarArray:
     """Return pulsars in compressed form, which ``save`` writes as a small file.
 
+    Pulsars with fixed white noise and power-law red noise take seconds. Any other noise of single
+    pulsars is integrated out here, on all cores, which takes seconds to minutes for each.
+
     Args:
-        pulsars: a folder of Feather pulsars, an array or its file, or an enterprise ``PTA``.
-            ``noise``, ``equad``, ``bins`` and ``tspan`` are for a folder.
-        noise: the white-noise values, or their JSON file; by default, those that the files store.
-        equad: ``"t2"`` if EFAC scales EQUAD, or ``"tn"`` if not. It overrides the values' names,
-            and those that end in ``log10_equad`` need it.
-        bins: the number of Fourier bins of each pulsar's red noise; 30 by default.
-        tspan: T, if the run set its own; by default the pulsars' span.
-        drop_noise: leave out the noise that the source names and the array cannot hold, such as DM
-            variations, instead of refusing it. No result from the array is then trusted.
+        pulsars: a folder of Feather pulsars, an array or its file, an enterprise ``PTA``, or a
+            discovery ``GlobalLikelihood`` or ``ArrayLikelihood``.
+        chain: a free-spectrum run on these pulsars. It gives a folder its noise's priors. Noise
+            that is not the run's is refused before it is integrated out.
+        noise: for a folder, the white-noise values or their JSON file; by default, those that the
+            files store. It may also name more processes.
+        equad: for a folder, ``"t2"`` if EFAC scales EQUAD, or ``"tn"`` if not. It overrides the
+            values' names, and those that end in ``log10_equad`` need it.
+        bins: the most frequency bins that a common process can have; by default, those of the
+            source's own. A folder with red noise alone has that in the same bins, 30 by default.
+            One with other noise has by default the chain's, or else 14.
+        tspan: for a folder, T, if the run set its own; by default the pulsars' span.
+        drop_noise: leave out all sampled noise of a folder or a ``PTA`` but the red noise, and any
+            second common process. No result from the array is then trusted.
+        priordict: for discovery, the bounds of the uniform priors, as its samplers take them.
+        psrs: for discovery, the pulsars, if its likelihood does not keep their positions.
+        seed: the same seed gives the same array.
+        scheduler: a dask scheduler's address, a cluster or a client, to integrate the noise there.
+        checkpoints: a folder that keeps each finished pulsar, so that the same call resumes after
+            a kill. It is made if need be, and can be removed once the array is saved.
         progress: show progress on stderr.
     """
-    path = expand_path(pulsars) if isinstance(pulsars, str | os.PathLike) else None
-    if path is not None and path.is_dir():
-        return _compress_feather_folder(
-            path,
-            noise=noise,
-            equad=equad,
-            bins=bins,
-            tspan=tspan,
-            drop_noise=drop_noise,
-            progress=progress,
-        )
-    if any(option is not None for option in (noise, equad, bins, tspan)):
-        raise SettingsError(
-            "`noise=`, `equad=`, `bins=` and `tspan=` apply only to a folder of Feather pulsars. "
-            "Give such a folder, or leave them out."
-        )
-    if isinstance(pulsars, FullLikelihood):
-        return pulsars.array
-    if isinstance(pulsars, PulsarArray):
-        return pulsars
-    if path is not None:
-        array = PulsarArray.load(path)
-    elif is_pta(pulsars):
-        from pta_surrogate.bridges.enterprise.compression import compress_pta
+    source = expand_path(pulsars) if isinstance(pulsars, str | os.PathLike) else pulsars
+    is_folder = isinstance(source, Path) and source.is_dir()
+    if not is_folder:
+        _refuse_options("a folder of Feather pulsars", noise=noise, equad=equad, tspan=tspan)
+    if not is_discovery_likelihood(source):
+        _refuse_options("a discovery likelihood", priordict=priordict, psrs=psrs)
+    if isinstance(source, Path | PulsarArray | FullLikelihood) and not is_folder:
+        _refuse_options("pulsars that are not yet compressed", bins=bins)
+        return _already_compressed(source)
 
-        array = compress_pta(pulsars, drop_noise)
-    else:
-        raise SettingsError(
-            f"Cannot take pulsars from a {type(pulsars).__name__}. Give a folder of Feather "
-            "pulsars, an array file, or an enterprise PTA."
-        )
-    give_notice(dropped_noise_faults(array.dropped_noise))
-    return array
-
-
-def _compress_feather_folder(
-    folder: Path,
-    *,
-    noise: PathLike | Mapping[str, Any] | None,
-    equad: str | None,
-    bins: int | None,
-    tspan: str | float | None,
-    drop_noise: bool,
-    progress: bool,
-) -> PulsarArray:
+    seed = valid_seed(seed)
+    if bins is not None:
+        bins = whole_number("`bins=`", bins, 1, _MAX_BINS)
     if equad not in (None, "t2", "tn"):
         raise SettingsError(f"`equad=` is {equad!r}. Give t2 or tn.")
-    if bins is None:
-        bins = _DEFAULT_RED_NOISE_BINS
-    bins = whole_number("`bins=`", bins, 1, _MAX_RED_NOISE_BINS)
     noise_values = None if noise is None else read_noise(noise)
     seconds = None if tspan is None else parse_tspan(tspan)
+    if chain is not None and not isinstance(chain, FreeSpectrumChain):
+        chain = read_chain(chain)
+
     with progress_stage("Compressing the pulsars", progress) as advance:
-        array = compress_folder(folder, noise_values, equad, bins, seconds, advance, drop_noise)
-    give_notice([*dropped_noise_faults(array.dropped_noise), *array.notes])
+        if isinstance(source, Path):
+            read = read_folder(
+                source,
+                noise=noise_values,
+                equad=equad,
+                bins=bins,
+                tspan=seconds,
+                run=None if chain is None else chain.run,
+                drop_noise=drop_noise,
+                advance=advance,
+            )
+        else:
+            read = _read_likelihood(
+                source,
+                bins=bins,
+                drop_noise=drop_noise,
+                priordict=priordict or {},
+                psrs=psrs,
+                advance=advance,
+            )
+    if isinstance(read, PulsarModels):
+        if chain is not None:
+            check_models_match_chain(read, chain)
+        read = _integrate(
+            read, seed=seed, scheduler=scheduler, checkpoints=checkpoints, progress=progress
+        )
+    give_notice([*read.faults, *read.notes])
+    return read
+
+
+def _refuse_options(kind_of_source: str, **options: Any) -> None:
+    """Raise if any of these keywords was given, since they are only for another kind of source."""
+    given = [f"`{name}=`" for name, value in options.items() if value is not None]
+    if given:
+        raise SettingsError(
+            f"{' and '.join(given)} can apply only to {kind_of_source}. Leave that out."
+        )
+
+
+def _already_compressed(source: Path | PulsarArray | FullLikelihood) -> PulsarArray:
+    if isinstance(source, FullLikelihood):
+        return source.array
+    if isinstance(source, PulsarArray):
+        return source
+    array = PulsarArray.load(source)
+    give_notice(array.faults)
     return array
+
+
+def _read_likelihood(
+    source: PulsarSource,
+    *,
+    bins: int | None,
+    drop_noise: bool,
+    priordict: Mapping[str, Sequence[float]],
+    psrs: Iterable[DiscoveryPulsar] | None,
+    advance: Advance,
+) -> PulsarArray | PulsarModels:
+    """Read an enterprise or a discovery likelihood. Each bridge is slow to import."""
+    if is_pta(source):
+        from pta_surrogate.bridges.enterprise.compression import read_pta
+
+        return read_pta(source, bins=bins, drop_noise=drop_noise, advance=advance)
+    if not is_discovery_likelihood(source):
+        raise SettingsError(
+            f"Cannot take pulsars from a {type(source).__name__}. Give a folder of Feather "
+            "pulsars, an array file, an enterprise PTA, or a discovery GlobalLikelihood or "
+            "ArrayLikelihood (the object itself, not its logL)."
+        )
+    if drop_noise:
+        raise SettingsError(
+            "`drop_noise=True` cannot apply to a discovery likelihood. Leave it out, or build the "
+            "likelihood without that noise."
+        )
+    from pta_surrogate.bridges.discovery_compression import read_discovery
+
+    return read_discovery(source, priordict=priordict, psrs=psrs, bins=bins, advance=advance)
+
+
+def _integrate(
+    pulsars: PulsarModels,
+    *,
+    seed: int,
+    scheduler: Scheduler | None,
+    checkpoints: PathLike | None,
+    progress: bool,
+) -> PulsarArray:
+    from pta_surrogate.timing.integral.compression import integrate_noise  # it imports numba
+
+    with progress_stage("Integrating each pulsar's noise out", progress) as advance:
+        array = integrate_noise(
+            pulsars.models,
+            names=pulsars.names,
+            positions=pulsars.positions,
+            tspan=pulsars.tspan,
+            seed=seed,
+            scheduler=scheduler,
+            folder=checkpoints,
+            advance=advance,
+        )
+    return replace(array, notes=(*pulsars.notes, *array.notes))
 
 
 def sample_free_spectrum(
@@ -160,7 +253,7 @@ def full_likelihood(
     result and pass it on as ``pulsars``: a ``FullLikelihood`` of this chain is returned as it is.
     """
     chain.require_joint_samples()
-    array = compress(pulsars, progress=progress)
+    array = compress(pulsars, chain=chain, progress=progress)
     if isinstance(pulsars, FullLikelihood) and pulsars.chain == fill_metadata_from_pulsars(
         chain, array
     ):

@@ -19,6 +19,8 @@ RED_NOISE = re.compile(r"(?P<pulsar>.+?)_(?:red_?noise|rn)_(?P<parameter>log10_A
 
 _MODEL_PARAMETER = re.compile(r"log10_|gamma|efac|^d_\w+_mass|^frame_drift|^jup_orb|^cw_|^gw_")
 """Marks a column as a parameter of the model, and not a sampler's statistic such as lnlike."""
+_ELEMENT_NUMBER = re.compile(r"_\d+$")
+"""Ends the column of one element of a vector, whose prior is recorded under the name before it."""
 _WHITE_NOISE = re.compile(r"efac|equad|ecorr")
 
 
@@ -51,7 +53,7 @@ class Run:
         settings |= parse_settings(raw.priors)
         others = [name for i, name in enumerate(raw.names) if i not in spectrum.positions]
         sampled = [
-            (name, settings.get(name, ""))
+            (name, settings.get(name) or settings.get(_ELEMENT_NUMBER.sub("", name), ""))
             for name in others
             if name in settings or is_of_a_pulsar(name) or _MODEL_PARAMETER.search(name)
         ]

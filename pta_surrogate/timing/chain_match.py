@@ -1,53 +1,29 @@
-"""Whether pulsars are a chain's own, by what the run records: names, T and red-noise priors.
+"""Whether pulsars are a chain's own, by what the run records: names, T and the noise's priors.
 
 ``full`` then tests the data themselves, with a short run on the pulsars.
 """
 
-import re
-from collections import defaultdict
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.analysis import Analysis, Aspect, describe_differences, find_differences
-from pta_surrogate.chains.columns import list_names
-from pta_surrogate.chains.prior_text import PriorKind, parse_prior
+from pta_surrogate.chains.columns import list_names, pulsar_of
 from pta_surrogate.chains.run import RED_NOISE, Run
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.timing.array import PulsarArray
-from pta_surrogate.timing.noise.red import RED_NOISE_PARAMETERS, RedPriors
-from pta_surrogate.timing.noise.unmodelled import OTHER_NOISE_ADVICE
-
-# With vector=True, discovery numbers the pulsars instead of naming them: red_noise_gamma[3].
-_VECTOR_RED_NOISE = re.compile(
-    r"(?:red_?noise|rn)_(?P<parameter>log10_A|gamma)(?:\((?P<size>\d{1,9})\))?"
-    r"[\[_](?P<index>\d{1,9})\]?"
+from pta_surrogate.timing.chain_red_noise import (
+    VECTOR_RED_NOISE,
+    named_red_noise,
+    red_priors_of_run,
+    vector_red_noise,
 )
-
-_SUPPORTED_PRIORS = {
-    "log10_A": (PriorKind.UNIFORM, PriorKind.LINEAR_EXP),
-    "gamma": (PriorKind.UNIFORM,),
-}
-
-_PriorTexts = dict[tuple[str, str], str]
-"""enterprise's text for the prior of each (pulsar, parameter) that a run sampled. It is empty if
-the run does not record that prior."""
-
-
-@dataclass
-class _VectorColumns:
-    """The columns that hold one red-noise parameter of all the pulsars, by number.
-
-    Attributes:
-        size: the number of pulsars that the columns' names imply.
-        indices: the pulsars that have a column.
-        prior_texts: the different priors among them.
-    """
-
-    size: int = 0
-    indices: set[int] = field(default_factory=set)
-    prior_texts: set[str] = field(default_factory=set)
+from pta_surrogate.timing.noise.recorded import (
+    RECOMPRESS_ADVICE,
+    SHARED_PARAMETER_ADVICE,
+    match_noise_parameters,
+)
+from pta_surrogate.timing.noise.terms import PulsarModels
 
 
 def fill_metadata_from_pulsars(chain: FreeSpectrumChain, array: PulsarArray) -> FreeSpectrumChain:
@@ -65,47 +41,93 @@ def apply_noise_priors(
 ) -> tuple[PulsarArray, list[str]]:
     """Give the array the run's red-noise priors, or raise if it contradicts what the run records.
 
+    An array whose noise is already integrated out must have the run's priors, and is not changed.
+
     Returns:
         The new array, and sentences on what had to be assumed because neither records it.
     """
     run = chain.run or Run(chain.bins)
     tspan = chain.require_tspan()
-    _require_only_modelled_noise(array, run)
-    prior_texts = _named_red_noise(run)
-    chain_pulsars = set(run.pulsars) or {pulsar for pulsar, _ in prior_texts}
-    _require_same_pulsars(array, chain, chain_pulsars, is_whole_list=bool(run.pulsars))
-    prior_texts |= _vector_red_noise(array, run)
-    _require_same_frequencies(array, run, tspan)
+    if array.noise is not None:
+        priors = [dict(zip(own.parameters, own.priors, strict=True)) for own in array.noise]
+        notes = _match_sampled_noise(array.names, priors, array.tspan, array.bins, chain)
+        return array, [*notes, *_notes_on_common_process(chain, run)]
 
-    notes = []
-    if not chain_pulsars:
-        notes.append(
-            "The chain does not name its pulsars, so only their spectrum could be checked."
-        )
+    _require_only_modelled_noise(array, run)
+    prior_texts = named_red_noise(run)
+    notes = _match_pulsars(
+        array.names,
+        has_columns=[bool(free.any()) for free in array.red_priors.free],
+        chain=chain,
+        named_in_columns={pulsar for pulsar, _ in prior_texts},
+    )
+    prior_texts |= vector_red_noise(array, run)
+    _require_same_tspan(array.tspan, tspan)
+    _require_enough_bins(array.bins, max(run.bins, run.red_bins or 0))
     records_every_prior = bool(prior_texts) and all(prior_texts.values())
     if array.red is None and not records_every_prior:
         notes.append(
             "The run does not record its red-noise priors, so they are taken as log10 A in "
             "U(-20, -11) and gamma in U(0, 7)."
         )
+    notes += _notes_on_common_process(chain, run)
+    return replace(array, red=red_priors_of_run(array, run, prior_texts)), notes
+
+
+def check_models_match_chain(pulsars: PulsarModels, chain: FreeSpectrumChain) -> None:
+    """Raise as ``apply_noise_priors`` would, but before the noise is integrated out."""
+    priors = [{each.name: each.prior for each in model.parameters} for model in pulsars.models]
+    _match_sampled_noise(pulsars.names, priors, pulsars.tspan, pulsars.models[0].bins, chain)
+
+
+def _match_sampled_noise(
+    names: Sequence[str],
+    priors: Sequence[Mapping[str, str]],
+    tspan: float,
+    bins: int,
+    chain: FreeSpectrumChain,
+) -> list[str]:
+    """Compare pulsars of any noise model with a run. ``priors`` has each one's, by parameter."""
+    run = chain.run or Run(chain.bins)
+    named_in_columns = set()
+    for column, _ in run.sampled:
+        own = [name for name in names if column.startswith(f"{name}_")]
+        named_in_columns.add(max(own, key=len, default=pulsar_of(column)))
+    notes = _match_pulsars(
+        names,
+        has_columns=[
+            any(parameter.startswith(f"{name}_") for parameter in own_priors)
+            for name, own_priors in zip(names, priors, strict=True)
+        ],
+        chain=chain,
+        named_in_columns={name for name in named_in_columns if name is not None},
+    )
+    if chain.tspan is not None:
+        _require_same_tspan(tspan, chain.tspan)
+    _require_enough_bins(bins, run.bins)
+    every_prior = {name: text for own_priors in priors for name, text in own_priors.items()}
+    return notes + match_noise_parameters(every_prior, names, run)
+
+
+def _notes_on_common_process(chain: FreeSpectrumChain, run: Run) -> list[str]:
+    notes = []
     if chain.orf is None:
         notes.append("The chain does not record its ORF, so it is taken as CURN; `orf=` states it.")
     if run.bins > chain.bins:
         notes.append(f"On the pulsars, a model has no power above bin {chain.bins}.")
-    return replace(array, red=_red_priors_of_run(array, run, prior_texts)), notes
+    return notes
 
 
 def _require_only_modelled_noise(array: PulsarArray, run: Run) -> None:
     others = [
         name
         for name, _ in run.sampled
-        if not (RED_NOISE.fullmatch(name) or _VECTOR_RED_NOISE.fullmatch(name))
+        if not (RED_NOISE.fullmatch(name) or VECTOR_RED_NOISE.fullmatch(name))
     ]
     if others:
         raise PulsarError(
-            f"The run also sampled {list_names(others)}, and compressed pulsars hold only fixed "
-            "white noise and power-law red noise. Leave `pulsars=` out: the chain alone allows for "
-            f"all the noise that its run modelled. {OTHER_NOISE_ADVICE}"
+            f"The run also sampled {list_names(others)}, and these pulsars have only fixed white "
+            f"noise and power-law red noise. {RECOMPRESS_ADVICE} {SHARED_PARAMETER_ADVICE}"
         )
     # Only an array that was compressed from a PTA has priors, and only that can hold fixed terms.
     if run.fixed and array.red is None:
@@ -115,20 +137,27 @@ def _require_only_modelled_noise(array: PulsarArray, run: Run) -> None:
         )
 
 
-def _require_same_pulsars(
-    array: PulsarArray, chain: FreeSpectrumChain, chain_pulsars: set[str], is_whole_list: bool
-) -> None:
-    """Compare the pulsars' names or, if the chain has none, their number.
+def _match_pulsars(
+    names: Sequence[str],
+    has_columns: Sequence[bool],
+    chain: FreeSpectrumChain,
+    named_in_columns: set[str],
+) -> list[str]:
+    """Compare the pulsars' names or, with a note, only their number.
 
-    Unless ``is_whole_list``, the chain's names come from its red-noise columns.
+    Args:
+        names: the array's pulsars.
+        has_columns: whether each has sampled noise. One that has none leaves no trace in a chain.
+        chain: the chain, whose summary may list its pulsars.
+        named_in_columns: the pulsars that its columns name.
     """
-    if chain_pulsars and not is_whole_list:
-        # A pulsar that has no sampled noise leaves no trace in the columns.
-        has_columns = array.red_priors.free.any(axis=1)
-        chain_pulsars = chain_pulsars | {array.names[i] for i in np.flatnonzero(~has_columns)}
+    chain_pulsars = set(chain.run.pulsars) if chain.run else set()
+    if named_in_columns and not chain_pulsars:
+        silent = [name for name, has in zip(names, has_columns, strict=True) if not has]
+        chain_pulsars = named_in_columns | set(silent)
     differences = find_differences(
         Analysis(label="the chain", pulsars=chain_pulsars, n_pulsars=chain.n_pulsars),
-        Analysis(label="the array", pulsars=array.names),
+        Analysis(label="the array", pulsars=names),
         [Aspect.PULSAR_NAMES if chain_pulsars else Aspect.PULSAR_COUNT],
     )
     if differences:
@@ -136,12 +165,15 @@ def _require_same_pulsars(
             f"The pulsars are not the chain's. {describe_differences(differences)} Give those of "
             "the run, and no others."
         )
+    if chain_pulsars:
+        return []
+    return ["The chain does not name its pulsars, so only their spectrum could be checked."]
 
 
-def _require_same_frequencies(array: PulsarArray, run: Run, tspan: float) -> None:
+def _require_same_tspan(of_array: float, of_chain: float) -> None:
     differences = find_differences(
-        Analysis(label="the array", tspan=array.tspan),
-        Analysis(label="the chain", tspan=tspan),
+        Analysis(label="the array", tspan=of_array),
+        Analysis(label="the chain", tspan=of_chain),
         [Aspect.TSPAN],
     )
     if differences:
@@ -149,109 +181,12 @@ def _require_same_frequencies(array: PulsarArray, run: Run, tspan: float) -> Non
             f"{describe_differences(differences)} Give the chain's own pulsars; if the run set its "
             "own Tspan, give that to compress with `tspan=`."
         )
-    needed_bins = max(run.bins, run.red_bins or 0)
-    if needed_bins > array.bins:
+
+
+def _require_enough_bins(of_array: int, of_run: int) -> None:
+    """Raise unless the array has all the run's bins: its check samples those that were not kept."""
+    if of_run > of_array:
         raise PulsarError(
-            f"The run has {needed_bins} bins, and the array {array.bins}. Compress the pulsars "
-            f"with `bins={needed_bins}`."
+            f"The run has {of_run} bins, and the array {of_array}. Compress the pulsars with "
+            f"`bins={of_run}`."
         )
-
-
-def _named_red_noise(run: Run) -> _PriorTexts:
-    """Return the priors of the red-noise columns that name their pulsar."""
-    prior_texts = {}
-    for name, text in run.sampled:
-        match = RED_NOISE.fullmatch(name)
-        if match is not None:
-            prior_texts[match["pulsar"], match["parameter"]] = text
-    return prior_texts
-
-
-def _vector_red_noise(array: PulsarArray, run: Run) -> _PriorTexts:
-    """Return the priors of the red-noise columns that give only their pulsar's number."""
-    vectors: dict[str, _VectorColumns] = defaultdict(_VectorColumns)
-    for name, text in run.sampled:
-        match = _VECTOR_RED_NOISE.fullmatch(name)
-        if match is not None:
-            vector = vectors[match["parameter"]]
-            index = int(match["index"])
-            vector.indices.add(index)
-            vector.prior_texts.add(text)
-            vector.size = max(vector.size, index + 1, int(match["size"] or 0))
-
-    prior_texts: _PriorTexts = {}
-    for parameter, vector in vectors.items():
-        if vector.size != len(array.names):
-            raise PulsarError(
-                f"The array has {len(array.names)} pulsars, and the chain has the red noise of "
-                f"{vector.size}. Give the pulsars of the run, and no others."
-            )
-        if len(vector.indices) < vector.size:
-            raise PulsarError(
-                f"The chain has the red noise's {parameter} for only {len(vector.indices)} of its "
-                f"{vector.size} pulsars. Give the chain with all its columns."
-            )
-        if len(vector.prior_texts) > 1:
-            raise PulsarError(
-                f"The run's pulsars have different priors on the red noise's {parameter}, and its "
-                "columns do not say which pulsar is which. Put the pulsars' names in the columns, "
-                "as discovery's to_df does when it is given psrs."
-            )
-        (text,) = vector.prior_texts
-        prior_texts |= {(pulsar, parameter): text for pulsar in array.names}
-    return prior_texts
-
-
-def _red_priors_of_run(array: PulsarArray, run: Run, prior_texts: _PriorTexts) -> RedPriors:
-    """Return the priors that the run records, with the array's own where it records none.
-
-    The two must sample the same parameters. If the array states its priors, they must be the run's.
-    """
-    own = array.red_priors
-    if array.red is not None and run.red_bins not in (None, own.bins):
-        raise PulsarError(
-            f"The run's red noise has {run.red_bins} bins, and the array's {own.bins}. Compress "
-            "the run's own PTA."
-        )
-    priors = RedPriors(
-        low=own.low.copy(),
-        high=own.high.copy(),
-        linear=own.linear.copy(),
-        bins=run.red_bins or own.bins,
-    )
-    if not prior_texts and not run.pulsars:  # the chain holds the spectrum's columns alone
-        return priors
-
-    for i, pulsar in enumerate(array.names):
-        for j, parameter in enumerate(RED_NOISE_PARAMETERS):
-            text = prior_texts.get((pulsar, parameter))
-            if text:
-                kind, bounds = _parse_red_prior(text, pulsar, parameter)
-                priors.low[i, j], priors.high[i, j] = bounds
-                if parameter == "log10_A":
-                    priors.linear[i] = kind is PriorKind.LINEAR_EXP
-            is_sampled = text is not None
-            contradicts_array = array.red is not None and priors.text(i, j) != own.text(i, j)
-            if is_sampled != own.free[i, j] or contradicts_array:
-                in_chain = (text or "sampled") if is_sampled else "not sampled"
-                raise PulsarError(
-                    f"The red-noise priors differ: {parameter} of {pulsar} is {in_chain} in the "
-                    f"chain, and {own.text(i, j)} in the array. Give the run's own PTA to "
-                    "ps.compress in Python."
-                )
-    return priors
-
-
-def _parse_red_prior(
-    text: str, pulsar: str, parameter: str
-) -> tuple[PriorKind, tuple[float, float]]:
-    """Return a red-noise prior's kind and bounds, or raise if an array cannot hold that prior."""
-    prior = parse_prior(text)
-    bounds = prior.scalar_bounds
-    is_supported = prior.kind in _SUPPORTED_PRIORS[parameter] and prior.size is None
-    if not is_supported or bounds is None or not np.isfinite(bounds).all():
-        raise PulsarError(
-            f"The red-noise prior {pulsar} {parameter}: {text} is not Uniform, or LinearExp for "
-            f"the amplitude. {OTHER_NOISE_ADVICE}"
-        )
-    return prior.kind, bounds

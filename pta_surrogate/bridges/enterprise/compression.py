@@ -1,8 +1,8 @@
-"""Compressing a user's enterprise ``PTA`` into a ``PulsarArray``.
+"""Reading a user's enterprise ``PTA``, for compression.
 
-The array holds FᵀK⁻¹F and FᵀK⁻¹r for each pulsar, where F is the Fourier basis, r the residuals,
-and K the covariance of everything that the PTA holds fixed. Beside that it can hold one common
-process, and one sampled power-law red noise for each pulsar.
+If its only sampled noise is a power law in the array's own bins, each pulsar reduces at once to
+FᵀK⁻¹F and FᵀK⁻¹r, where F is the Fourier basis, r the residuals, and K the covariance of all that
+the PTA holds fixed. Any other noise goes to ``noise_model``, and is then integrated out.
 """
 
 from typing import NamedTuple
@@ -12,8 +12,11 @@ from enterprise.signals import parameter, signal_base
 from enterprise.signals.signal_base import Signal
 from scipy import linalg
 
+from pta_surrogate._util.progress import Advance, no_progress
+from pta_surrogate.bridges.enterprise.noise_model import read_noise_model
 from pta_surrogate.bridges.enterprise.parameters import is_hierarchical, prior_definition
 from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
+from pta_surrogate.bridges.enterprise.shared_signals import sort_own_and_common
 from pta_surrogate.bridges.enterprise.signals import (
     Function,
     SignalCollection,
@@ -22,7 +25,6 @@ from pta_surrogate.bridges.enterprise.signals import (
     psd_function,
     pulsar_of,
     signal_label,
-    sort_signals,
 )
 from pta_surrogate.chains.columns import list_names
 from pta_surrogate.errors import PulsarError
@@ -30,9 +32,11 @@ from pta_surrogate.timing import PulsarArray, RedPriors
 from pta_surrogate.timing.fourier import fourier_basis
 from pta_surrogate.timing.noise.names import printable_name
 from pta_surrogate.timing.noise.red import NO_RED_NOISE, RED_NOISE_PARAMETERS
+from pta_surrogate.timing.noise.terms import PulsarModels
 from pta_surrogate.timing.noise.unmodelled import OTHER_NOISE_ADVICE
 
-_DROP_NOISE_ADVICE = "To leave that out, give `drop_noise=True`; no result is then trusted."
+_NO_COMMON_PROCESS = "The PTA has no common process, so it has no T. Give the run's own PTA."
+_SAME_FREQUENCY = 1e-9  # the relative difference that rounding can explain
 _TRIAL_FRACTIONS = (0.3, 0.8)  # of the way across its priors, where a PSD must be a power law
 
 
@@ -50,8 +54,8 @@ class _SignalRoles(NamedTuple):
     Attributes:
         common: the main common process in each pulsar, with its columns' frequencies.
         red: each pulsar's power-law red noise, with its columns' frequencies.
-        other_noise: sampled noise that the array cannot hold.
-        other_common: any further common process, which it cannot hold either.
+        other_noise: every pulsar's other sampled noise.
+        other_common: any further common process, which the array cannot hold.
     """
 
     common: dict[Signal, np.ndarray]
@@ -60,32 +64,72 @@ class _SignalRoles(NamedTuple):
     other_common: list[Signal]
 
 
-def compress_pta(pta: signal_base.PTA, drop_noise: bool = False) -> PulsarArray:
-    """Compress a PTA. A term that the array cannot hold is refused, unless ``drop_noise``."""
+def read_pta(
+    pta: signal_base.PTA, *, bins: int | None, drop_noise: bool, advance: Advance = no_progress
+) -> PulsarArray | PulsarModels:
+    """Return a PTA's compressed pulsars, or else their noise models, to be integrated out.
+
+    Args:
+        pta: the PTA. What its pulsars share, beside one common process, is refused.
+        bins: the most bins that a common process can have; by default, those of the PTA's.
+        drop_noise: leave out a second common process, and all sampled noise but the red noise.
+        advance: is told the fraction of the pulsars that are done.
+    """
     if isinstance(pta, SurrogatePTA):
         raise PulsarError("A PTA from to_enterprise holds no data. Give the one that it replaced.")
     collections = list(pta._signalcollections)
-    names = tuple(collection.psrname for collection in collections)
     roles = _assign_roles(collections)
     _check_can_leave_out(roles, drop_noise)
+    is_simple = not (roles.other_noise or _has_own_red_frequencies(roles))
+    if is_simple or (drop_noise and roles.common):
+        return _compress_with_red_noise(collections, roles, bins, advance)
+    if not roles.common:
+        raise PulsarError(_NO_COMMON_PROCESS)
+    return _read_noise_models(collections, roles, bins, advance)
+
+
+def _read_noise_models(
+    collections: list[SignalCollection], roles: _SignalRoles, bins: int | None, advance: Advance
+) -> PulsarModels:
+    pulsars = {signal.psrname: pulsar_of(signal) for signal in roles.common}
+    lowest_frequencies = [f[0] for f in roles.common.values()]
+    if not np.allclose(lowest_frequencies, lowest_frequencies[0], rtol=_SAME_FREQUENCY, atol=0):
+        raise PulsarError(
+            f"The common process {signal_label(next(iter(roles.common)))} has another T in each "
+            "pulsar. Build it with the Tspan of the whole array."
+        )
+    bins = bins or max(len(f) // 2 for f in roles.common.values())
+    frequencies = lowest_frequencies[0] * np.arange(1, bins + 1)
+    models = []
+    for collection in collections:
+        own = [signal for signal in collection._signals if signal not in roles.common]
+        models.append(read_noise_model(collection, own, pulsars[collection.psrname], frequencies))
+        advance(len(models) / len(collections))
+    names = tuple(collection.psrname for collection in collections)
+    return PulsarModels(
+        names=names,
+        positions=np.array([pulsars[name].pos for name in names], float),
+        tspan=float(1 / frequencies[0]),
+        models=tuple(models),
+    )
+
+
+def _compress_with_red_noise(
+    collections: list[SignalCollection], roles: _SignalRoles, bins: int | None, advance: Advance
+) -> PulsarArray:
+    """Compress pulsars whose only sampled noise is the red noise, leaving out any other."""
+    names = tuple(collection.psrname for collection in collections)
     left_out = [*roles.other_noise, *roles.other_common]
     dropped_noise = {printable_name(signal_label(signal)) for signal in left_out}
+    if _has_own_red_frequencies(roles):
+        dropped_noise.add("red_components")
 
     fourier_signals = roles.common | roles.red
     pulsars = {signal.psrname: pulsar_of(signal) for signal in fourier_signals}
     if pulsars.keys() != set(names):
-        raise PulsarError("The PTA has no common process, so it has no T. Give the run's own PTA.")
+        raise PulsarError(_NO_COMMON_PROCESS)
     lowest_frequency = next(iter(fourier_signals.values()))[0]
-    if _has_own_red_frequencies(roles, lowest_frequency):
-        if not (drop_noise and roles.common):
-            raise PulsarError(
-                "The PTA's red noise has frequencies of its own, as with each pulsar's own Tspan "
-                f"or number of bins, and the compressed form holds one set. {OTHER_NOISE_ADVICE} "
-                f"{_DROP_NOISE_ADVICE}"
-            )
-        dropped_noise.add("red_components")
-
-    bins = max(len(f) // 2 for f in fourier_signals.values())
+    bins = max([bins or 1, *(len(f) // 2 for f in fourier_signals.values())])
     frequencies = lowest_frequency * np.arange(1, bins + 1)
     not_in_covariance = {*fourier_signals, *left_out}
     grams = []
@@ -95,6 +139,7 @@ def compress_pta(pta: signal_base.PTA, drop_noise: bool = False) -> PulsarArray:
         gram, projection = _compress_pulsar(collection, basis, not_in_covariance)
         grams.append(gram)
         projections.append(projection)
+        advance(len(grams) / len(collections))
     return PulsarArray(
         names=names,
         positions=np.array([pulsars[name].pos for name in names], float),
@@ -107,32 +152,16 @@ def compress_pta(pta: signal_base.PTA, drop_noise: bool = False) -> PulsarArray:
 
 
 def _assign_roles(collections: list[SignalCollection]) -> _SignalRoles:
-    try:
-        signals = sort_signals(collections)
-        processes = sorted(signals.common, key=_priority_as_main_process, reverse=True)
-        main_process = processes[0] if processes else []
-        common = {signal: harmonic_frequencies(signal) for signal in main_process}
-    except UnsupportedSignalError as error:
-        raise PulsarError(
-            f"{error.problem}, which the compressed form cannot hold. Build the PTA without it. "
-            f"{OTHER_NOISE_ADVICE}"
-        ) from error
-    _check_constants_are_set(signals.noise)
-    sampled_noise = [signal for signal in signals.noise if signal.params]
+    signals = sort_own_and_common(collections)
+    _check_constants_are_set(signals.own)
+    sampled_noise = [signal for signal in signals.own if signal.params]
     red = _find_red_noise(sampled_noise)
     return _SignalRoles(
-        common=common,
+        common=signals.common,
         red=red,
         other_noise=[signal for signal in sampled_noise if signal not in red],
-        other_common=[signal for process in processes[1:] for signal in process],
+        other_common=signals.other_common,
     )
-
-
-def _priority_as_main_process(process: list[Signal]) -> tuple[bool, bool]:
-    """Return a key that puts a free spectrum first, and then any process that is sampled."""
-    names = [param.name for param in process[0].params]
-    is_free_spectrum = any("log10_rho" in name for name in names)
-    return is_free_spectrum, bool(names)
 
 
 def _check_constants_are_set(signals: list[Signal]) -> None:
@@ -150,34 +179,22 @@ def _check_constants_are_set(signals: list[Signal]) -> None:
 
 
 def _check_can_leave_out(roles: _SignalRoles, drop_noise: bool) -> None:
-    """Refuse the signals that the array cannot hold, unless they can and may be dropped."""
+    """Refuse a second common process unless it is to be dropped, and white noise if it is."""
     white = {
         signal_label(signal) for signal in roles.other_noise if signal.signal_type == "white noise"
     }
-    if white:
+    if white and drop_noise:
         raise PulsarError(
-            f"The PTA samples {list_names(white)}, and the compressed form needs fixed white "
-            f"noise. {OTHER_NOISE_ADVICE}"
+            f"The PTA samples {list_names(white)}, and `drop_noise=True` needs fixed white noise. "
+            "Leave that option out, and all of each pulsar's noise is modelled."
         )
-    if drop_noise:
-        return
-    reasons = []
-    if roles.other_noise:
-        reasons.append(
-            f"The PTA samples {_list_labels(roles.other_noise)}, and the compressed form holds "
-            "only one power-law red noise for each pulsar, with uniform priors, beside fixed terms."
+    if roles.other_common and not drop_noise:
+        labels = ", ".join(sorted({signal_label(signal) for signal in roles.other_common}))
+        raise PulsarError(
+            f"The PTA has {labels} beside its main common process, and compressed pulsars hold "
+            f"only one. Build the PTA without it. {OTHER_NOISE_ADVICE} To leave it out, with all "
+            "sampled noise but the red noise, give `drop_noise=True`; no result is then trusted."
         )
-    if roles.other_common:
-        reasons.append(
-            f"The PTA has {_list_labels(roles.other_common)} beside its main common process, and "
-            "the compressed form holds only one."
-        )
-    if reasons:
-        raise PulsarError(" ".join([*reasons, OTHER_NOISE_ADVICE, _DROP_NOISE_ADVICE]))
-
-
-def _list_labels(signals: list[Signal]) -> str:
-    return ", ".join(sorted({signal_label(signal) for signal in signals}))
 
 
 def _find_red_noise(sampled_noise: list[Signal]) -> dict[Signal, np.ndarray]:
@@ -222,7 +239,7 @@ def _power_law_frequencies(signal: Signal) -> np.ndarray | None:
 
 
 def _power_law_bounds(function: Function) -> list[_Bounds] | None:
-    """Return the priors of a PSD's log10 A and γ, or None if the array cannot hold its priors."""
+    """Return the priors of a PSD's log10 A and γ, or None if ``RedPriors`` cannot hold them."""
     if not function._params.keys() <= set(RED_NOISE_PARAMETERS):
         return None
     priors = []
@@ -249,11 +266,12 @@ def _bounds_of_argument(function: Function, key: str) -> _Bounds | None:
     )
 
 
-def _has_own_red_frequencies(roles: _SignalRoles, lowest_frequency: float) -> bool:
+def _has_own_red_frequencies(roles: _SignalRoles) -> bool:
     """Return whether the pulsars' red noise differs in its number of bins, or in its T."""
     column_counts = {len(f) for f in roles.red.values()}
     every_f = [*roles.common.values(), *roles.red.values()]
-    return len(column_counts) > 1 or any(abs(f[0] / lowest_frequency - 1) > 1e-9 for f in every_f)
+    has_own_span = any(abs(f[0] / every_f[0][0] - 1) > _SAME_FREQUENCY for f in every_f)
+    return len(column_counts) > 1 or has_own_span
 
 
 def _red_priors(red: dict[Signal, np.ndarray], pulsar_names: tuple[str, ...]) -> RedPriors:

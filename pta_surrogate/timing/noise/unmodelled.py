@@ -1,8 +1,8 @@
-"""Finding the noise that a source names and compressed pulsars cannot hold.
+"""Finding what a source names beside white noise, and red noise in the array's own bins.
 
-They hold fixed white noise, and one power-law red noise in the same bins for every pulsar. An entry
-under a pulsar's name that is not known to be harmless is taken for noise: a needless refusal costs
-little, and a process that is missed gives a wrong Bayes factor.
+``named`` knows how to model some of that, and the rest is refused. An entry under a pulsar's name
+that is not known to be harmless is taken for noise: a needless refusal costs little, and a process
+that is missed gives a wrong Bayes factor.
 """
 
 import math
@@ -25,10 +25,16 @@ from pta_surrogate.timing.noise.names import (
 )
 
 OTHER_NOISE_ADVICE = (
-    "For any other noise model, give your own enterprise PTA or discovery likelihood to "
-    "likelihood.measure_profiles in Python."
+    "To measure a surrogate's tails under any model at all, give your own enterprise PTA or "
+    "discovery likelihood to likelihood.measure_profiles in Python."
 )
-"""The sentence that ends every refusal of noise that compressed pulsars cannot hold."""
+"""The way out for a model that no compressed pulsars can hold."""
+
+OWN_LIKELIHOOD_ADVICE = (
+    "For any other noise of single pulsars, give the run's own enterprise PTA or discovery "
+    "likelihood to ps.compress in Python."
+)
+"""The way out for noise that a folder of Feather files cannot describe."""
 
 # Words that mark a name as that of a noise process.
 _NOISE_WORD = re.compile(
@@ -62,7 +68,7 @@ _PAR_FILE_NOISE = re.compile(
 
 @dataclass(frozen=True)
 class UnmodelledNoise:
-    """One mention of noise that compressed pulsars cannot hold.
+    """One mention of such noise.
 
     Attributes:
         process: its name in results, such as ``dm_gp``.
@@ -135,11 +141,18 @@ def refusal(found: Sequence[UnmodelledNoise]) -> PulsarError:
         groups[mention.process, mention.meaning].append(mention)
     described = "; ".join(_describe_process(groups[key]) for key in sorted(groups))
     return PulsarError(
-        f"The pulsars have noise that compressed pulsars cannot hold: {described}. Without it, "
-        "Bayes factors can be far off. If the run had it fixed, give the run's enterprise PTA to "
-        f"ps.compress in Python. {OTHER_NOISE_ADVICE} To leave it out, give `drop_noise=True`; "
-        "no result is then trusted. A chain whose run sampled that noise cannot be checked against "
-        "pulsars without it: use such a chain without `pulsars=`."
+        f"The pulsars have noise that cannot be modelled from their files: {described}. Without "
+        f"it, Bayes factors can be far off. {OWN_LIKELIHOOD_ADVICE} To leave it out, with all "
+        "other noise but white and red noise, give `drop_noise=True`; no result is then trusted."
+    )
+
+
+def shared_noise_refusal(described: str) -> PulsarError:
+    """Return the error for sampled parameters that pulsars share, which ``described`` names."""
+    return PulsarError(
+        f"The pulsars share {described}. Compressed pulsars hold one common process, which must "
+        "be alike in them all, and each one's own noise. Fix those parameters, give each pulsar "
+        f"its own, or leave that term out. {OTHER_NOISE_ADVICE}"
     )
 
 

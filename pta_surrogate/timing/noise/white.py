@@ -12,7 +12,8 @@ from pta_surrogate._util.files import PathLike
 from pta_surrogate._util.json_files import read_json
 from pta_surrogate.errors import FileError, PulsarError
 from pta_surrogate.timing.noise.names import WHITE_NOISE_VALUE, NoiseDictionary, flatten_names
-from pta_surrogate.timing.noise.unmodelled import OTHER_NOISE_ADVICE
+from pta_surrogate.timing.noise.terms import Epochs
+from pta_surrogate.timing.noise.unmodelled import OWN_LIKELIHOOD_ADVICE
 
 _KINDS = ("efac", "log10_t2equad", "log10_tnequad", "log10_ecorr")
 
@@ -103,7 +104,7 @@ class WhiteNoise:
         if lacks_efac.any():
             raise PulsarError(
                 f"There is no value of {pulsar}_{backends[lacks_efac][0]}_efac. Give compress the "
-                f'run\'s white-noise values with `noise="FILE.json"`. {OTHER_NOISE_ADVICE}'
+                f'run\'s white-noise values with `noise="FILE.json"`. {OWN_LIKELIHOOD_ADVICE}'
             )
         return cls(
             efac=values["efac"],
@@ -115,6 +116,24 @@ class WhiteNoise:
             unused_backends=frozenset(unused_backends),
         )
 
+    def toa_variance(self, toa_errors: np.ndarray) -> np.ndarray:
+        """Return each TOA's own variance (TOAs,) in s², which leaves out ECORR."""
+        t2equad_variance = 100**self.log10_t2equad
+        variance = self.efac**2 * (toa_errors**2 + t2equad_variance) + 100**self.log10_tnequad
+        return np.asarray(variance)
+
+    def epochs(self, toas: np.ndarray) -> Epochs:
+        """Return the epochs that have ECORR. enterprise gives a lone TOA none."""
+        order = np.lexsort([toas, self.ecorr_groups])
+        starts = _epoch_starts(toas[order], self.ecorr_groups[order])
+        indices = [
+            members
+            for members in np.split(order, starts[1:])
+            if len(members) > 1 and np.isfinite(self.log10_ecorr[members[0]])
+        ]
+        variance = np.array([100 ** self.log10_ecorr[members[0]] for members in indices])
+        return Epochs.from_indices(indices, variance, len(toas))
+
     def whiten(self, columns: np.ndarray, toas: np.ndarray, toa_errors: np.ndarray) -> np.ndarray:
         """Return W times ``columns`` (TOAs, any), where WᵀW is the inverse white-noise covariance.
 
@@ -124,10 +143,8 @@ class WhiteNoise:
 
         The rows come back in another order, with each epoch's together.
         """
-        t2equad_variance = 100**self.log10_t2equad
-        variance = self.efac**2 * (toa_errors**2 + t2equad_variance) + 100**self.log10_tnequad
         order = np.lexsort([toas, self.ecorr_groups])
-        u = (variance**-0.5)[order]
+        u = (self.toa_variance(toa_errors) ** -0.5)[order]
         scaled = columns[order] * u[:, None]
 
         starts = _epoch_starts(toas[order], self.ecorr_groups[order])

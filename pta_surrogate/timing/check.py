@@ -9,7 +9,7 @@ import numpy as np
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.orfs import FULL_RANK_ORFS, ORF_LABELS, assumed_orf
-from pta_surrogate.timing.noise.unmodelled import OTHER_NOISE_ADVICE
+from pta_surrogate.timing.noise.unmodelled import OWN_LIKELIHOOD_ADVICE
 from pta_surrogate.timing.orf_check import OrfEvidence
 from pta_surrogate.timing.ratio_regression import RatioRegression
 from pta_surrogate.timing.reweighting import MIN_EFFECTIVE_SAMPLES
@@ -40,7 +40,7 @@ def require_same_posterior(chain: FreeSpectrumChain, runs: ShortRuns) -> tuple[s
     if difference is not None:
         raise PulsarError(
             f"{difference} Give the run's own data and white noise, and check `orf=` and "
-            f"`rho_prior=`. {OTHER_NOISE_ADVICE}"
+            f"`rho_prior=`. {OWN_LIKELIHOOD_ADVICE}"
         )
     return notes
 

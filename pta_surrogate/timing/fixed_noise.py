@@ -36,19 +36,6 @@ class FixedNoise(NamedTuple):
             )
         return cls(reduced=reduced, positions=array.positions)
 
-    @classmethod
-    def at_median(cls, array: PulsarArray, noise: np.ndarray, bins: int) -> "FixedNoise":
-        """Fix the noise at the medians of many rows, or at the visited nodes nearest to those."""
-        if array.noise is None:
-            return cls.at(array, np.median(noise, axis=0), bins)
-        nearest = []
-        for own, visited in zip(array.noise, noise.T, strict=True):
-            values = own.values[visited]
-            spread = values.std(axis=0)
-            offsets = (values - np.median(values, axis=0)) / np.where(spread > 0, spread, 1.0)
-            nearest.append(visited[np.argmin(np.sum(offsets**2, axis=1))])
-        return cls.at(array, np.array(nearest), bins)
-
     def ln_ratio(self, log10_rho: np.ndarray, orf: str) -> float:
         """Return ln(L / L_CURN) of one spectrum (bins,), under any of ``KNOWN_ORFS``."""
         if orf == "curn":
@@ -60,3 +47,19 @@ class FixedNoise(NamedTuple):
         variance = np.tile(by_column(10 ** (2 * log10_rho)), (len(self.reduced), 1))
         _, ln_l = reduce_each(self.reduced, variance, len(log10_rho))
         return float(ln_l.sum()) + self.ln_ratio(log10_rho, orf)
+
+
+def median_noise(array: PulsarArray, noise: np.ndarray) -> np.ndarray:
+    """Return one row that stands for many rows of ``Draws.noise``.
+
+    It holds each parameter's median or, for nodes, the visited one that is nearest to the medians.
+    """
+    if array.noise is None:
+        return np.asarray(np.median(noise, axis=0))
+    nearest = []
+    for own, visited in zip(array.noise, noise.T, strict=True):
+        values = own.values[visited]
+        spread = values.std(axis=0)
+        offsets = (values - np.median(values, axis=0)) / np.where(spread > 0, spread, 1.0)
+        nearest.append(visited[np.argmin(np.sum(offsets**2, axis=1))])
+    return np.array(nearest)

@@ -90,11 +90,11 @@ class FullLikelihood:
 
         The medians are those of ``draws``, so the chain need not hold the noise.
         """
-        from pta_surrogate.timing.fixed_noise import FixedNoise
+        from pta_surrogate.timing.fixed_noise import FixedNoise, median_noise
 
         median = np.median(self.runs.spectra(self.sampled_orf), axis=0)
-        noise = np.concatenate(self.draws().noise)
-        pulsars = FixedNoise.at_median(self.array, noise, bins=len(median))
+        noise = median_noise(self.array, np.concatenate(self.draws().noise))
+        pulsars = FixedNoise.at(self.array, noise, bins=len(median))
         spectra = [np.r_[spectrum, median[len(spectrum) :]] for spectrum in log10_rho]
         return np.array([pulsars.ln_likelihood(spectrum, self.sampled_orf) for spectrum in spectra])
 

@@ -24,24 +24,22 @@ from pta_surrogate.timing.reweighting import MeanWeight
 def bridge_runs(curn: MeasuredRatios, hd: MeasuredRatios) -> MeanWeight:
     """Return ln(Z_HD / Z_CURN) and its Monte Carlo error, from a run under each ORF."""
     regression = RatioRegression.fit(curn, hd)
-    curn_predicted = regression(curn.log10_rho)
-    hd_predicted = regression(hd.log10_rho)
     curn_left_out, hd_left_out = np.split(regression.left_out, [len(curn.rows)])
 
     def imbalance(offset: float) -> float:
-        from_curn = scipy.special.expit(curn_predicted - offset).mean()
-        from_hd = scipy.special.expit(offset - hd_predicted).mean()
+        from_curn = scipy.special.expit(curn.ln_ratio - offset).mean()
+        from_hd = scipy.special.expit(offset - hd.ln_ratio).mean()
         return float(from_curn - from_hd)
 
-    predicted = np.r_[curn_predicted, hd_predicted]
-    offset = scipy.optimize.brentq(imbalance, predicted.min() - 1, predicted.max() + 1)
+    measured = np.r_[curn.ln_ratio, hd.ln_ratio]
+    offset = scipy.optimize.brentq(imbalance, measured.min() - 1, measured.max() + 1)
     numerator = _mean_logistic(
-        predicted=curn_predicted - offset,
+        predicted=regression(curn.log10_rho) - offset,
         measured=curn.ln_ratio - offset,
         left_out=curn_left_out - offset,
     )
     denominator = _mean_logistic(
-        predicted=offset - hd_predicted,
+        predicted=offset - regression(hd.log10_rho),
         measured=offset - hd.ln_ratio,
         left_out=offset - hd_left_out,
     )
@@ -60,23 +58,29 @@ def _mean_logistic(predicted: np.ndarray, measured: np.ndarray, left_out: np.nda
         measured: (points,) the true x, at rows that are evenly spread over the run.
         left_out: (points,) the regression's x at those, from a fit that left each one out.
     """
+    measured_terms = scipy.special.expit(measured)
+    direct = _ln_mean(measured_terms.mean(), _variance_of_mean(measured_terms), measured_terms)
+
     terms = scipy.special.expit(predicted)
-    misses = scipy.special.expit(measured) - scipy.special.expit(left_out)
+    misses = measured_terms - scipy.special.expit(left_out)
     # If the runs barely overlap, the few points may all lie where σ is level, and so miss nothing.
     expected_miss_variance = np.mean((terms * (1 - terms)) ** 2) * np.var(measured - left_out)
-    miss_variance = max(misses.var() * autocorrelation_time(misses), expected_miss_variance)
-    variance = terms.var() * autocorrelation_time(terms) / len(terms) + miss_variance / len(misses)
-
+    miss_variance = max(_variance_of_mean(misses), expected_miss_variance / len(misses))
     mean = terms.mean() + misses.mean()
-    effective_samples = kish_effective_samples(terms / terms.sum())
-    if not mean > terms.mean() / 2:  # the regression has failed, so its mean is only a guess
-        return MeanWeight(
-            ln_value=float(np.log(terms.mean())),
-            error=max(float(np.sqrt(variance) / terms.mean()), 1.0),
-            effective_samples=1.0,
-        )
+    if mean <= 0:
+        return direct
+    with_regression = _ln_mean(mean, _variance_of_mean(terms) + miss_variance, terms)
+    # A regression that misses by several nats does more harm than good.
+    return min(with_regression, direct, key=lambda estimate: estimate.error)
+
+
+def _variance_of_mean(series: np.ndarray) -> float:
+    return float(series.var() * autocorrelation_time(series) / len(series))
+
+
+def _ln_mean(mean: float, variance: float, terms: np.ndarray) -> MeanWeight:
     return MeanWeight(
-        ln_value=float(np.log(mean)),
-        error=float(np.sqrt(variance) / mean),
-        effective_samples=effective_samples,
+        ln_value=math.log(mean),
+        error=math.sqrt(variance) / mean,
+        effective_samples=kish_effective_samples(terms / terms.sum()),
     )

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+_LN_10 = float(np.log(10))
+
 _SCALE_QUANTILE = 0.95
 """A bin's features level off below this quantile of its ρ. In a bin that holds only noise, that is
 about where power starts to matter."""
@@ -33,12 +35,12 @@ class MeasuredRatios(NamedTuple):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class RatioRegression:
-    """t as a quadratic in each bin's ρ²/(ρ² + ρ̄²), with ρ̄ the bin's own scale.
+    """t as a linear function of a few features of each bin's ρ/ρ̄, with ρ̄ the bin's own scale.
 
     Attributes:
         log10_scale: (bins,) log10 ρ̄.
         intercept: the value at zero power.
-        coefficients: (3 bins − 1,) those of the features.
+        coefficients: (4 bins − 1,) those of the features.
         left_out: (points,) the prediction at each fitted point, from a fit to all the others.
     """
 
@@ -75,15 +77,18 @@ class RatioRegression:
         )
 
     def __call__(self, log10_rho: np.ndarray) -> np.ndarray:
-        """Return the prediction of t: (rows, bins) -> (rows,). It is bounded, whatever ρ is."""
+        """Return the prediction of t: (rows, bins) -> (rows,)."""
         features = _features(log10_rho, self.log10_scale)
         return np.asarray(self.intercept + features @ self.coefficients)
 
 
 def _features(log10_rho: np.ndarray, log10_scale: np.ndarray) -> np.ndarray:
-    """Return each ρ²/(ρ² + ρ̄²), its square, and its product with the next: (rows, 3 bins − 1).
+    """Return functions of the spectra that level off at low power: (rows, 4 bins − 1).
 
-    Power leaks between neighbouring bins, so their products matter, and those of others barely do.
+    Each bin has ρ²/(ρ² + ρ̄²), its square, and its product with the next bin's, since power leaks
+    between neighbours. It also has ½ log10(1 + 100ρ²/ρ̄²), which follows a wide detection.
     """
-    share = (1 + np.tanh(np.log(10) * (log10_rho - log10_scale))) / 2
-    return np.hstack([share, share**2, share[:, 1:] * share[:, :-1]])
+    dex_above_scale = log10_rho - log10_scale
+    share = (1 + np.tanh(_LN_10 * dex_above_scale)) / 2
+    softened_log10 = np.logaddexp(0, 2 * _LN_10 * (dex_above_scale + 1)) / (2 * _LN_10)
+    return np.hstack([share, share**2, share[:, 1:] * share[:, :-1], softened_log10])

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,12 +10,15 @@ import pandas as pd
 import pytest
 from reference_models import lognormal, powerlaw
 from scipy import stats
+from scipy.special import logsumexp
 
 import pta_surrogate as ps
 from pta_surrogate.timing.simulation import optimal_snr
-from pta_surrogate.validation.study import statistics
+from pta_surrogate.validation.study import statistics, store, stored_noise
 from pta_surrogate.validation.study.design import DEFAULT_MODELS, design_study
 from pta_surrogate.validation.study.injection import inject
+from pta_surrogate.validation.study.realisation import run_realisation
+from tests import close_pulsars, dense
 
 STORED = Path(__file__).parents[1] / "data/study_v1"
 
@@ -63,7 +67,7 @@ def test_a_stored_study_gives_the_figures_of_its_table():
         ("realisations.csv", lambda text: text + text.splitlines(True)[-1], "damaged"),
         ("study.json", lambda text: text[:-9], "not JSON.*line"),
         ("study.json", lambda text: json.dumps({"format_version": 1}), "damaged"),
-        ("study.json", lambda text: json.dumps({"format_version": 3}), "Upgrade"),
+        ("study.json", lambda text: json.dumps({"format_version": 4}), "Upgrade"),
     ],
 )
 def test_a_damaged_study_is_refused_and_kept(tmp_path, name, change, words):
@@ -77,6 +81,61 @@ def test_a_damaged_study_is_refused_and_kept(tmp_path, name, change, words):
 def test_another_design_cannot_go_on_in_the_folder(tmp_path):
     with pytest.raises(ps.FileError, match=r"differs in: .*pulsars.*seed"):
         ps.run_study(shutil.copytree(STORED, tmp_path / "study"), 1)
+
+
+def test_a_study_cannot_go_on_under_another_orf(tmp_path):
+    with pytest.raises(ps.FileError, match=r"differs in: .*orf"):
+        ps.run_study(shutil.copytree(STORED, tmp_path / "study"), 1, orf="hd")
+
+
+def test_simulated_nodes_are_those_of_the_simulated_data():
+    real = close_pulsars.simulate(5)
+    with_nodes = close_pulsars.as_nodes(real)
+    true_nodes = np.array([6, 0, 0, 0, 0])
+    fixed = stored_noise.with_noise_fixed(with_nodes, true_nodes)
+    simulated = replace(fixed, projection=1e6 * np.random.default_rng(0).normal(size=(5, 6)))
+    found = stored_noise.with_simulated_data(with_nodes, true_nodes, simulated)
+
+    # With red noise φ in the covariance, y is (I + Gφ)⁻¹ times the projection under white noise.
+    log10_A = np.r_[with_nodes.noise[0].values[6], real.red.low[1:, 0]]
+    red = dense.powerlaw(real.frequencies, log10_A[:, None], close_pulsars.GAMMA).repeat(2, axis=1)
+    y = simulated.projection
+    projection = y + np.einsum("pij,pj->pi", real.gram, red * y)
+    expected = close_pulsars.as_nodes(replace(real, projection=projection))
+    for own, reference in zip(found.noise, expected.noise, strict=True):
+        np.testing.assert_allclose(own.packed, reference.packed, rtol=1e-7)
+        assert np.ptp(own.ln_weight - reference.ln_weight) < 1e-7
+
+
+@pytest.mark.long
+def test_a_hellings_downs_realisation_on_pulsars_with_nodes(tmp_path):
+    design = design_study(
+        pulsars=close_pulsars.as_nodes(close_pulsars.simulate(12)),
+        models=("powerlaw(gamma=4)", "powerlaw(gamma=2)"),
+        injected=None,
+        bins=None,
+        samples=2000,
+        seed=0,
+        orf="hd",
+    )
+    row = run_realisation(design, 0, 0)
+    assert row["exact_trusted"]
+    assert abs(row["measured_log10_bf"] - row["exact_log10_bf"]) < 4 * row["measured_error"]
+
+    rng = np.random.default_rng([0, 0, 0])
+    marginal = ps.marginal_likelihood(inject(design, 0, rng).array, orf="hd")
+    log10_A = np.linspace(-18, -11, 281)[:, None]
+    first, second = (
+        logsumexp(marginal(np.log10(powerlaw(design.frequencies, log10_A, gamma)) / 2))
+        for gamma in (4, 2)
+    )
+    assert row["exact_log10_bf"] == pytest.approx((first - second) / np.log(10), abs=0.05)
+
+    store.write_design(tmp_path, design.to_dict())
+    study = ps.SimulationStudy.load(tmp_path)
+    assert (study.design["format_version"], study.to_dict()["orf"]) == (3, "hd")
+    assert list(study.design["injected_noise"]) == ["J0000+0000_dm_gp_log10_A"]
+    assert "analysis is Hellings-Downs" in str(study)
 
 
 @pytest.mark.parametrize(("which", "formula"), [(0, powerlaw), (1, lognormal)])
@@ -113,6 +172,7 @@ def test_a_signal_that_cannot_have_the_snr_is_named():
         ({"models": ["powerlaw", "powerlaw"]}, "Both models"),
         ({"models": ["powerlaw", "powerlaw@hd"]}, "no ORF"),
         ({"injected": ["powerlaw"]}, "Give two with `injected=`"),
+        ({"orf": "dipole"}, "cannot be sampled under the dipole"),
         ({"bins": 31}, "`bins=` is 31"),
     ],
 )

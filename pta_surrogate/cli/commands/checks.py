@@ -110,9 +110,22 @@ def study(
             "-m, in the same order.",
         ),
     ] = None,
+    orf: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="The correlations that the analysis assumes: curn or hd. The injected signals "
+            "always have Hellings-Downs correlations.",
+        ),
+    ] = "curn",
     bins: Annotated[
-        int, Option(metavar="N", help="The number of frequency bins of the common process.")
-    ] = 14,
+        int | None,
+        Option(
+            metavar="N",
+            help="The number of frequency bins of the common process; by default 14, or the "
+            "array's if those are fewer.",
+        ),
+    ] = None,
     samples: Annotated[
         int, Option(metavar="N", help="The number of samples in each free-spectrum chain.")
     ] = 4000,
@@ -130,6 +143,7 @@ def study(
         realisations,
         pulsars=resolve_pulsars(pulsars, drop_noise=drop_noise, quiet=quiet),
         injected=inject,
+        orf=orf,
         bins=bins,
         samples=samples,
         seed=seed,

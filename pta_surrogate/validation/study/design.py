@@ -20,7 +20,9 @@ from pta_surrogate.spectra import Model, as_model
 from pta_surrogate.spectra.model_text import ModelText
 from pta_surrogate.spectra.priors import setting_text
 from pta_surrogate.spectra.verification import verify_model
+from pta_surrogate.timing import DEFAULT_BINS
 from pta_surrogate.timing.array import PulsarArray, largest_variance
+from pta_surrogate.timing.noise.red import NO_RED_NOISE
 
 DEFAULT_MODELS = ("powerlaw", "lognormal")
 MIN_SNR = 3.0
@@ -46,7 +48,8 @@ class StudyDesign:
 
     Attributes:
         array: the pulsars.
-        red_noise: (pulsars, 2) the log10 A and γ of the red noise that is injected.
+        red_noise: (pulsars, 2) the log10 A and γ of the red noise that is injected. If the
+            array has nodes, there is none beyond theirs.
         models: the two models that are compared.
         injected: for each of them, the model that its signals are drawn from.
         bins: the number of bins of the common process.
@@ -55,6 +58,8 @@ class StudyDesign:
         seed: the seed of the whole study.
         model_checksums: the SHA-256 of each file that a model was read from.
         dropped_noise: the noise that the pulsars' source names and the simulated data do not have.
+        orf: the ORF that the data are analysed under. Their signal is always Hellings-Downs.
+        injected_nodes: (pulsars,) the index of each one's true noise, if the array has nodes.
     """
 
     array: PulsarArray
@@ -67,6 +72,8 @@ class StudyDesign:
     seed: int
     model_checksums: tuple[str, ...] = ()
     dropped_noise: tuple[str, ...] = ()
+    orf: str = "curn"
+    injected_nodes: np.ndarray | None = None
 
     @property
     def frequencies(self) -> np.ndarray:
@@ -89,6 +96,21 @@ class StudyDesign:
             "sensitivity": np.trace(self.array.gram, axis1=1, axis2=2).tolist(),
             "red_noise": self.red_noise.tolist(),
             "dropped_noise": list(self.dropped_noise),
+            "orf": self.orf,
+            **self._node_entries(),
+        }
+
+    def _node_entries(self) -> dict[str, Any]:
+        """Return what ``study.json`` holds of the pulsars' nodes. It is empty if they have none."""
+        if self.array.noise is None or self.injected_nodes is None:
+            return {"node_counts": [], "injected_nodes": [], "injected_noise": {}}
+        values: dict[str, float] = {}
+        for noise, node in zip(self.array.noise, self.injected_nodes, strict=True):
+            values |= dict(zip(noise.parameters, noise.values[node].tolist(), strict=True))
+        return {
+            "node_counts": [len(noise.values) for noise in self.array.noise],
+            "injected_nodes": self.injected_nodes.tolist(),
+            "injected_noise": values,
         }
 
 
@@ -97,15 +119,19 @@ def design_study(
     pulsars: PulsarSource | None,
     models: Sequence[ModelSource],
     injected: Sequence[ModelSource] | None,
-    bins: int,
+    bins: int | None,
     samples: int,
     seed: int,
+    orf: str = "curn",
     progress: bool = False,
 ) -> StudyDesign:
     """Check the arguments of ``run_study``, the quick ones first, and return the design."""
     # Imported here, since a report must not wait for numba.
+    from pta_surrogate.timing.gibbs import sampled_orf
     from pta_surrogate.timing.simulation import best_red_noise, synthetic_array
+    from pta_surrogate.validation.study.stored_noise import typical_nodes
 
+    orf = sampled_orf(orf)
     seed = valid_seed(seed)
     samples = whole_number("`samples=`", samples, _MIN_SAMPLES, _MAX_SAMPLES)
     _check_is_pair("`models=`", models)
@@ -125,15 +151,23 @@ def design_study(
             f"{len(array.names)} pulsars cannot show a Hellings-Downs signal. Give at least "
             f"{_MIN_PULSARS}; the study's S/N takes about a dozen or more."
         )
+    if bins is None:
+        bins = min(DEFAULT_BINS, array.bins)
     bins = whole_number("`bins=`", bins, 2, array.bins)
     frequencies = array.frequencies[:bins]
     compared_models = [verify_model(model, frequencies) for model in compared_models]
     injected_models = [verify_model(model, frequencies) for model in injected_models]
 
     rho_prior = (_MIN_LOG10_RHO, min(_MAX_LOG10_RHO, _largest_log10_rho(array)))
-    if red_noise is None:
+    prior = prior_from_bounds(rho_prior, bins, linear=False)
+    injected_nodes = None
+    if array.noise is not None:
+        red_noise = np.tile(NO_RED_NOISE, (len(array.names), 1))
+        with progress_stage("Fitting each pulsar's noise", progress):
+            injected_nodes = typical_nodes(array, prior)
+    elif red_noise is None:
         with progress_stage("Fitting each pulsar's red noise", progress):
-            red_noise = best_red_noise(array, prior_from_bounds(rho_prior, bins, linear=False))
+            red_noise = best_red_noise(array, prior)
     return StudyDesign(
         # Simulated data have only the noise that is modelled, so their analysis drops none.
         array=replace(array, dropped_noise=()),
@@ -146,6 +180,8 @@ def design_study(
         seed=seed,
         model_checksums=_model_file_checksums([*models, *injected]),
         dropped_noise=array.dropped_noise,
+        orf=orf,
+        injected_nodes=injected_nodes,
     )
 
 
@@ -167,8 +203,8 @@ def _check_models(compared: list[Model], injected: list[Model]) -> None:
         raise ModelError(f"Both models are named {first.name}. Give two that differ.")
     if any(model.orf for model in (*compared, *injected)):
         raise ModelError(
-            "A study injects Hellings-Downs signals and analyses them as uncorrelated, so its "
-            "models take no ORF. Leave out the @ and the ORF's name."
+            "A study injects Hellings-Downs signals, and analyses both models under one ORF, so "
+            "its models take no ORF. Leave out the @ and the ORF's name, and set it with `orf=`."
         )
 
 

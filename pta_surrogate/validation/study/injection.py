@@ -1,6 +1,6 @@
 """Simulating one data set, with a signal whose optimal-statistic S/N is in the study's range."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from pta_surrogate.spectra.spectrum import Spectrum
 from pta_surrogate.timing import PulsarArray
 from pta_surrogate.timing.simulation import Realisation, optimal_snr
 from pta_surrogate.validation.study.design import MAX_SNR, MIN_SNR, StudyDesign
+from pta_surrogate.validation.study.stored_noise import with_noise_fixed, with_simulated_data
 
 _AMPLITUDE = "log10_A"
 _SNR_TOLERANCE = 0.5
@@ -46,6 +47,18 @@ def inject(design: StudyDesign, model_index: int, rng: np.random.Generator) -> I
     model is drawn again until its S/N is in range. Everything is drawn again if the target cannot
     be met, or if it takes an amplitude outside the prior that the model is analysed with.
     """
+    nodes = design.injected_nodes
+    if nodes is None:
+        return _inject_with_red_noise(design, model_index, rng)
+    fixed_design = replace(design, array=with_noise_fixed(design.array, nodes), injected_nodes=None)
+    injection = _inject_with_red_noise(fixed_design, model_index, rng)
+    return injection._replace(array=with_simulated_data(design.array, nodes, injection.array))
+
+
+def _inject_with_red_noise(
+    design: StudyDesign, model_index: int, rng: np.random.Generator
+) -> Injection:
+    """Do the work of ``inject``, on an array that has no nodes."""
     model = design.injected[model_index]
     spectra, parameter_draws = _draw_from_prior(model, design.frequencies, _MAX_ATTEMPTS, rng)
     if np.isneginf(spectra).all():  # there is no common process, and so nothing to tune

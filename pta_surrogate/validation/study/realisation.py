@@ -36,6 +36,7 @@ def run_realisation(design: StudyDesign, model_index: int, index: int) -> Row:
             chains=_GIBBS_CHAINS,
             seed=seed,
             progress=False,
+            orf=design.orf,
         )
         chain = run.to_chain()
         # The chain was sampled from these very pulsars, so they need no check against it.

@@ -30,9 +30,11 @@ from pta_surrogate.validation.study.summary import SimulationStudy
 
 _MAX_FAILURES_BEFORE_A_SUCCESS = 4
 """This many failures with no success show a fault of the design, and not of one draw."""
-_KEYS_TAKEN_FROM_FOLDER = ("red_noise", "dropped_noise")
+_KEYS_TAKEN_FROM_FOLDER = ("red_noise", "dropped_noise", "injected_nodes", "injected_noise")
 """A resumed study may differ from its folder in these keys of the design."""
-_KEYS_OF_PULSARS = ("sensitivity", "tspan")
+_KEYS_OF_PULSARS = ("sensitivity", "tspan", "node_counts")
+_DEFAULTS_OF_LATER_KEYS = {"orf": "curn", "node_counts": []}
+"""What a design means if it was written before these keys existed."""
 
 
 class _Job(NamedTuple):
@@ -56,7 +58,8 @@ def run_study(
     pulsars: PulsarSource | None = None,
     models: Sequence[ModelSource] = DEFAULT_MODELS,
     injected: Sequence[ModelSource] | None = None,
-    bins: int = 14,
+    orf: str = "curn",
+    bins: int | None = None,
     samples: int = 4000,
     seed: int = 0,
     scheduler: Scheduler | None = None,
@@ -71,7 +74,10 @@ def run_study(
         models: the two to compare, as ``Model`` objects, model text or paths.
         injected: for each, the model to draw its signals from. By default it is the model itself,
             or for ``powerlaw`` and ``lognormal`` the paper's injection priors.
-        bins: the number of bins in each free-spectrum chain.
+        orf: the ORF of the analysis, ``curn`` or ``hd``: of the chains, the measured tails and the
+            exact evidences. The injected signals always have Hellings-Downs correlations.
+        bins: the number of bins in each free-spectrum chain; by default 14, or the array's if
+            those are fewer.
         samples: the number of rows in each of those chains.
         seed: a realisation depends on this and on its own number, and not on the workers.
         scheduler: a dask scheduler's address, a cluster or a client. By default, workers are
@@ -87,6 +93,7 @@ def run_study(
         bins=bins,
         samples=samples,
         seed=seed,
+        orf=orf,
         progress=progress,
     )
     folder = make_folder(path)
@@ -99,7 +106,7 @@ def _start_or_resume(design: StudyDesign, folder: Path) -> StudyDesign:
     """Write the design into a new folder, or check it against the study that is there.
 
     Returns:
-        The design to run. A resumed study keeps the red noise that its folder records.
+        The design to run. A resumed study keeps the injected noise that its folder records.
     """
     # Read first, so that a damaged or newer file is refused, and not overwritten.
     stored = store.read_design(folder) if (folder / store.DESIGN_FILE).exists() else None
@@ -109,13 +116,15 @@ def _start_or_resume(design: StudyDesign, folder: Path) -> StudyDesign:
     if stored is None:
         stored = store.read_design(folder)  # raises: there are rows, but no design
 
-    differences = _design_differences(stored, design.to_dict())
+    differences = _design_differences(_DEFAULTS_OF_LATER_KEYS | stored, design.to_dict())
     if differences:
         raise FileError(
             f"{folder} holds a study that differs in: {', '.join(differences)}. Give the arguments "
             f"in its {store.DESIGN_FILE} to go on with it, or choose a new folder."
         )
     design = replace(design, red_noise=np.array(stored["red_noise"], float))
+    if design.injected_nodes is not None:
+        design = replace(design, injected_nodes=np.array(stored["injected_nodes"], int))
     if design.dropped_noise and not stored.get("dropped_noise"):  # version 1 does not record it
         store.write_design(folder, design.to_dict())
     return design

@@ -13,9 +13,10 @@ from pta_surrogate._util.files import write_atomically, write_json
 from pta_surrogate._util.json_files import read_json
 from pta_surrogate._version import __version__
 from pta_surrogate.errors import FileError
+from pta_surrogate.orfs import FULL_RANK_ORFS
 
-VERSION = 2
-"""The newest format version of the design's file."""
+VERSION = 3
+"""The newest format of the design's file. 2 added dropped noise, and 3 the ORF and nodes."""
 DESIGN_FILE = "study.json"
 TABLE_FILE = "realisations.csv"
 SUMMARY_FILE = "summary.json"
@@ -45,8 +46,11 @@ def lock_study(folder: Path) -> contextlib.AbstractContextManager[None]:
 
 def write_design(folder: Path, design: dict[str, Any]) -> None:
     """Write a design, as ``StudyDesign.to_dict`` gives it, in the oldest format that holds it."""
-    # A release that reads only version 1 would not say that noise was dropped.
-    version = VERSION if design.get("dropped_noise") else 1
+    version = 1
+    if design.get("dropped_noise"):  # a release that reads only version 1 would not say so
+        version = 2
+    if design.get("orf", "curn") != "curn" or design.get("node_counts"):
+        version = 3  # an earlier release would show it, and extend it, as CURN with red noise
     content = {"format_version": version, "written_by": __version__, **design}
     write_json(folder / DESIGN_FILE, content)
 
@@ -61,6 +65,8 @@ def read_design(folder: Path) -> dict[str, Any]:
     try:
         version = int(design["format_version"])
         is_complete = design.keys() >= _REQUIRED_DESIGN_KEYS and len(design["models"]) == 2
+        if version == 3:
+            is_complete = is_complete and _has_valid_orf_and_nodes(design)
     except (ValueError, KeyError, TypeError, OverflowError) as error:
         raise damaged from error
     if version > VERSION:
@@ -71,6 +77,11 @@ def read_design(folder: Path) -> dict[str, Any]:
     if not is_complete:
         raise damaged
     return design
+
+
+def _has_valid_orf_and_nodes(design: dict[str, Any]) -> bool:
+    nodes = zip(design["injected_nodes"], design["node_counts"], strict=True)
+    return design["orf"] in FULL_RANK_ORFS and all(0 <= node < count for node, count in nodes)
 
 
 def round_as_stored(row: Row) -> Row:

@@ -11,6 +11,7 @@ from pta_surrogate._util.files import PathLike, expand_path, write_json
 from pta_surrogate._util.flags import json_as_shown
 from pta_surrogate._version import __version__
 from pta_surrogate.evidence.provenance import Provenance
+from pta_surrogate.orfs import ORF_LABELS
 from pta_surrogate.validation.study import statistics, store
 
 JSON_VERSION = 1
@@ -94,6 +95,11 @@ class SimulationStudy:
         """The noise that the pulsars' source names and the simulated data do not have."""
         return tuple(self.design.get("dropped_noise", ()))
 
+    @property
+    def orf(self) -> str:
+        """The ORF that the simulated data were analysed under."""
+        return str(self.design.get("orf", "curn"))
+
     def column(self, name: str) -> np.ndarray:
         """Return one column of the table, with NaN where a realisation has no such value."""
         return np.array([row.get(name, np.nan) for row in self.rows])
@@ -147,7 +153,7 @@ class SimulationStudy:
         return (
             f"Realisations: {np.sum(injected == 0)} of {first} and {np.sum(injected == 1)} of "
             f"{second}, on {len(design['pulsars'])} pulsars, in {design['bins']} bins, with chains "
-            f"of {design['samples']} samples."
+            f"of {design['samples']} samples. The analysis is {ORF_LABELS[self.orf]}."
         )
 
     @property
@@ -169,6 +175,12 @@ class SimulationStudy:
             notes.append(
                 f"With fewer than {_FEW_REALISATIONS} realisations of each model, these numbers "
                 "are rough."
+            )
+        if self.design.get("node_counts"):
+            notes.append(
+                "The pulsars' noise was integrated out when they were compressed. So each "
+                "realisation draws it again only in the array's frequency bins, and keeps the rest "
+                "of the real data."
             )
         not_converged = int(np.sum(~self._exact_converged))
         if not_converged:
@@ -194,6 +206,7 @@ class SimulationStudy:
             "format_version": JSON_VERSION,
             "written_by": __version__,
             "models": self.names,
+            "orf": self.orf,
             "realisations": len(self.rows),
             "auc": self._auc("analytic"),
             "auc_exact": self._auc(store.EXACT),

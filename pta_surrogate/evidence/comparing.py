@@ -35,7 +35,6 @@ from pta_surrogate.likelihood import SpectrumLikelihood
 from pta_surrogate.spectra.spectrum import Spectrum
 from pta_surrogate.spectra.user_code.tracebacks import error_summary
 from pta_surrogate.surrogate import FlowSettings, SurrogateLikelihood
-from pta_surrogate.timing.noise.dropped import dropped_noise_faults
 
 
 def compare(
@@ -78,11 +77,11 @@ def compare(
         harmonic_burn: the fraction or the rows to drop from each of those runs.
         methods: the names of further methods to run; see ``EvidenceMethod``.
         pulsars: the chain's own, in any form that ``compress`` takes. The tails are measured on
-            them, unless ``tails`` says otherwise, and a model of another ORF is reweighted on them.
+            them, unless ``tails`` says otherwise, and a model of another ORF is verified on them.
         verify: add exact Bayes factors from the pulsars, and correct the posteriors.
         other: a surrogate of the same data under a second ORF, for the models that have that ORF.
         orf_factor: log10 of the Bayes factor of that run's free spectrum over this one's, and its
-            error. With ``pulsars`` it is computed.
+            error. With ``pulsars`` it is computed. Two surrogates with measured tails need none.
         keep_going: list a model that fails in the result's ``failures``, and do not raise.
         seed: a model's evidence depends on this and on its name, not on the other models.
         sampler: settings of nested sampling, or the name "blackjax" (the default), "batched" or
@@ -205,7 +204,10 @@ def _score_models(
     offset = None
     if other is not None:
         assert isinstance(likelihood, SurrogateLikelihood)
-        offset = OrfOffset.between(likelihood, other, inputs.orf_factors[0], options.seed)
+        if inputs.joins_at_no_signal:
+            offset = OrfOffset.from_no_signal(likelihood, other)
+        else:
+            offset = OrfOffset.between(likelihood, other, inputs.orf_factors[0], options.seed)
 
     tasks = []
     for model in inputs.problem.models:
@@ -250,7 +252,7 @@ def _likelihood_faults(
     """Return the faults of these likelihoods and of the pulsars, each once."""
     faults = [fault for likelihood in likelihoods for fault in likelihood.faults]
     if inputs.full_likelihood is not None:
-        faults += dropped_noise_faults(inputs.full_likelihood.array.dropped_noise)
+        faults += inputs.full_likelihood.array.faults
     return tuple(dict.fromkeys(faults))
 
 

@@ -13,6 +13,7 @@ from pta_surrogate.evidence.options import CompareOptions
 from pta_surrogate.evidence.orf_factors import (
     OrfFactor,
     check_differ_only_in_orf,
+    check_measured_on_same_pulsars,
     parse_orf_factor,
     reweighted_orf_factor,
 )
@@ -37,6 +38,7 @@ class ValidatedInputs:
         full_likelihood: that of the pulsars, if they were given. They are known to be the chain's.
         orf_factors: each other ORF's free spectrum against the chain's. If there is a second
             surrogate, the first of these joins it to the first surrogate.
+        joins_at_no_signal: whether the two are joined by the model with no common process instead.
         failures: the models that were left out.
     """
 
@@ -44,6 +46,7 @@ class ValidatedInputs:
     methods: list[EvidenceMethod]
     full_likelihood: FullLikelihood | None
     orf_factors: tuple[OrfFactor, ...]
+    joins_at_no_signal: bool
     failures: Failures
 
 
@@ -60,8 +63,13 @@ def validate_inputs(
     setup = source.setup if chain is None else chain.setup
 
     surrogate_orfs = [setup.orf]
+    joins_at_no_signal = _can_join_at_no_signal(source, options)
     if chain is not None and options.other is not None:
-        check_differ_only_in_orf(chain, options.other.chain)
+        if joins_at_no_signal:
+            assert isinstance(source, SurrogateLikelihood)
+            check_measured_on_same_pulsars(source, options.other)
+        else:
+            check_differ_only_in_orf(chain, options.other.chain)
         surrogate_orfs.append(options.other.orf)
 
     failures = Failures(keep_going=options.keep_going)
@@ -70,7 +78,7 @@ def validate_inputs(
     if not resolved:
         failures.raise_if_any()
     reweighted_orfs = _orfs_to_reweight(resolved, setup, chain, options)
-    given_factor = _given_orf_factor(setup, options)
+    given_factor = None if joins_at_no_signal else _given_orf_factor(setup, options)
 
     valid_models = []
     for model in resolved:
@@ -98,14 +106,15 @@ def validate_inputs(
     full = None
     orf_factors: tuple[OrfFactor, ...] = () if given_factor is None else (given_factor,)
     if array is not None:
-        full, orf_factors = _check_pulsars(array, problem, given_factor)
-    if options.other is not None and not orf_factors[0].converged:
+        full, orf_factors = _check_pulsars(array, problem, given_factor, joins_at_no_signal)
+    if options.other is not None and not joins_at_no_signal and not orf_factors[0].converged:
         raise SettingsError(f"{orf_factors[0]} Give one from a hypermodel run with `orf_factor=`.")
     return ValidatedInputs(
         problem=problem,
         methods=methods,
         full_likelihood=full,
         orf_factors=orf_factors,
+        joins_at_no_signal=joins_at_no_signal,
         failures=failures,
     )
 
@@ -152,8 +161,21 @@ def _check_source(
     return None
 
 
+def _can_join_at_no_signal(
+    source: SpectrumLikelihood | FreeSpectrumChain, options: CompareOptions
+) -> bool:
+    """Return whether there are two surrogates that both know the ln L of no common process."""
+    if options.other is None or options.orf_factor is not None:
+        return False
+    if not isinstance(source, SurrogateLikelihood):
+        return False
+    keeps_its_tails = options.tails in (None, source.record.tails)
+    both_are_measured = all(one.measured_pulsars is not None for one in (source, options.other))
+    return keeps_its_tails and both_are_measured
+
+
 def _check_pulsars(
-    array: PulsarArray, problem: Problem, given_factor: OrfFactor | None
+    array: PulsarArray, problem: Problem, given_factor: OrfFactor | None, joins_at_no_signal: bool
 ) -> tuple[FullLikelihood, tuple[OrfFactor, ...]]:
     """Check the pulsars against each chain, and reweight the free spectrum to each other ORF."""
     assert problem.chain is not None
@@ -162,7 +184,7 @@ def _check_pulsars(
     factors = [] if given_factor is None else [given_factor]
     if options.other is not None:
         other_full = full_likelihood(array, options.other.chain, options.progress)
-        if given_factor is None:
+        if given_factor is None and not joins_at_no_signal:
             factor = reweighted_orf_factor(other_full, options.other.orf, own_orf, options.progress)
             factors.append(factor)
 
@@ -184,7 +206,7 @@ def _given_orf_factor(setup: SpectrumSetup, options: CompareOptions) -> OrfFacto
         raise SettingsError(
             "Two ORFs can be compared only with the Bayes factor between their free spectra. Give "
             f"`orf_factor=(LOG10, ERROR)` for {options.other.orf} over {setup.orf}, or give "
-            "`pulsars=`."
+            "`pulsars=`. Two surrogates that were fitted with the pulsars need neither."
         )
     return None
 
@@ -229,7 +251,7 @@ def _how_to_score(orf: str, chain: FreeSpectrumChain) -> str:
     elif chain.orf == OTHER_ORF:
         advice = f"Leave @{orf} out, to score the model under the chain's own pattern."
     else:
-        advice = "Give `pulsars=`; or a surrogate of that ORF with `other=`, and `orf_factor=`."
+        advice = "Give `pulsars=`; or a surrogate of that ORF with `other=`."
     could_be_the_chains = chain.orf is None or (chain.orf == CORRELATED_ORF and orf != "curn")
     if could_be_the_chains:
         return (

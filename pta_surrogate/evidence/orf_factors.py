@@ -6,9 +6,13 @@ With F the free spectrum, and M and N models under the ORFs a and b:
 
 Each ORF's surrogate gives an outer factor. The middle one, an ``OrfFactor``, needs the pulsars or a
 hypermodel run.
+
+Two surrogates with measured tails need none of that. Each knows the ln L of the model with no common
+process, which has no ORF, and so takes the free spectrum's place.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from numbers import Real
 from typing import Any
@@ -28,17 +32,9 @@ from pta_surrogate.likelihood import Sensitivity
 from pta_surrogate.orfs import ORF_LABELS, assumed_orf, parse_orf
 from pta_surrogate.surrogate import SurrogateLikelihood
 from pta_surrogate.timing.full import FullLikelihood
-from pta_surrogate.timing.noise.dropped import dropped_noise_faults
 from pta_surrogate.timing.reweighting import MIN_EFFECTIVE_SAMPLES
 
-_MUST_AGREE = (
-    Aspect.BINS,
-    Aspect.SAMPLED_BINS,
-    Aspect.TSPAN,
-    Aspect.RHO_PRIOR,
-    Aspect.PULSAR_NAMES,
-    Aspect.PULSAR_COUNT,
-)
+_MUST_AGREE = (Aspect.BINS, Aspect.TSPAN, Aspect.PULSAR_NAMES, Aspect.PULSAR_COUNT)
 
 
 @dataclass(frozen=True)
@@ -48,7 +44,7 @@ class OrfFactor:
     Attributes:
         numerator, denominator: the two ORFs.
         log10_bf, error: the value and its standard error, in log10.
-        effective_samples: those of the reweighting from CURN; None for a value that was given.
+        effective_samples: those of its estimate on the pulsars; None for a value that was given.
         faults: why it is not trusted, however many those samples are.
     """
 
@@ -81,9 +77,7 @@ class OrfFactor:
         if self.effective_samples is None:
             text += "as given."
         else:
-            text += (
-                f"by reweighting from CURN, with {self.effective_samples:.0f} effective samples."
-            )
+            text += f"from the pulsars, with {self.effective_samples:.0f} effective samples."
         if not self.converged:
             text += f" That is under {MIN_EFFECTIVE_SAMPLES}, so it is not trusted."
         if self.faults:
@@ -99,7 +93,7 @@ def orf_bayes_factor(
     *,
     progress: bool = False,
 ) -> OrfFactor:
-    """Return the Bayes factor between the free spectra under two ORFs, by reweighting CURN draws.
+    """Return the Bayes factor between the free spectra under two ORFs, from the pulsars.
 
     Args:
         pulsars: the chain's own, in any form that ``compress`` takes.
@@ -127,7 +121,7 @@ def reweighted_orf_factor(
         log10_bf=ln_bf / LN_10,
         error=error / LN_10,
         effective_samples=effective_samples,
-        faults=dropped_noise_faults(full.array.dropped_noise),
+        faults=full.array.faults,
     )
 
 
@@ -154,12 +148,7 @@ def _is_a_value_and_error(value: Any, error: Any) -> bool:
 
 def check_differ_only_in_orf(chain: FreeSpectrumChain, other: FreeSpectrumChain) -> None:
     """Raise unless two runs have the same bins, prior and pulsars, and different ORFs."""
-    orf = assumed_orf(chain.orf)
-    if orf == assumed_orf(other.orf):
-        raise SettingsError(
-            f"Both surrogates' ORFs are taken as {ORF_LABELS[orf]}. Read each chain with its own "
-            "`orf=`."
-        )
+    _require_different_orfs(chain, other)
     if chain.marginals_only or other.marginals_only:
         raise SettingsError(
             "Marginals alone, as in a Ceffyl folder, do not give a run's normalised density, which "
@@ -170,10 +159,38 @@ def check_differ_only_in_orf(chain: FreeSpectrumChain, other: FreeSpectrumChain)
             "A chain does not record its prior on ρ, and the Bayes factor between two ORFs depends "
             "on it. Read that chain with `rho_prior=`."
         )
+    _require_same_analysis(chain, other, (*_MUST_AGREE, Aspect.SAMPLED_BINS, Aspect.RHO_PRIOR))
+
+
+def check_measured_on_same_pulsars(first: SurrogateLikelihood, second: SurrogateLikelihood) -> None:
+    """Raise unless two surrogates with measured tails differ in their ORF, and in nothing else."""
+    assert first.measured_pulsars is not None
+    assert second.measured_pulsars is not None
+    _require_different_orfs(first.chain, second.chain)
+    _require_same_analysis(first.chain, second.chain, _MUST_AGREE)
+    if not first.measured_pulsars.has_same_data(second.measured_pulsars):
+        raise SettingsError(
+            "The two surrogates were measured on different data or noise models: their pulsars "
+            "give different likelihoods under one ORF. Make both from the same array file."
+        )
+
+
+def _require_different_orfs(chain: FreeSpectrumChain, other: FreeSpectrumChain) -> None:
+    orf = assumed_orf(chain.orf)
+    if orf == assumed_orf(other.orf):
+        raise SettingsError(
+            f"Both surrogates' ORFs are taken as {ORF_LABELS[orf]}. Give each its own, with `orf=` "
+            "when it is fitted."
+        )
+
+
+def _require_same_analysis(
+    chain: FreeSpectrumChain, other: FreeSpectrumChain, aspects: Sequence[Aspect]
+) -> None:
     differences = find_differences(
         Analysis.from_chain(chain, label="the first"),
         Analysis.from_chain(other, label="the second"),
-        _MUST_AGREE,
+        aspects,
     )
     if differences:
         raise SettingsError(
@@ -221,6 +238,15 @@ class OrfOffset:
             faults=factor.faults,
         )
 
+    @classmethod
+    def from_no_signal(cls, first: SurrogateLikelihood, second: SurrogateLikelihood) -> "OrfOffset":
+        """Return the offset between two surrogates with measured tails, which has no error."""
+        assert first.measured_pulsars is not None
+        assert second.measured_pulsars is not None
+        shift = first.measured_pulsars.no_signal_ln_l - second.measured_pulsars.no_signal_ln_l
+        exact = Sensitivity.independent(error=0.0, bins=first.bins)
+        return cls(ln_z_shift=float(shift), error=0.0, first=exact, second=exact, faults=())
+
     def apply(self, result: ModelResult) -> ModelResult:
         """Return a result from the second surrogate, on the first one's zero."""
         own = result.sensitivity
@@ -235,7 +261,8 @@ class OrfOffset:
             result,
             ln_z=result.ln_z + self.ln_z_shift,
             sensitivity=sensitivity,
-            orf_errors={"": self.error},  # every model of this ORF shares it, under the one key
+            # Every model of this ORF shares the error, under the one key.
+            orf_errors={"": self.error} if self.error else {},
             faults=tuple(dict.fromkeys([*result.faults, *self.faults])),
         )
 

@@ -25,7 +25,7 @@ class ExactEvidence:
 
     Attributes:
         effective_samples: of the last round's exact weights; None if there is nothing to sample.
-        evaluations: of the likelihood with red noise integrated out, in all the rounds.
+        evaluations: of the likelihood with the noise integrated out, in all the rounds.
         rounds: of importance sampling.
         converged: if not, neither the value nor its error can be relied on.
     """

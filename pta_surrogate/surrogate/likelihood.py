@@ -37,6 +37,7 @@ from pta_surrogate.surrogate.record import FitRecord
 from pta_surrogate.surrogate.summaries import find_max_likelihood_spectrum, marginal_densities
 from pta_surrogate.surrogate.tails import (
     FrozenTails,
+    MeasuredTails,
     Tails,
     TailsInputs,
     check_tails,
@@ -45,12 +46,13 @@ from pta_surrogate.surrogate.tails import (
 )
 from pta_surrogate.surrogate.tails.base import DEFAULT_TAILS, DEFAULT_TAILS_WITH_PULSARS, tails_of
 from pta_surrogate.surrogate.tails.correction import correct_function
+from pta_surrogate.surrogate.tails.measured_pulsars import MeasuredPulsars
 from pta_surrogate.timing.full import FullLikelihood
+from pta_surrogate.timing.noise.dropped import dropped_noise_faults
 
 if TYPE_CHECKING:  # loading a surrogate does not wait for these
     from pta_surrogate.bridges.discovery import DiscoveryPsd
     from pta_surrogate.spectra import Model
-from pta_surrogate.timing.noise.dropped import dropped_noise_faults
 
 
 class _DerivedValues:
@@ -87,9 +89,10 @@ class _KeepsDerivedValues:
 class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
     """ln p(data | ρ) up to a constant, with every noise parameter integrated out.
 
-    Build one with ``fit`` or ``load``. It is a pytree whose leaves are all arrays, so it can be
-    an argument of a jitted function. The constant makes ∫ L dπ = 1 over the chain's own prior
-    (with analytic or measured tails); only differences on one surrogate mean anything.
+    Build one with ``fit``, ``from_pulsars`` or ``load``. It is a pytree whose leaves are all arrays,
+    so it can be an argument of a jitted function. After ``fit``, the constant makes ∫ L dπ = 1 over
+    the chain's own prior (with analytic or measured tails), and only differences on one surrogate
+    mean anything. After ``from_pulsars``, ln L is zero with no common process.
 
     Attributes:
         blend: the function that gives ln L. Its fields are internal.
@@ -154,6 +157,33 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
             return fitted
         return fitted._with_tails_from(full, kind, seed=seed, progress=progress)
 
+    @classmethod
+    def from_pulsars(
+        cls,
+        pulsars: "bridges.PulsarSource",
+        *,
+        orf: str = "curn",
+        bins: int | None = None,
+        seed: int = 0,
+        progress: bool = False,
+    ) -> "SurrogateLikelihood":
+        """Measure a surrogate on the pulsars' own likelihood, with no chain of the user's.
+
+        Its zero is the model with no common process, so ln Z is the ln Bayes factor for detection,
+        and two of them under different ORFs compare with no ``orf_factor``.
+
+        Args:
+            pulsars: in any form that ``compress`` takes.
+            orf: ``"curn"`` or ``"hd"``.
+            bins: the number of frequency bins; by default 14, or the array's if it has fewer.
+            seed: the same seed gives the same surrogate.
+            progress: show progress on stderr.
+        """
+        # On use, since it imports numba.
+        from pta_surrogate.surrogate.from_pulsars import fit_to_pulsars
+
+        return cls(*fit_to_pulsars(pulsars, orf=orf, bins=bins, seed=seed, progress=progress))
+
     def measure_tails(
         self,
         pulsars: "bridges.PulsarSource",
@@ -166,9 +196,10 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
 
         Args:
             pulsars: in any form that ``compress`` takes. Pulsars of another analysis are refused.
-            tails: ``"measured"`` learns the likelihood, with red noise integrated out, from spectra
+            tails: ``"measured"`` learns the likelihood, with the noise integrated out, from spectra
                 that leave the chain in many bins at once. ``"frozen"`` is the paper's recipe. Both
-                need a CURN chain; by default, any other keeps its tails, with a ``Notice``.
+                need a CURN or Hellings-Downs chain; by default, any other keeps its tails, with a
+                ``Notice``.
             seed: the same seed gives the same tails.
             progress: show progress on stderr.
         """
@@ -395,7 +426,13 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
 
     @property
     def faults(self) -> tuple[str, ...]:
-        return dropped_noise_faults(self.record.dropped_noise)
+        return (*dropped_noise_faults(self.record.dropped_noise), *self._tails.faults)
+
+    @property
+    def measured_pulsars(self) -> MeasuredPulsars | None:
+        """What measured tails keep of their pulsars, or None for other tails and for old files."""
+        tails = self._tails
+        return tails.pulsars if isinstance(tails, MeasuredTails) else None
 
     @property
     def is_thread_safe(self) -> bool:

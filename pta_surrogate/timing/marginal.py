@@ -43,6 +43,11 @@ class MarginalLikelihood(SpectrumLikelihood):
     array: PulsarArray
     quadrature_error: float
 
+    @property
+    @abc.abstractmethod
+    def curn(self) -> "CurnMarginalLikelihood":
+        """The same pulsars' marginal under CURN, which may be this one."""
+
     @abc.abstractmethod
     def __call__(self, log10_rho: ArrayLike, advance: Advance = no_progress) -> np.ndarray:
         """Return ln L of spectra: (..., bins) -> (...). A log10 ρ of -inf is zero power.
@@ -70,16 +75,23 @@ class MarginalLikelihood(SpectrumLikelihood):
 
     @property
     def description(self) -> str:
-        sentences = [
+        summary = (
             f"The likelihood is the exact marginal of {len(self.array.names)} compressed pulsars "
             f"(checksum {self.array.digest[:12]}). Its ORF is {ORF_LABELS[self.orf]}, and it has "
             f"no common power above bin {self.bins}."
-        ]
-        if self.array.red is None and self.array.noise is None:
-            sentences.append(
-                "Each pulsar's red noise has log10 A in U(-20, -11) and gamma in U(0, 7)."
-            )
-        return " ".join([*sentences, *self.array.notes])
+        )
+        return " ".join([summary, *self.assumptions])
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """Sentences on what the pulsars' source left open, and what was taken for it."""
+        if self.array.red is not None or self.array.noise is not None:
+            return self.array.notes
+        red_noise = (
+            f"Each pulsar's red noise has {self.array.bins} bins, log10 A in U(-20, -11) and gamma "
+            "in U(0, 7)."
+        )
+        return (red_noise, *self.array.notes)
 
     @property
     def faults(self) -> tuple[str, ...]:
@@ -122,6 +134,10 @@ class CurnMarginalLikelihood(MarginalLikelihood):
     @property
     def setup(self) -> SpectrumSetup:
         return self._setup
+
+    @property
+    def curn(self) -> "CurnMarginalLikelihood":
+        return self
 
     def __call__(self, log10_rho: ArrayLike, advance: Advance = no_progress) -> np.ndarray:
         spectra = self.as_spectra(log10_rho)

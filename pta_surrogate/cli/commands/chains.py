@@ -17,7 +17,16 @@ from pta_surrogate.cli.inputs import (
     without_none,
 )
 from pta_surrogate.cli.output import Writer, check_output_file, json_writer, writing_first
+from pta_surrogate.errors import SettingsError
 
+OptionalChain = Annotated[
+    list[Path] | None,
+    typer.Argument(
+        metavar="[CHAIN...]",
+        help=f"{options.CHAIN_FORMS} With none, the surrogate is measured on --pulsars alone, "
+        "with --orf (curn or hd) and --bins.",
+    ),
+]
 Ceffyl = Annotated[
     Path | None,
     typer.Option(
@@ -55,8 +64,8 @@ def inspect(
 
 def fit(
     context: typer.Context,
-    source: options.Chain,
     output: Annotated[Path, options.output_file("SURROGATE.h5")],
+    source: OptionalChain = None,
     tspan: options.Tspan = None,
     bins: options.Bins = None,
     burn: options.Burn = None,
@@ -77,28 +86,54 @@ def fit(
     seed: options.Seed = 0,
     quiet: options.Quiet = False,
 ) -> None:
-    """Fit a surrogate likelihood to a chain, and save it."""
-    check_output_file(output, inputs=[*source, pulsars])
+    """Fit a surrogate likelihood to a chain, or to the pulsars, and save it."""
+    check_output_file(output, inputs=[*(source or []), pulsars])
     if ceffyl is not None:
         check_new_folder(ceffyl)
-    chain = ps.read_chain(source, **read_chain_options(context))
-    likelihood = ps.SurrogateLikelihood.fit(
-        chain,
-        pulsars=resolve_pulsars(pulsars, drop_noise=drop_noise, quiet=quiet),
-        seed=seed,
-        progress=not quiet,
-        **without_none(tails=tails, flow=flow),
-    )
+    if source:
+        chain = ps.read_chain(source, **read_chain_options(context))
+        likelihood = ps.SurrogateLikelihood.fit(
+            chain,
+            pulsars=resolve_pulsars(pulsars, drop_noise=drop_noise, quiet=quiet),
+            seed=seed,
+            progress=not quiet,
+            **without_none(tails=tails, flow=flow),
+        )
+        warnings = chain.warnings
+        origin = "their marginals" if chain.marginals_only else f"{chain.samples} samples"
+        if pulsars is not None:
+            origin += f", with {likelihood.record.tails_kind.description}"
+    else:
+        _check_options_without_chain(context)
+        array = resolve_pulsars(pulsars, drop_noise=drop_noise, quiet=quiet)
+        assert array is not None
+        likelihood = ps.SurrogateLikelihood.from_pulsars(
+            array, seed=seed, progress=not quiet, **without_none(orf=orf, bins=bins)
+        )
+        warnings = []
+        origin = f"{likelihood.setup.n_pulsars} pulsars"
 
-    origin = "their marginals" if chain.marginals_only else f"{chain.samples} samples"
-    if pulsars is not None:
-        origin += f", with {likelihood.record.tails_kind.description}"
     writers = [Writer(output, likelihood.save), Writer(ceffyl, likelihood.to_ceffyl)]
     with writing_first(writers) as written:
-        warn(chain.warnings)
+        warn(warnings)
         if output in written:
-            show(f"Wrote {output}: {chain.bins} bins, from {origin}.")
+            show(f"Wrote {output}: {likelihood.bins} bins, from {origin}.")
         if ceffyl in written:
             show(f"Wrote its marginals to {ceffyl}, for Ceffyl.")
         if likelihood.record.notes:
             print(paragraph(" ".join(likelihood.record.notes)))
+
+
+def _check_options_without_chain(context: typer.Context) -> None:
+    """Raise unless ``fit`` has pulsars, and no option that only a chain could use."""
+    if context.params["pulsars"] is None:
+        raise SettingsError("There is nothing to fit. Give a chain, or the pulsars with `pulsars=`.")
+    given = read_chain_options(context) | without_none(flow=context.params["flow"])
+    if context.params["tails"] not in (None, "measured"):
+        given["tails"] = context.params["tails"]
+    for_a_chain = [f"`{name}=`" for name in given if name not in ("orf", "bins")]
+    if for_a_chain:
+        raise SettingsError(
+            f"No chain is given, so {', '.join(for_a_chain)} cannot apply. Leave that out, or give "
+            "the chain. The pulsars' own T is set by the compress command."
+        )

@@ -57,7 +57,7 @@ class ExactMethod(EvidenceMethod):
         with progress_stage(f"Verifying {result.name}", self.problem.options.progress) as advance:
             by_orf = compute_exact_posteriors(
                 surrogate=surrogate,
-                marginal=refinement.full_likelihood.marginal,
+                full=refinement.full_likelihood,
                 spectrum=spectrum,
                 nested=scored.integral,
                 orfs=(result.orf, surrogate.orf),

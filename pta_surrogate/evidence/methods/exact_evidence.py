@@ -8,11 +8,12 @@ three things:
 3. It evaluates the full likelihood at a subset of those, to measure what is still wrong.
 
 Only the surrogate's smooth part is corrected: the flow adds kinks, and constant tails mislead.
-The rounds are under CURN. Another ORF's evidence comes from reweighting the last round's points.
+An ORF of full rank has rounds of its own. The evidence under a singular one, such as a monopole,
+comes from reweighting the points of CURN's last round.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -26,26 +27,28 @@ from pta_surrogate.evidence.nested.integral import Integral, resample
 from pta_surrogate.evidence.nested.integrand import BatchedFunction
 from pta_surrogate.evidence.prior_effects import occam_penalty
 from pta_surrogate.evidence.results import ExactEvidence
+from pta_surrogate.orfs import FULL_RANK_ORFS
 from pta_surrogate.spectra.spectrum import Spectrum
 from pta_surrogate.surrogate import SurrogateLikelihood
+from pta_surrogate.timing.full import FullLikelihood
 from pta_surrogate.timing.reweighting import MIN_EFFECTIVE_SAMPLES, mean_weight
 
 if TYPE_CHECKING:  # it imports numba, which most comparisons do not need
-    from pta_surrogate.timing.marginal import CurnMarginalLikelihood
+    from pta_surrogate.timing.marginal import MarginalLikelihood
 
 MAX_ROUNDS = 8
 TARGET_ERROR = 0.025  # nats
 TARGET_EFFECTIVE_SAMPLES = 100
 
-_FIRST_POINTS = 192  # exact evaluations before the first round
-_ROUND_POINTS = 384  # exact evaluations in each early round
+_ROUND_POINTS = 384  # exact evaluations in each early round; half as many come before the first
+_CORRELATED_ROUND_POINTS = 192  # the same under an ORF, where each costs about five times as much
 _EARLY_ROUNDS = 2  # later rounds have twice the points
 _FIRST_POWERS = {1.0: 0.4, 0.3: 0.3, 0.05: 0.2, 0.0: 0.1}
 """Powers of the likelihood, and their shares of the first points. The low powers are there in case
 the true posterior is far from the surrogate's."""
 _ROUND_POWERS = {1.0: 0.85, 0.3: 0.15}
 """The same, for each round's points."""
-_RED_NOISE_DRAWS = 8  # at each point, for another ORF
+_NOISE_DRAWS = 8  # at each point, for a singular ORF
 _MAX_CHANGE_QUANTILE = 0.998  # of the last round's residuals
 
 
@@ -68,7 +71,7 @@ class ExactPosterior:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class _ExactPoints:
-    """Points at which the full likelihood was evaluated, under CURN.
+    """Points at which the full likelihood was evaluated.
 
     Attributes:
         z: (points, parameters) their positions.
@@ -84,45 +87,69 @@ class _ExactPoints:
 def compute_exact_posteriors(
     *,
     surrogate: SurrogateLikelihood,
-    marginal: "CurnMarginalLikelihood",
+    full: FullLikelihood,
     spectrum: Spectrum,
     nested: Integral,
-    orfs: Iterable[str],
+    orfs: Collection[str],
     rng: np.random.Generator,
     advance: Advance,
 ) -> dict[str, ExactPosterior]:
-    """Return a model's exact evidence and posterior, under CURN and under each of ``orfs``.
+    """Return a model's exact evidence and posterior, under each of ``orfs``.
 
     Args:
         surrogate: the one that the model was sampled on.
-        marginal: the pulsars' full likelihood, with their red noise integrated out.
+        full: the pulsars' full likelihood.
         spectrum: the model, at the surrogate's frequencies.
         nested: the model's integral on the surrogate.
         orfs: the ORFs that are wanted.
         rng: the source of all the random numbers.
         advance: takes the fraction of the work that is done.
     """
-    if spectrum.model.priors:
-        corrected = _CorrectedSurrogate(surrogate, marginal, spectrum)
-        curn, points = _sample_under_curn(corrected, nested, rng, advance)
-    else:
-        curn, points = _evaluate_fixed_model(marginal, spectrum)
+    singular_orfs = sorted(set(orfs) - set(FULL_RANK_ORFS))
+    sampled_orfs = sorted({"curn" if orf in singular_orfs else orf for orf in orfs})
+    posteriors = {}
+    points = {}
+    for orf in sampled_orfs:
+        marginal = full.marginal_under(orf)
+        if spectrum.model.priors:
+            corrected = _CorrectedSurrogate(surrogate, marginal, spectrum)
+            posterior, points[orf] = _sample_in_rounds(corrected, nested, rng, advance)
+        else:
+            posterior, points[orf] = _evaluate_fixed_model(marginal, spectrum)
+        posteriors[orf] = _without_bias(posterior, marginal, spectrum, points[orf], rng)
 
-    posteriors = {"curn": curn}
-    other_orfs = sorted(set(orfs) - {"curn"})
-    if other_orfs:
-        log10_rho, _ = spectrum.evaluate(points.z)
-        for orf in other_orfs:
-            ln_ratios = marginal.draw_ln_ratios(log10_rho, orf, _RED_NOISE_DRAWS, rng)
-            posteriors[orf] = _reweight_to_orf(curn.evidence, points, ln_ratios)
+    for orf in singular_orfs:
+        log10_rho, _ = spectrum.evaluate(points["curn"].z)
+        ln_ratios = full.marginal.curn.draw_ln_ratios(log10_rho, orf, _NOISE_DRAWS, rng)
+        posteriors[orf] = _reweight_to_orf(posteriors["curn"].evidence, points["curn"], ln_ratios)
     return posteriors
+
+
+def _without_bias(
+    posterior: ExactPosterior,
+    marginal: "MarginalLikelihood",
+    spectrum: Spectrum,
+    points: _ExactPoints,
+    rng: np.random.Generator,
+) -> ExactPosterior:
+    """Correct an evidence for the approximation that a correlated marginal makes."""
+    log10_rho, _ = spectrum.evaluate(points.z)
+    bias = marginal.measure_bias(log10_rho, softmax(points.ln_volume + points.ln_l), rng)
+    before = posterior.evidence
+    evidence = replace(
+        before,
+        ln_z=before.ln_z + bias.ln_value,
+        ln_z_error=math.hypot(before.ln_z_error, bias.error),
+        converged=before.converged and bias.effective_samples >= MIN_EFFECTIVE_SAMPLES,
+    )
+    return replace(posterior, evidence=evidence)
 
 
 class _CorrectedSurrogate:
     """One model's exact evaluations so far, and the surrogate's correction that they give."""
 
     def __init__(
-        self, surrogate: SurrogateLikelihood, marginal: "CurnMarginalLikelihood", spectrum: Spectrum
+        self, surrogate: SurrogateLikelihood, marginal: "MarginalLikelihood", spectrum: Spectrum
     ) -> None:
         self.marginal = marginal
         self._surrogate = surrogate
@@ -156,17 +183,18 @@ class _CorrectedSurrogate:
         return log10_rho
 
 
-def _sample_under_curn(
+def _sample_in_rounds(
     corrected: _CorrectedSurrogate, nested: Integral, rng: np.random.Generator, advance: Advance
 ) -> tuple[ExactPosterior, _ExactPoints]:
     """Make rounds until the error is small. Return the posterior, and the last round's points."""
-    first = resample(nested.mixed_weights(_FIRST_POWERS), _FIRST_POINTS, rng)
+    round_points = _ROUND_POINTS if corrected.marginal.orf == "curn" else _CORRELATED_ROUND_POINTS
+    first = resample(nested.mixed_weights(_FIRST_POWERS), round_points // 2, rng)
     corrected.evaluate_exactly(nested.z[first])
     for number in range(1, MAX_ROUNDS + 1):
         advance(number / (number + 1))
         cheap = adaptive_importance_sampling(corrected.fit(rng), nested, rng)
         probability = cheap.mixed_weights(_ROUND_POWERS)
-        count = _ROUND_POINTS if number <= _EARLY_ROUNDS else 2 * _ROUND_POINTS
+        count = round_points if number <= _EARLY_ROUNDS else 2 * round_points
         chosen = resample(probability, count, rng)
         points = _ExactPoints(
             z=cheap.z[chosen],
@@ -212,11 +240,11 @@ def _smooth_posterior_weights(
 
 
 def _evaluate_fixed_model(
-    marginal: "CurnMarginalLikelihood", spectrum: Spectrum
+    marginal: "MarginalLikelihood", spectrum: Spectrum
 ) -> tuple[ExactPosterior, _ExactPoints]:
     """Return the evidence of a model with no free parameter, and copies of its one point.
 
-    For another ORF, each copy gets its own draws of the red noise.
+    For a singular ORF, each copy gets its own draws of the noise.
     """
     z = np.zeros((1, 0))
     log10_rho, _ = spectrum.evaluate(z)

@@ -11,7 +11,7 @@ from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.quality.faults import name_bins
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.likelihood import BatchedLnLikelihood, Sensitivity, WeightedSpectra
-from pta_surrogate.orfs import ORF_LABELS, assumed_orf
+from pta_surrogate.orfs import FULL_RANK_ORFS, ORF_LABELS, assumed_orf
 from pta_surrogate.surrogate.blend import Blend, BlendInputs, TailsFunction, fit_blend
 from pta_surrogate.surrogate.ensemble import Ensemble
 from pta_surrogate.surrogate.flow import CopulaFlow
@@ -134,6 +134,11 @@ class Tails(TailsFunction):
 
     # The error, and the warnings
 
+    @property
+    def faults(self) -> tuple[str, ...]:
+        """Reasons to trust no result from these tails."""
+        return ()
+
     def sensitivity(
         self, blend: Blend, ensemble: Ensemble, chain: FreeSpectrumChain, posterior: WeightedSpectra
     ) -> Sensitivity:
@@ -245,12 +250,12 @@ def check_tails(tails: str | None, chain: FreeSpectrumChain, with_pulsars: bool)
         raise SettingsError(reason)
 
 
-def why_not_curn(chain: FreeSpectrumChain) -> str | None:
-    """Return why compressed pulsars cannot give this chain's tails, or None for a CURN chain."""
+def why_not_measurable(chain: FreeSpectrumChain) -> str | None:
+    """Return why compressed pulsars cannot give this chain's tails, or None if they can."""
     orf = assumed_orf(chain.orf)
-    if orf == "curn":
+    if orf in FULL_RANK_ORFS:
         return None
     return (
-        f"Compressed pulsars give tails only under CURN, and the chain's ORF is {ORF_LABELS[orf]}. "
-        "`verify=True` still gives exact values, and likelihood.measure_profiles measures any ORF."
+        "Compressed pulsars give tails only under CURN or Hellings-Downs, and the chain's ORF is "
+        f"{ORF_LABELS[orf]}. likelihood.measure_profiles measures them under any ORF."
     )

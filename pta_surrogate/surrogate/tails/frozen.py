@@ -24,7 +24,7 @@ from pta_surrogate.likelihood import Sensitivity, WeightedSpectra
 from pta_surrogate.surrogate.blend import Blend, float_array
 from pta_surrogate.surrogate.ensemble import Ensemble
 from pta_surrogate.surrogate.stored_group import StoredGroup
-from pta_surrogate.surrogate.tails.base import Tails, TailsInputs, register_tails, why_not_curn
+from pta_surrogate.surrogate.tails.base import Tails, TailsInputs, register_tails, why_not_measurable
 from pta_surrogate.timing.probe import ConditionalLikelihood
 
 # The paper's values. Offsets are in dex past an edge.
@@ -87,7 +87,7 @@ class FrozenTails(Tails):
 
     @classmethod
     def unavailable_reason(cls, chain: FreeSpectrumChain) -> str | None:
-        return why_not_curn(chain)
+        return why_not_measurable(chain)
 
     @classmethod
     def fit(cls, blend: Blend, inputs: TailsInputs) -> Blend:

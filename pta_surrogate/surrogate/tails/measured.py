@@ -1,7 +1,8 @@
 """Measured tails: the analytic model, corrected to the pulsars' own likelihood.
 
-The full likelihood, with red noise integrated out, is measured at a few thousand spectra that leave
-the chain in many bins at once. ``correction`` interpolates its distance from the analytic model.
+The full likelihood, with the pulsars' noise integrated out, is measured at a few thousand spectra
+that leave the chain in many bins at once. ``correction`` interpolates its distance from the analytic
+model.
 """
 
 from collections.abc import Mapping
@@ -27,9 +28,10 @@ from pta_surrogate.surrogate.tails.base import (
     Tails,
     TailsInputs,
     register_tails,
-    why_not_curn,
+    why_not_measurable,
 )
 from pta_surrogate.surrogate.tails.correction import Correction, Features, measure_correction
+from pta_surrogate.surrogate.tails.measured_pulsars import MEASURED_PULSARS, MeasuredPulsars
 
 FEATURES = StoredGroup(Features, keys=("log10_scale", "mixing", "mean", "axes"))
 CORRECTION = StoredGroup(
@@ -39,6 +41,7 @@ CORRECTION = StoredGroup(
     groups={"features": FEATURES},
 )
 _STORED_PATH = "blend/correction"
+_PULSARS_PATH = "blend/pulsars"
 
 
 @register_tails
@@ -46,6 +49,10 @@ class MeasuredTails(Tails):
     """ln L is the analytic model plus a correction, everywhere. The flow takes no part.
 
     The chain only placed the measurements, so neither its noise nor its faults enter a result.
+
+    Attributes:
+        correction: what is added to the analytic model.
+        pulsars: what is kept of the full likelihood. Files before version 5 have none.
     """
 
     name = "measured"
@@ -55,29 +62,41 @@ class MeasuredTails(Tails):
     unseen_region = "spectra unlike any that were measured"
 
     correction: Correction
+    pulsars: MeasuredPulsars | None = None
 
     @classmethod
     def unavailable_reason(cls, chain: FreeSpectrumChain) -> str | None:
-        return why_not_curn(chain)
+        return why_not_measurable(chain)
 
     @classmethod
     def fit(cls, blend: Blend, inputs: TailsInputs) -> Blend:
         chain = inputs.chain
         # The analytic model may have been fitted before the number of pulsars was known.
         blend = replace(blend, analytic=replace(blend.analytic, rank=float_array(chain.rank)))
+        marginal = inputs.require_pulsars().marginal
         stage = progress_stage("Measuring the tails", inputs.progress)
         with stage as advance, threadpool_limits(1):
             correction = measure_correction(
                 blend.analytic,
-                exact=inputs.require_pulsars().marginal,
+                exact=marginal,
                 samples=chain.log10_rho,
                 rng=inputs.rng,
                 advance=advance,
             )
-        unnormalised = blend.with_tails(cls(correction))
-        points = unnormalised.prior_integral_points(chain.rho_prior, inputs.rng)
-        ln_mass = logsumexp(points.ln_l + points.ln_volume)
-        return blend.with_tails(cls(replace(correction, offset=correction.offset - ln_mass)))
+        points = blend.with_tails(cls(correction)).prior_integral_points(chain.rho_prior, inputs.rng)
+        ln_mass = float(logsumexp(points.ln_l + points.ln_volume))
+        tails = cls(correction, MeasuredPulsars.measure(marginal, chain.log10_rho, inputs.rng))
+        return blend.with_tails(tails.with_no_signal_at(-ln_mass))
+
+    def with_no_signal_at(self, ln_l: float) -> Self:
+        """Return a copy whose constant gives this ln L to the model with no common process."""
+        assert self.pulsars is not None
+        shift = ln_l - float(self.pulsars.no_signal_ln_l)
+        return replace(
+            self,
+            correction=replace(self.correction, offset=self.correction.offset + shift),
+            pulsars=replace(self.pulsars, no_signal_ln_l=float_array(ln_l)),
+        )
 
     def ln_likelihood(self, blend: Blend, log10_rho: Array) -> Array:
         analytic = blend.analytic(log10_rho)
@@ -102,11 +121,19 @@ class MeasuredTails(Tails):
         error, extrapolated = self.correction.uncertainty(posterior.log10_rho, analytic)
         # The errors may not average out over a posterior, so their mean size is taken.
         weights = posterior.weights
+        if self.pulsars is not None:
+            has_power = self.correction.has_power(posterior.log10_rho)
+            error = has_power * np.hypot(error, float(self.pulsars.error))
+            extrapolated = has_power * extrapolated
         return Sensitivity.independent(
             error=float(weights @ error),
             bins=chain.bins,
             extrapolated=float(weights @ extrapolated),
         )
+
+    @property
+    def faults(self) -> tuple[str, ...]:
+        return () if self.pulsars is None else self.pulsars.faults
 
     @classmethod
     def extrapolation_warnings(cls, model_name: str, sensitivity: Sensitivity) -> tuple[str, ...]:
@@ -115,8 +142,14 @@ class MeasuredTails(Tails):
         return ()
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return CORRECTION.to_arrays(self.correction, _STORED_PATH)
+        arrays = CORRECTION.to_arrays(self.correction, _STORED_PATH)
+        if self.pulsars is not None:
+            arrays |= MEASURED_PULSARS.to_arrays(self.pulsars, _PULSARS_PATH)
+        return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self:
-        return cls(CORRECTION.from_arrays(arrays, _STORED_PATH))
+        pulsars = None
+        if any(path.startswith(_PULSARS_PATH) for path in arrays):
+            pulsars = MEASURED_PULSARS.from_arrays(arrays, _PULSARS_PATH)
+        return cls(CORRECTION.from_arrays(arrays, _STORED_PATH), pulsars)

@@ -38,7 +38,7 @@ class CorrelatedMarginalLikelihood(MarginalLikelihood):
     """
 
     def __init__(self, curn: CurnMarginalLikelihood, orf: str | ArrayLike) -> None:
-        self.curn = curn
+        self._curn = curn
         self.array = curn.array
         self.quadrature_error = float(np.hypot(curn.quadrature_error, _CORRELATED_TOLERANCE))
         name = parse_orf(orf) if isinstance(orf, str) else OTHER_ORF
@@ -48,6 +48,10 @@ class CorrelatedMarginalLikelihood(MarginalLikelihood):
     @property
     def setup(self) -> SpectrumSetup:
         return self._setup
+
+    @property
+    def curn(self) -> CurnMarginalLikelihood:
+        return self._curn
 
     def __call__(self, log10_rho: ArrayLike, advance: Advance = no_progress) -> np.ndarray:
         def of_block(variance: np.ndarray) -> np.ndarray:

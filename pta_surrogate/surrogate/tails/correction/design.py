@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pta_surrogate.likelihood import BatchedLnLikelihood
+from pta_surrogate.surrogate.tails.correction.regression import NO_POWER_DEX
 
-_NO_POWER_DEX = 5.0  # this far down stands for no power
 _SINGLE_BIN_OFFSETS = np.array([-4.0, -1.0, -0.5, -0.2, 0.15, 0.35, 0.6, 1.0, 1.6])
 _TRIAL_AMPLITUDES = np.linspace(-1.2, 1.8, 16)
 _CANDIDATES_PER_SPECTRUM = 4
@@ -27,7 +27,7 @@ def design_spectra(
     count: int,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """Return about ``count`` spectra, as log10 ρ (points, bins).
+    """Return about ``count`` spectra, as log10 ρ (points, bins). The first has no power.
 
     Args:
         ln_l: an approximate likelihood, to place them by.
@@ -46,7 +46,7 @@ def design_spectra(
     share = np.where(band < len(_DEPTH_BANDS), 1.0, _SHARE_BELOW_LAST_BAND)
     chance = share / np.bincount(band)[band]
     kept = rng.choice(len(smooth), wanted, replace=False, p=chance / chance.sum())
-    return np.vstack([near_chain, smooth[kept]]).clip(log10_scale - _NO_POWER_DEX)
+    return np.vstack([near_chain, smooth[kept]]).clip(log10_scale - NO_POWER_DEX)
 
 
 def _spectra_near_chain(
@@ -133,7 +133,7 @@ def _near_best_amplitudes(
     ln_l: BatchedLnLikelihood, shapes: np.ndarray, log10_scale: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """Return each shape near its best amplitude; some far from it, for a narrow prior's sake."""
-    lowest = log10_scale - _NO_POWER_DEX
+    lowest = log10_scale - NO_POWER_DEX
     trials = (shapes[:, None, :] + _TRIAL_AMPLITUDES[:, None]).clip(lowest)
     trial_ln_l = ln_l(trials.reshape(-1, len(log10_scale))).reshape(len(shapes), -1)
     best = _TRIAL_AMPLITUDES[np.argmax(trial_ln_l, axis=1)]

@@ -23,6 +23,9 @@ LIMITING_POWER = 1e8
 RELATIVE_ERROR_DEPTH = 10.0
 """In nats. Deeper than this below the best fit, the regression's error is a relative one."""
 
+NO_POWER_DEX = 5.0
+"""This far below a bin's typical log10 ρ stands for no power."""
+
 # These limits only keep the arithmetic finite at absurd spectra.
 MAX_FEATURE_DEX = 30.0
 MAX_DEX = 1e100
@@ -98,6 +101,11 @@ class Correction(eqx.Module):
             self.best_ln_l - approximate, log10_rho - self.features.log10_scale, self.rank
         )
         return self.offset + depth - _expand_depth(compress_depth(depth) + change)
+
+    def has_power(self, log10_rho: np.ndarray) -> np.ndarray:
+        """Return whether each spectrum has power in any bin. With none, ln L is known exactly."""
+        lowest = np.asarray(self.features.log10_scale) - NO_POWER_DEX
+        return np.asarray((log10_rho > lowest).any(axis=-1))
 
     def uncertainty(
         self, log10_rho: np.ndarray, approximate: np.ndarray

@@ -2,7 +2,7 @@
 
 from pta_surrogate.evidence.exports.stored_keys import stored_records
 from pta_surrogate.surrogate import stored_keys
-from pta_surrogate.surrogate.tails import frozen, measured
+from pta_surrogate.surrogate.tails import frozen, measured, measured_pulsars
 
 ENTRIES = stored_records() | {
     "Blend": stored_keys.BLEND,
@@ -14,6 +14,7 @@ ENTRIES = stored_records() | {
     "Coefficients": stored_keys.COEFFICIENTS,
     "Correction": measured.CORRECTION,
     "Features": measured.FEATURES,
+    "MeasuredPulsars": measured_pulsars.MEASURED_PULSARS,
     "Profiles": frozen.PROFILES,
     "Ensemble": stored_keys.ENSEMBLE,
 }

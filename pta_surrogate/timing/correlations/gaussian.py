@@ -64,12 +64,14 @@ class OrfMatrices:
     Attributes:
         delta: Δ = Γ − I.
         extra_precision: K = Γ⁻¹ − I.
+        least_eigenvalue: that of Γ. No cavity has a smaller variance.
     """
 
     def __init__(self, orf_matrix: np.ndarray) -> None:
         identity = np.eye(len(orf_matrix))
         self.delta = orf_matrix - identity
         self.extra_precision = np.linalg.inv(orf_matrix) - identity
+        self.least_eigenvalue = float(np.linalg.eigvalsh(orf_matrix)[0])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -105,7 +107,7 @@ class GaussianPulsars:
         """Return the cavities. With its own pulsar, each gives the exact posterior mean."""
         identity = np.eye(self.w.shape[1])
         covariance = identity + self._series.cavity_covariance_change()
-        precision = np.linalg.inv(covariance)
+        precision = np.linalg.inv(_with_least_eigenvalue(covariance, self.orf.least_eigenvalue))
         mean = self._posterior_mean
         pull = self.orf.extra_precision @ mean
         extra_precision = precision - identity
@@ -158,6 +160,16 @@ class GaussianPulsars:
         matrix *= self.orf.delta[pulsar][:, pulsar]
         matrix[np.diag_indices_from(matrix)] += np.sign(values)
         return _ln_signed_determinant(matrix, is_positive=values > 0) + of_small_part
+
+
+def _with_least_eigenvalue(covariance: np.ndarray, least: float) -> np.ndarray:
+    """Return the cavities' covariances, raised wherever the series has overshot their bound."""
+    try:
+        np.linalg.cholesky(covariance - least * np.eye(covariance.shape[-1]))
+    except np.linalg.LinAlgError:
+        variances, axes = np.linalg.eigh(covariance)
+        return np.asarray((axes * np.maximum(variances, least)[:, None, :]) @ axes.mT)
+    return covariance
 
 
 def _ln_signed_determinant(matrix: np.ndarray, is_positive: np.ndarray) -> float:

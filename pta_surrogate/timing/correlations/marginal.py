@@ -20,10 +20,12 @@ from pta_surrogate.timing.correlations.propagation import MixturePulsars
 from pta_surrogate.timing.marginal import CurnMarginalLikelihood, MarginalLikelihood
 from pta_surrogate.timing.reweighting import MeanWeight, mean_weight
 
-# The bias is measured at this many of a posterior's spectra, with this many draws at each.
-_BIAS_SPECTRA = 32
+# The bias is measured in rounds, each of this many spectra and this many draws at each spectrum.
+_BIAS_SPECTRA = 24
 _BIAS_DRAWS = 4
 _BIAS_JOBS = 4  # each has its own random numbers, so the result is the same on any number of cores
+_MAX_BIAS_ROUNDS = 6
+_TARGET_BIAS_ERROR = 0.035  # nats
 
 _CORRELATED_TOLERANCE = 0.02
 """In nats: the scatter that is left from thinning the nodes, and from the determinant's series."""
@@ -79,10 +81,15 @@ class CorrelatedMarginalLikelihood(MarginalLikelihood):
                 for one in self._pulsars_at(self.curn.column_variance(spectra))
             ]
 
-        spectra = rng.choice(log10_rho, _BIAS_SPECTRA, p=weights)
-        jobs = zip(np.split(spectra, _BIAS_JOBS), rng.spawn(_BIAS_JOBS), strict=True)
-        ln_weights = np.ravel(map_on_all_cores(of_spectra, jobs))
-        return mean_weight(ln_weights, np.zeros(len(ln_weights)))
+        ln_weights = np.zeros(0)
+        for _ in range(_MAX_BIAS_ROUNDS):
+            spectra = rng.choice(log10_rho, _BIAS_SPECTRA, p=weights)
+            jobs = zip(np.split(spectra, _BIAS_JOBS), rng.spawn(_BIAS_JOBS), strict=True)
+            ln_weights = np.append(ln_weights, map_on_all_cores(of_spectra, jobs))
+            bias = mean_weight(ln_weights, np.zeros(len(ln_weights)))
+            if bias.error < _TARGET_BIAS_ERROR:
+                break
+        return bias
 
     def _pulsars_at(self, variance: np.ndarray) -> Iterator[MixturePulsars]:
         """Yield the pulsars at each spectrum of one block, (2 bins, spectra)."""

@@ -34,7 +34,7 @@ _ROUNDS = 2
 _NODES_FOR_MOMENTS = 16
 _NODES_FOR_INTEGRAL = 128
 
-_MAX_SITE_VARIANCES = (3.0, 1.5, 1.0)
+_MAX_SITE_VARIANCES = (2.0, 1.4, 1.0)
 """A mixture with distant modes can be so wide that the sites have no integral. So a site's variance
 under CURN is held to the first of these that gives them one. With the last, they always have."""
 

@@ -7,8 +7,8 @@ With F the free spectrum, and M and N models under the ORFs a and b:
 Each ORF's surrogate gives an outer factor. The middle one, an ``OrfFactor``, needs the pulsars or a
 hypermodel run.
 
-Two surrogates with measured tails need none of that. Each knows the ln L of the model with no common
-process, which has no ORF, and so takes the free spectrum's place.
+Two surrogates with measured tails need none of that. Each knows the ln L of the model with no
+common process, which has no ORF, and so takes the free spectrum's place.
 """
 
 import math

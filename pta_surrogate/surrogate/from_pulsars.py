@@ -18,8 +18,7 @@ from pta_surrogate.surrogate.flow import FlowSettings
 from pta_surrogate.surrogate.tails import AnalyticTails, MeasuredTails, TailsInputs
 from pta_surrogate.timing import DEFAULT_BINS, PulsarArray
 from pta_surrogate.timing.array import largest_variance
-from pta_surrogate.timing.full import FullLikelihood
-from pta_surrogate.timing.noise.dropped import dropped_noise_notes
+from pta_surrogate.timing.full import FullLikelihood, notes_on_array
 from pta_surrogate.timing.sampling import sample
 
 _SAMPLES = 3000
@@ -52,11 +51,11 @@ def fit_to_pulsars(
     blend = MeasuredTails.fit(of_chain.blend, inputs)
     assert isinstance(blend.tails, MeasuredTails)
     notes = (
-        f"The surrogate was measured on the pulsars, under the {ORF_LABELS[orf]} ORF. Its ln Z is "
-        "over the model with no common process.",
+        f"The surrogate was measured on the pulsars, and its ORF is {ORF_LABELS[orf]}. Its ln Z "
+        "is over the model with no common process.",
         full.description,
-        *dropped_noise_notes(array.dropped_noise),
-        *full.marginal.assumptions,
+        *notes_on_array(array),
+        *full.marginal.assumed_priors,
     )
     return SurrogateParts(
         blend=blend.with_tails(blend.tails.with_no_signal_at(0.0)),

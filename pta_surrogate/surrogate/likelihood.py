@@ -89,10 +89,10 @@ class _KeepsDerivedValues:
 class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
     """ln p(data | ρ) up to a constant, with every noise parameter integrated out.
 
-    Build one with ``fit``, ``from_pulsars`` or ``load``. It is a pytree whose leaves are all arrays,
-    so it can be an argument of a jitted function. After ``fit``, the constant makes ∫ L dπ = 1 over
-    the chain's own prior (with analytic or measured tails), and only differences on one surrogate
-    mean anything. After ``from_pulsars``, ln L is zero with no common process.
+    Build one with ``fit``, ``from_pulsars`` or ``load``. It is a pytree whose leaves are all
+    arrays, so it can be an argument of a jitted function. After ``fit``, the constant makes
+    ∫ L dπ = 1 over the chain's own prior (with analytic or measured tails), and only differences on
+    one surrogate mean anything. After ``from_pulsars``, ln L is zero with no common process.
 
     Attributes:
         blend: the function that gives ln L. Its fields are internal.

@@ -80,18 +80,17 @@ class MarginalLikelihood(SpectrumLikelihood):
             f"(checksum {self.array.digest[:12]}). Its ORF is {ORF_LABELS[self.orf]}, and it has "
             f"no common power above bin {self.bins}."
         )
-        return " ".join([summary, *self.assumptions])
+        return " ".join([summary, *self.assumed_priors, *self.array.notes])
 
     @property
-    def assumptions(self) -> tuple[str, ...]:
-        """Sentences on what the pulsars' source left open, and what was taken for it."""
+    def assumed_priors(self) -> tuple[str, ...]:
+        """A sentence on the red noise's priors, if the pulsars' source did not state them."""
         if self.array.red is not None or self.array.noise is not None:
-            return self.array.notes
-        red_noise = (
+            return ()
+        return (
             f"Each pulsar's red noise has {self.array.bins} bins, log10 A in U(-20, -11) and gamma "
-            "in U(0, 7)."
+            "in U(0, 7).",
         )
-        return (red_noise, *self.array.notes)
 
     @property
     def faults(self) -> tuple[str, ...]:

@@ -85,8 +85,8 @@ def test_from_the_pulsars_alone(runs, fixed, truth):
 
 def test_the_pulsars_join_two_surrogates(runs, fixed, truth):
     curn, hd, _ = runs
-    with pytest.warns(ps.Notice, match="tails were not measured"):
-        comparison = ps.compare(hd, [MODELS[0] + "@curn", MODELS[1]], other=curn, pulsars=fixed)
+    models = [MODELS[0] + "@curn", MODELS[1]]
+    comparison = ps.compare(hd, models, other=curn, pulsars=fixed, tails="analytic")
     assert comparison.bayes_factors[0].log10_bf == pytest.approx(truth[0], abs=0.25)
 
 

@@ -77,6 +77,22 @@ def test_a_spectrum_unlike_any_measured_is_not_trusted(measured):
     assert "unlike any that were measured" in factor.warnings[-1]
 
 
+def test_no_common_process_is_known_exactly(measured, exact):
+    zero = float(measured.measured_pulsars.no_signal_ln_l)
+    assert measured(np.full(5, -np.inf)) == pytest.approx(zero, abs=0.005)
+    inside = measured.chain.log10_rho[::15]
+    assert np.mean(measured(inside) - zero - exact(inside)) == pytest.approx(0, abs=0.02)
+
+
+def test_an_integral_that_did_not_converge_is_a_fault_of_the_file(measured, tmp_path):
+    tails = measured.blend.tails
+    failed = replace(tails, pulsars=replace(tails.pulsars, converged=np.array(0.0)))
+    replace(measured, blend=measured.blend.with_tails(failed)).save(tmp_path / "failed.h5")
+    (fault,) = ps.SurrogateLikelihood.load(tmp_path / "failed.h5").faults
+    assert "has not converged" in fault
+    assert measured.faults == ()
+
+
 def test_they_are_stored(measured, tmp_path):
     measured.save(tmp_path / "measured.h5")
     loaded = ps.SurrogateLikelihood.load(tmp_path / "measured.h5")
@@ -105,10 +121,10 @@ def test_the_bridges_carry_them(measured):
 
 
 def test_what_cannot_be_measured(unmeasured, array):
-    hd = replace(unmeasured.chain, orf="hd")
+    monopole = replace(unmeasured.chain, orf="monopole")
     for chain, options, message in [
         (unmeasured.chain, {"tails": "measured"}, "`pulsars=`"),
-        (hd, {"tails": "measured", "pulsars": array}, "only under CURN"),
+        (monopole, {"tails": "measured", "pulsars": array}, "only under CURN or Hellings-Downs"),
         (unmeasured.chain, {"pulsars": [array]}, "Cannot take pulsars from a list"),
     ]:
         with pytest.raises(ps.SettingsError, match=message):

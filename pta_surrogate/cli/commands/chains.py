@@ -110,7 +110,7 @@ def fit(
         likelihood = ps.SurrogateLikelihood.from_pulsars(
             array, seed=seed, progress=not quiet, **without_none(orf=orf, bins=bins)
         )
-        warnings = []
+        warnings = ()
         origin = f"{likelihood.setup.n_pulsars} pulsars"
 
     writers = [Writer(output, likelihood.save), Writer(ceffyl, likelihood.to_ceffyl)]
@@ -127,7 +127,9 @@ def fit(
 def _check_options_without_chain(context: typer.Context) -> None:
     """Raise unless ``fit`` has pulsars, and no option that only a chain could use."""
     if context.params["pulsars"] is None:
-        raise SettingsError("There is nothing to fit. Give a chain, or the pulsars with `pulsars=`.")
+        raise SettingsError(
+            "There is nothing to fit. Give a chain, or the pulsars with `pulsars=`."
+        )
     given = read_chain_options(context) | without_none(flow=context.params["flow"])
     if context.params["tails"] not in (None, "measured"):
         given["tails"] = context.params["tails"]

@@ -24,7 +24,12 @@ from pta_surrogate.likelihood import Sensitivity, WeightedSpectra
 from pta_surrogate.surrogate.blend import Blend, float_array
 from pta_surrogate.surrogate.ensemble import Ensemble
 from pta_surrogate.surrogate.stored_group import StoredGroup
-from pta_surrogate.surrogate.tails.base import Tails, TailsInputs, register_tails, why_not_measurable
+from pta_surrogate.surrogate.tails.base import (
+    Tails,
+    TailsInputs,
+    register_tails,
+    why_not_measurable,
+)
 from pta_surrogate.timing.probe import ConditionalLikelihood
 
 # The paper's values. Offsets are in dex past an edge.

@@ -1,8 +1,8 @@
 """Measured tails: the analytic model, corrected to the pulsars' own likelihood.
 
 The full likelihood, with the pulsars' noise integrated out, is measured at a few thousand spectra
-that leave the chain in many bins at once. ``correction`` interpolates its distance from the analytic
-model.
+that leave the chain in many bins at once. ``correction`` interpolates its distance from the
+analytic model.
 """
 
 from collections.abc import Mapping
@@ -83,7 +83,9 @@ class MeasuredTails(Tails):
                 rng=inputs.rng,
                 advance=advance,
             )
-        points = blend.with_tails(cls(correction)).prior_integral_points(chain.rho_prior, inputs.rng)
+        points = blend.with_tails(cls(correction)).prior_integral_points(
+            chain.rho_prior, inputs.rng
+        )
         ln_mass = float(logsumexp(points.ln_l + points.ln_volume))
         tails = cls(correction, MeasuredPulsars.measure(marginal, chain.log10_rho, inputs.rng))
         return blend.with_tails(tails.with_no_signal_at(-ln_mass))

@@ -58,7 +58,9 @@ def validate_inputs(
     array = None
     if chain is not None and options.pulsars is not None:
         chain.require_joint_samples()
-        array = compress(options.pulsars, progress=options.progress)  # they are read only here
+        array = compress(  # they are read only here
+            options.pulsars, chain=chain, scheduler=options.scheduler, progress=options.progress
+        )
         chain = fill_metadata_from_pulsars(chain, array)
     setup = source.setup if chain is None else chain.setup
 

@@ -113,7 +113,7 @@ def reweighted_orf_factor(
     full: FullLikelihood, numerator: str, denominator: str, progress: bool
 ) -> OrfFactor:
     """Return ``orf_bayes_factor``, for pulsars that are known to be the chain's."""
-    with progress_stage("Reweighting the free spectrum", progress):
+    with progress_stage("Comparing the ORFs' free spectra", progress):
         ln_bf, error, effective_samples = full.orf_factor(numerator, denominator)
     return OrfFactor(
         numerator=numerator,

@@ -59,7 +59,9 @@ def study_page(study: SimulationStudy) -> Page:
     }
     settings["Pulsars"] = ", ".join(design["pulsars"])
     settings["Seed"] = str(design["seed"])
-    arguments = f"folder, realisations, models={study.names!r}, seed={design['seed']}"
+    arguments = (
+        f"folder, realisations, models={study.names!r}, orf={study.orf!r}, seed={design['seed']}"
+    )
     return Page(
         title="Injection and recovery",
         answer=study.answer,

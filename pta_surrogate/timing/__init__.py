@@ -1,14 +1,18 @@
-"""The pulsars' full likelihood, with white noise fixed.
+"""The pulsars' full likelihood.
 
 The modules, in the order to read them:
 
 - ``array``, ``fourier``, ``feather``: pulsars in compressed form, and how they are compressed.
-- ``noise``: each pulsar's white and red noise, and the noise that cannot be modelled.
-- ``kernels``, ``correlated``: the likelihood at given noise values, under CURN and under any ORF.
+- ``noise``: each pulsar's own noise. ``integral`` turns any model of it into a few nodes.
+- ``kernels``, ``correlated``, ``gaussian``: the likelihood at given noise values, under CURN and
+  under any ORF.
 - ``nodes``, ``marginal``: the CURN likelihood of the spectrum alone, with the noise integrated out.
 - ``correlations``: the same under Hellings-Downs, or any other ORF of full rank.
 - ``gibbs``, ``sampling``: free-spectrum runs.
-- ``chain_match``, ``full``: the check that pulsars are a chain's own, and what they then offer.
+- ``short_runs``, ``fixed_noise``, ``ratio_regression``, ``orf_bridge``: a short run under each
+  ORF, and the Bayes factor between them.
+- ``chain_match``, ``check``, ``spectrum_check``, ``orf_check``, ``full``: the check that pulsars
+  are a chain's own, and what they then offer.
 - ``simulation``: simulated data.
 
 Importing numba is slow, so the modules that compile code are imported only when they are used.

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from pta_surrogate._util.threads import map_on_all_cores
+from pta_surrogate._util.linear_algebra import eigh_each
 from pta_surrogate.orfs import orf_correlation, parse_orf
-from pta_surrogate.timing.correlations.gaussian import GaussianPulsars, OrfMatrices, has_full_rank
+from pta_surrogate.timing.gaussian import GaussianPulsars, OrfMatrices, has_full_rank
 from pta_surrogate.timing.kernels import augmented_matrices, by_column, reduce_each
 
 _MIN_EIGENVALUE = 3e-4
@@ -61,15 +61,6 @@ class CorrelatedLikelihood:
         if self._orf == "curn":
             return curn.ln_l
         return curn.ln_l + _ln_ratio(curn, self._delta, min_eigenvalue=0.0)
-
-    def ln_ratios(self, log10_rho: np.ndarray, red_variance: np.ndarray) -> np.ndarray:
-        """Return ln(L / L_CURN): (draws, bins), (draws, pulsars, array bins) -> (draws,)."""
-
-        def ln_ratio(draw: int) -> float:
-            curn = self._curn_terms(log10_rho[draw], red_variance[draw])
-            return _ln_ratio(curn, self._delta, min_eigenvalue=_MIN_EIGENVALUE)
-
-        return np.array(map_on_all_cores(ln_ratio, range(len(log10_rho))))
 
     def optimal_snr(self, log10_rho: np.ndarray, red_variance: np.ndarray) -> float:
         """Return the S/N of the optimal statistic for this ORF.
@@ -132,7 +123,7 @@ def _add_common_process(
 
 def _ln_ratio(curn: _CurnTerms, delta: np.ndarray, min_eigenvalue: float) -> float:
     """Return the module's formula, with the eigenvectors of Z above a cut as R's columns."""
-    eigenvalues, eigenvectors = np.linalg.eigh(curn.z)
+    eigenvalues, eigenvectors = eigh_each(curn.z)
     pulsar, direction = np.nonzero(eigenvalues > min_eigenvalue)
     lengths = np.sqrt(eigenvalues[pulsar, direction])
     r_columns = eigenvectors[pulsar, :, direction] * lengths[:, None]

@@ -10,8 +10,9 @@ from tests.compatibility import interface
 from tests.compatibility.released import RELEASED, differences, have_one_type, recorded
 
 CHANGED_DEFAULTS = {
-    # It is still 14, unless the array has fewer bins, which was an error.
+    # Each is still 14, unless the array has fewer bins, which was an error.
     ("sample_free_spectrum", "bins"): {"released": "14", "today": "None"},
+    ("run_study", "bins"): {"released": "14", "today": "None"},
     # Each evidence is refined until its error is below this, in nats.
     ("SamplerSettings", "target_error"): {"released": "0.09", "today": "0.01"},
     # blackjax's slice kernel is compiled once for all models, and then costs little more than ours.

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pta_surrogate as ps
+from pta_surrogate.surrogate.tails.measured_pulsars import MeasuredPulsars
 from pta_surrogate.timing import RedPriors
 from tests import dense, pulsars
 
@@ -15,7 +16,13 @@ MODELS = ["none", "powerlaw(gamma=4)@hd", "powerlaw(gamma=4)@curn"]
 
 @pytest.fixture(scope="module")
 def fixed(array):
-    return replace(array, red=RedPriors(RED, RED, np.zeros(pulsars.COUNT, bool), array.bins))
+    """The pulsars, moved close together on the sky, where their data tell HD from CURN."""
+    positions = array.positions + np.array([0, 0, 1.5])
+    return replace(
+        array,
+        positions=positions / np.linalg.norm(positions, axis=1, keepdims=True),
+        red=RedPriors(RED, RED, np.zeros(pulsars.COUNT, bool), array.bins),
+    )
 
 
 @pytest.fixture(scope="module")
@@ -62,11 +69,12 @@ def test_verifying_it_under_both_orfs(hd, fixed, truth):
 
 
 @pytest.mark.long
-def test_two_surrogates_of_other_data_are_refused(hd, fixed):
-    louder = replace(fixed, projection=1.05 * fixed.projection)
-    other = ps.SurrogateLikelihood.from_pulsars(louder, bins=pulsars.BINS)
+def test_two_surrogates_of_other_data_are_refused(hd, curn, fixed):
+    louder = ps.marginal_likelihood(replace(fixed, projection=1.02 * fixed.projection), bins=5)
+    of_louder = MeasuredPulsars.measure(louder, curn.chain.log10_rho, np.random.default_rng(0))
+    tails = replace(curn.blend.tails, pulsars=of_louder)
     with pytest.raises(ps.SettingsError, match="different data or noise models"):
-        ps.compare(hd, MODELS, other=other)
+        ps.compare(hd, MODELS, other=replace(curn, blend=curn.blend.with_tails(tails)))
     with pytest.raises(ps.SettingsError, match="Both surrogates"):
         ps.compare(hd, MODELS, other=hd)
 

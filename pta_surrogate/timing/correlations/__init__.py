@@ -1,6 +1,7 @@
 """The ratio of the likelihood under an ORF of full rank to that under CURN.
 
-- ``gaussian``: at fixed noise, where every pulsar's likelihood is a Gaussian.
+``timing.gaussian`` gives it at fixed noise, and this package integrates the noise out.
+
 - ``tilted``: one pulsar's sum over its noise, under the prior that the other pulsars give it.
 - ``propagation``: with all the noise integrated out, by expectation propagation.
 - ``marginal``: the likelihood of a spectrum that this gives, and its error.

@@ -11,12 +11,12 @@ from pta_surrogate._util.threads import map_on_all_cores
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.likelihood import SpectrumSetup
 from pta_surrogate.orfs import OTHER_ORF, orf_matrix, parse_orf
-from pta_surrogate.timing.correlations.gaussian import (
+from pta_surrogate.timing.correlations.propagation import MixturePulsars
+from pta_surrogate.timing.gaussian import (
     MIN_ORF_EIGENVALUE,
     OrfMatrices,
     has_full_rank,
 )
-from pta_surrogate.timing.correlations.propagation import MixturePulsars
 from pta_surrogate.timing.marginal import CurnMarginalLikelihood, MarginalLikelihood
 from pta_surrogate.timing.reweighting import MeanWeight, mean_weight
 

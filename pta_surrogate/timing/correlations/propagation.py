@@ -21,13 +21,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pta_surrogate.timing.correlations.gaussian import (
+from pta_surrogate._util.linear_algebra import eigh_each
+from pta_surrogate.timing.correlations.tilted import choose_nodes, ln_integrals, tilted_moments
+from pta_surrogate.timing.gaussian import (
     Cavities,
     GaussianPulsars,
     ImproperPosteriorError,
     OrfMatrices,
 )
-from pta_surrogate.timing.correlations.tilted import choose_nodes, ln_integrals, tilted_moments
 from pta_surrogate.timing.nodes import NoiseNodes
 
 _ROUNDS = 2
@@ -173,7 +174,7 @@ class MixturePulsars:
         covariance = np.linalg.solve(
             identity - moments.covariance @ cavities.extra_precision, moments.covariance
         )
-        variances, axes = np.linalg.eigh(covariance)
+        variances, axes = eigh_each(covariance)
         variances[(variances > max_variance) | (variances < -_ROUNDING)] = max_variance
         covariance = (axes * variances[:, None, :]) @ axes.mT
 

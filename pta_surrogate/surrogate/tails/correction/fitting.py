@@ -35,6 +35,8 @@ _CENTRES = 800
 _FEATURES_PER_BIN = 3
 _KERNEL_LENGTHS = (0.3, 0.5, 0.8, 1.3)  # relative to the spread of the measured spectra
 _RIDGE = 1e-5
+_NO_POWER_WEIGHT = 100.0
+"""The spectrum with no power weighs this much in the fit, since it is the zero of every ln Z."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -47,6 +49,7 @@ class _Measurements:
         exact: (points,) their full ln L.
         best_ln_l: as in ``Correction``.
         offset: likewise.
+        weights: (points,) how much each one's residual counts in the fit.
     """
 
     log10_rho: np.ndarray
@@ -54,6 +57,7 @@ class _Measurements:
     exact: np.ndarray
     best_ln_l: float
     offset: float
+    weights: np.ndarray
 
 
 class _Regression(NamedTuple):
@@ -99,6 +103,7 @@ def measure_correction(
         exact=exact_ln_l,
         best_ln_l=best_ln_l,
         offset=float(np.median((exact_ln_l - approximate)[is_near_best])),
+        weights=np.r_[_NO_POWER_WEIGHT, np.ones(len(spectra) - 1)],
     )
     correction: Correction = jax.tree.map(float_array, _fit_correction(model, measurements, rng))
     return correction
@@ -123,6 +128,7 @@ def correct_function(
         exact=exact_ln_l,
         best_ln_l=float(approximate.max()),
         offset=float(exact_ln_l.max() - approximate.max()),
+        weights=np.ones(len(log10_rho)),
     )
     correction = _fit_correction(model, measurements, rng)
 
@@ -144,10 +150,10 @@ def _fit_correction(
     targets = _changes_in_compressed_depth(model, measurements)
     features = _fit_features(model, measurements.log10_rho)
     points = features(measurements.log10_rho)
-    centres = rng.permutation(len(targets))[:_CENTRES]
+    centres = np.r_[0, 1 + rng.permutation(len(targets) - 1)][:_CENTRES]
     distances = squared_distances(points, points[centres])
     fits = {
-        length: _regress(kernel(distances / length**2), centres, targets)
+        length: _regress(kernel(distances / length**2), centres, targets, measurements.weights)
         for length in _KERNEL_LENGTHS
     }
     length = min(fits, key=lambda length: np.abs(fits[length].left_out_residuals).mean())
@@ -196,20 +202,22 @@ def _fit_features(model: AnalyticModel, log10_rho: np.ndarray) -> Features:
     )
 
 
-def _regress(basis: np.ndarray, centres: np.ndarray, targets: np.ndarray) -> _Regression:
+def _regress(
+    basis: np.ndarray, centres: np.ndarray, targets: np.ndarray, weights: np.ndarray
+) -> _Regression:
     """Fit by ridge regression. ``basis`` is (points, centres), and ``centres`` index its rows."""
     # Whitened by the centres' own kernel, which keeps coinciding centres harmless.
     eigenvalues, directions = np.linalg.eigh(basis[centres])
     kept = eigenvalues > 1e-11 * eigenvalues[-1]
     whitening = directions[:, kept] / np.sqrt(eigenvalues[kept])
-    columns = basis @ whitening
+    columns = weights[:, None] * (basis @ whitening)
     factor = scipy.linalg.cholesky(columns.T @ columns + _RIDGE * np.eye(kept.sum()), lower=True)
     solved = scipy.linalg.solve_triangular(factor, columns.T, lower=True)
-    projected = solved @ targets
+    projected = solved @ (weights * targets)
     leverage = np.minimum(np.sum(solved**2, axis=0), 1 - 1e-9)
     return _Regression(
         weights=whitening @ scipy.linalg.solve_triangular(factor.T, projected),
-        left_out_residuals=(targets - solved.T @ projected) / (1 - leverage),
+        left_out_residuals=(targets - solved.T @ projected / weights) / (1 - leverage),
     )
 
 

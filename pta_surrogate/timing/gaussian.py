@@ -1,7 +1,7 @@
 """ln(L / L_CURN) of pulsars whose likelihoods are Gaussian, without the full Cholesky factor.
 
-Let pulsar p's coefficients have the posterior N(wₚ, I − Zₚ) under CURN. With Δ = Γ − I and
-K = Γ⁻¹ − I, which act across the pulsars:
+Let pulsar p's Fourier coefficients, in units of ρ, have the posterior N(wₚ, I − Zₚ) under CURN.
+With Δ = Γ − I and K = Γ⁻¹ − I, which act across the pulsars:
 
     ln(L / L_CURN) = −½ wᵀKμ − ½ ln det(I + ΔZ),    (I + (I − Z)K) μ = w
 
@@ -19,6 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pta_surrogate._util.linear_algebra import eigh_each
 from pta_surrogate._util.numba_compile import numba_compiled
 
 MIN_EXACT_EIGENVALUE = 0.1
@@ -95,7 +96,7 @@ class GaussianPulsars:
         cls, mean: np.ndarray, covariance: np.ndarray, orf: OrfMatrices
     ) -> "GaussianPulsars":
         """Return the pulsars that have these posteriors under CURN."""
-        variances, axes = np.linalg.eigh(covariance)
+        variances, axes = eigh_each(covariance)
         return cls(eigenvalues=1 - variances, eigenvectors=axes, w=mean, orf=orf)
 
     def ln_ratio(self, min_eigenvalue: float = MIN_EXACT_EIGENVALUE) -> float:
@@ -167,7 +168,7 @@ def _with_least_eigenvalue(covariance: np.ndarray, least: float) -> np.ndarray:
     try:
         np.linalg.cholesky(covariance - least * np.eye(covariance.shape[-1]))
     except np.linalg.LinAlgError:
-        variances, axes = np.linalg.eigh(covariance)
+        variances, axes = eigh_each(covariance)
         return np.asarray((axes * np.maximum(variances, least)[:, None, :]) @ axes.mT)
     return covariance
 

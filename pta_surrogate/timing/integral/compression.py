@@ -30,8 +30,8 @@ from pta_surrogate.timing.integral.pulsar import MAX_DRAWS, PulsarIntegral, inte
 from pta_surrogate.timing.noise.model import NoiseModel
 from pta_surrogate.timing.noise.sampled import convergence_notes, unpack
 
-DEFAULT_TOLERANCE = 0.01
-"""The error in one pulsar's ln L, in nats. That of 25 pulsars is then at most 0.05."""
+DEFAULT_TOLERANCE = 0.015
+"""The most error in one pulsar's ln L, in nats. That of 25 pulsars comes to about 0.05."""
 
 _LEAST_MAX_DRAWS = 64
 _PROBES = 8
@@ -102,14 +102,14 @@ def integrate_noise(
     if len(models) != len(names) or len({model.bins for model in models}) != 1:
         raise PulsarError("Give one noise model for each pulsar, all with the same common bins.")
     if not isinstance(tolerance, Real) or not 0 < tolerance < math.inf:
-        raise SettingsError(f"`tolerance=` is {tolerance!r}. Give a positive number of nats.")
+        raise SettingsError(f"The tolerance is {tolerance!r}. Give a positive number of nats.")
     jobs = [
         _Job(
             model=model,
             name=name,
             seed=valid_seed(seed),
             tolerance=float(tolerance),
-            max_draws=whole_number("`max_draws=`", max_draws, _LEAST_MAX_DRAWS),
+            max_draws=whole_number("The limit on the draws", max_draws, _LEAST_MAX_DRAWS),
         )
         for model, name in zip(models, names, strict=True)
     ]

@@ -43,8 +43,13 @@ def misses(model, pulsar):
 )
 def test_every_term_against_the_dense_covariance(terms, backends):
     pulsar = ToyPulsar(terms, backends=backends)
-    # Sampled white noise is expanded, to a part in a million of a χ² that can be in the thousands.
-    assert np.ptp(misses(pulsar.model(), pulsar)) < (2e-3 if backends else 1e-5)
+    assert np.ptp(misses(pulsar.model(), pulsar)) < 1e-5
+
+
+def test_expanded_white_noise_against_the_dense_covariance():
+    pulsar = ToyPulsar((*TERMS,), backends=2, epochs=60)
+    near_the_posterior = misses(pulsar.model().prepared(), pulsar)[: 2 * len(SPECTRA)]
+    assert np.ptp(near_the_posterior) < 1e-3
 
 
 def test_plain_matrices_against_the_dense_covariance():

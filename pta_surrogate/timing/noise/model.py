@@ -80,7 +80,10 @@ class NoiseModel(ABC):
         """Return [Q | y] and ln L at values of the parameters, of shape (points, parameters)."""
 
     def prepared(self) -> "NoiseModel":
-        """Return the same model, with the work that all points share already done."""
+        """Return the model in the form that is quickest over thousands of points.
+
+        Its ln L may differ from this one's, by far less than any integral's error.
+        """
         return self
 
     def values_at(self, quantiles: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from pta_surrogate.timing.noise.model import ValuesFunction
 from pta_surrogate.timing.noise.weight_expansion import WeightExpansion
 from pta_surrogate.timing.noise.white_covariance import WhiteCovariance
 
@@ -108,14 +109,13 @@ class SampledWhiteProducts:
 
     Args:
         reference: the columns under one typical value of the white noise.
-        toa_variance_at: maps quantiles of the priors (points, parameters) to (points, TOAs).
-        parameters: the number of parameters.
+        toa_variance_at, parameters: as ``WeightExpansion`` takes them.
     """
 
     def __init__(
         self,
         reference: FixedWhiteProducts,
-        toa_variance_at: Callable[[np.ndarray], np.ndarray],
+        toa_variance_at: ValuesFunction | None,
         parameters: int,
     ) -> None:
         self.flat_columns = reference.timing.shape[1]

@@ -98,10 +98,10 @@ class ToaNoiseModel(NoiseModel):
         return int(self.common_basis.shape[1] // 2)
 
     def reduce(self, values: np.ndarray) -> ReducedPulsar:
-        return self.prepared().reduce(values)
+        return _PreparedToaModel(self, expand_weights=False).reduce(values)
 
     def prepared(self) -> NoiseModel:
-        return _PreparedToaModel(self)
+        return _PreparedToaModel(self, expand_weights=True)
 
     @property
     def samples_white_noise(self) -> bool:
@@ -129,9 +129,13 @@ class _PreparedToaModel(NoiseModel):
 
     The inner products have the columns M (if the white noise is sampled), B, V, the common ones and
     the residuals, in that order. ln L is relative to white noise alone, at its priors' medians.
+
+    Args:
+        model: the model.
+        expand_weights: whether sampled white noise is expanded, which pays over many points.
     """
 
-    def __init__(self, model: ToaNoiseModel) -> None:
+    def __init__(self, model: ToaNoiseModel, *, expand_weights: bool) -> None:
         self.parameters = model.parameters
         self._model = model
         medians = model.values_at(np.full((1, len(model.parameters)), 0.5))
@@ -141,7 +145,8 @@ class _PreparedToaModel(NoiseModel):
         self._ln_l_of_white_noise = -fixed.gram[-1, -1] / 2
         self._products: FixedWhiteProducts | SampledWhiteProducts = fixed
         if model.samples_white_noise:
-            self._products = SampledWhiteProducts(fixed, self._toa_variance_at, medians.size)
+            toa_variance_at = self._toa_variance_at if expand_weights else None
+            self._products = SampledWhiteProducts(fixed, toa_variance_at, medians.size)
 
     @property
     def bins(self) -> int:

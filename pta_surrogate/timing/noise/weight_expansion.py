@@ -1,22 +1,24 @@
 """Xᵀ diag(w) X for many values of the TOAs' weights w, without a sum over the TOAs for each.
 
 A backend's weights 1/(EFAC² σ² + EQUAD²) are a smooth function of a few parameters. Over the whole
-prior they stay close to a space of about ten vectors, whose Gram matrices can be computed once. The
+prior they stay close to a space of ten or twenty vectors, whose Gram matrices can be computed once. The
 Gram matrix at any value is then a short sum of those. Nothing here assumes that form: the backends
 and the vectors are found by calling the model, and weights that they do not fit are summed in full.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-WEIGHT_TOLERANCE = 1e-6
-"""The relative error allowed in a weight. It moves ln L by about this times √(TOAs)."""
+from pta_surrogate.timing.noise.model import ValuesFunction
+
+WEIGHT_TOLERANCE = 1e-4
+"""The relative error allowed in a weight. It moves ln L by under this times √(TOAs)."""
 
 _PRIOR_DRAWS = 96
-_SINGULAR_VALUE_CUT = WEIGHT_TOLERANCE / 30
-"""Vectors are kept down to this relative singular value, so that nearly all points are fitted."""
+_FITTED_SHARE_OF_TOLERANCE = 0.2
+"""The draws are fitted this much more closely, so that nearly all other points are fitted too."""
 
 _MAX_STORED_NUMBERS = 2**26
 """The limit on the entries of the stored Gram matrices: 512 MB."""
@@ -44,22 +46,24 @@ class WeightExpansion:
 
     Args:
         columns: (TOAs, columns) X.
-        toa_variance_at: maps quantiles of the priors (points, parameters) to (points, TOAs).
+        toa_variance_at: maps quantiles of the priors (points, parameters) to (points, TOAs). If
+            it is None, every Gram matrix is summed in full.
         parameters: the number of parameters.
     """
 
     def __init__(
         self,
         columns: np.ndarray,
-        toa_variance_at: Callable[[np.ndarray], np.ndarray],
+        toa_variance_at: ValuesFunction | None,
         parameters: int,
     ) -> None:
         self._columns = columns
         toas, size = columns.shape
-        self._groups = _find_groups(toa_variance_at, parameters)
+        self._groups = [] if toa_variance_at is None else _find_groups(toa_variance_at, parameters)
         terms = sum(len(group.vectors) for group in self._groups)
         if _MIN_SAVING * terms > toas or terms * size * (size + 1) // 2 > _MAX_STORED_NUMBERS:
             self._groups = []
+        if not self._groups:
             return
 
         lower = np.tril_indices(size)
@@ -100,9 +104,7 @@ class WeightExpansion:
         return np.asarray(whitened.T @ whitened)
 
 
-def _find_groups(
-    toa_variance_at: Callable[[np.ndarray], np.ndarray], parameters: int
-) -> list[_Group]:
+def _find_groups(toa_variance_at: ValuesFunction, parameters: int) -> list[_Group]:
     """Sort the TOAs by the parameters that move their weights, and find each set's vectors."""
     medians = np.full(parameters, 0.5)
     one_raised = medians + 0.49 * np.eye(parameters)
@@ -119,7 +121,17 @@ def _find_groups(
         toas = np.flatnonzero(labels == label)
         shapes = weights[:, toas] / weights[:, toas].mean(axis=1, keepdims=True)
         scale = np.sqrt(shapes.min(axis=0) * shapes.max(axis=0))
-        _, singular_values, vectors = np.linalg.svd(shapes / scale, full_matrices=False)
-        is_kept = singular_values > _SINGULAR_VALUE_CUT * singular_values[0]
-        groups.append(_Group(toas=toas, scale=scale, vectors=vectors[is_kept]))
+        groups.append(_Group(toas=toas, scale=scale, vectors=_leading_vectors(shapes / scale)))
     return groups
+
+
+def _leading_vectors(rows: np.ndarray) -> np.ndarray:
+    """Return the fewest orthonormal vectors that fit every entry of some rows (draws, TOAs)."""
+    rows = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+    vectors = np.linalg.svd(rows, full_matrices=False).Vh
+    misses = rows.copy()
+    for count, vector in enumerate(vectors, start=1):
+        misses -= np.outer(misses @ vector, vector)
+        if np.abs(misses / rows).max() < _FITTED_SHARE_OF_TOLERANCE * WEIGHT_TOLERANCE:
+            return np.asarray(vectors[:count])
+    return np.asarray(vectors)

@@ -15,6 +15,7 @@ TSPAN = 10 * dense.YEAR
 BINS = 3
 OWN_BINS = 5
 DAY = 86400.0
+COMMON_RHO = np.array([3e-7, 1e-7, 5e-8])  # the common process in the data, at a loudness of 1
 
 # Each term's parameters: name, true value, and the bounds of its uniform prior.
 TERMS = {
@@ -37,7 +38,7 @@ def sines_and_cosines(toas, frequencies):
 class ToyPulsar:
     """A pulsar with some of ``TERMS``, and sampled EFAC and EQUAD for each of ``backends``."""
 
-    def __init__(self, terms=("red",), *, backends=0, epochs=40, seed=0):
+    def __init__(self, terms=("red",), *, backends=0, epochs=40, seed=0, loudness=1):
         rng = np.random.default_rng(seed)
         self.name = f"J{seed:04d}+0000"
         self.terms = terms
@@ -63,7 +64,7 @@ class ToyPulsar:
         self.fourier = sines_and_cosines(self.toas, self.own_frequencies)
         self.common = sines_and_cosines(self.toas, np.arange(1, BINS + 1) / TSPAN)
         self.hats = np.column_stack([np.interp(self.toas, KERNEL_KNOTS, row) for row in np.eye(6)])
-        covariance = self.covariance(self.truth, np.log10([3e-7, 1e-7, 5e-8]))
+        covariance = self.covariance(self.truth, np.log10(loudness * COMMON_RHO))
         self.residuals = np.linalg.cholesky(covariance) @ rng.normal(size=3 * epochs)
         self.residuals += self.delay(self.truth[None])[0]
 

@@ -4,6 +4,9 @@ Threads would not do for work that calls a user's Python functions, which hold t
 processes are joblib's, which work in a notebook, and in a script that has no ``__main__`` guard.
 """
 
+import os
+import threading
+import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Generic, NamedTuple, TypeVar
@@ -19,6 +22,9 @@ from pta_surrogate._util.threads import count_cores
 from pta_surrogate.errors import SettingsError
 
 _Result = TypeVar("_Result")
+
+_WATCHER = "pta-surrogate parent watcher"
+_WATCH_SECONDS = 1.0
 
 
 class Finished(NamedTuple, Generic[_Result]):
@@ -57,8 +63,9 @@ def run_in_processes(
         batch_size=1,
         return_as="generator_unordered",
     )
+    calls = [joblib.delayed(_run_if_readable)(*job, os.getpid()) for job in packed.items()]
     try:
-        for finished in parallel(joblib.delayed(_run_if_readable)(*job) for job in packed.items()):
+        for finished in parallel(calls):
             if finished is not None:
                 unfinished.remove(finished.position)
                 yield finished
@@ -100,10 +107,24 @@ def _run(content: bytes) -> object:
     return PickledObject(content).unpack()()
 
 
-def _run_if_readable(position: int, packed: PickledObject) -> Finished[object] | None:
+def _run_if_readable(position: int, packed: PickledObject, caller: int) -> Finished[object] | None:
     """Run a job, or return None if it needs a module that only its own process has."""
+    if os.getppid() == caller:
+        _end_with_parent(caller)
     try:
         job = packed.unpack()
     except Exception:  # whatever the user's own objects raise
         return None
     return Finished(position, job())
+
+
+def _end_with_parent(parent: int) -> None:
+    """End this worker when its parent dies. It would otherwise wait forever to return a result."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_SECONDS)
+        os._exit(1)
+
+    if not any(thread.name == _WATCHER for thread in threading.enumerate()):
+        threading.Thread(target=watch, name=_WATCHER, daemon=True).start()

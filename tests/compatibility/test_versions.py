@@ -43,6 +43,15 @@ def test_there_is_a_study_of_each_version(version):
     assert ps.SimulationStudy.load(DATA / f"study_v{version}").design["format_version"] == version
 
 
+def test_a_version_3_array_gives_the_likelihood_that_it_was_written_with():
+    stored = ps.PulsarArray.load(DATA / "array_v3.npz")
+    written = json.loads((DATA / "array_v3.json").read_text())
+    assert stored.digest == written["digest"]
+    assert [list(noise.parameters) for noise in stored.noise] == written["parameters"]
+    marginal = ps.timing.marginal_likelihood(stored, bins=stored.bins)
+    np.testing.assert_allclose(marginal(written["log10_rho"]), written["ln_l"], atol=1e-8)
+
+
 def test_a_version_2_comparison_holds_the_fields_that_it_added():
     comparison = ps.Comparison.load(DATA / "comparison_v2.h5")
     chain = comparison.surrogate.chain

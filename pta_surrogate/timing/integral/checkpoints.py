@@ -14,10 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from pta_surrogate._util import limits
 from pta_surrogate._util.files import PathLike, expand_path, write_atomically
 from pta_surrogate._version import __version__
-from pta_surrogate.timing.array import DAMAGED_FILE_ERRORS
+from pta_surrogate.timing.array import DAMAGED_FILE_ERRORS, check_archive
 from pta_surrogate.timing.integral.draws import NoisePoints
 from pta_surrogate.timing.integral.pulsar import PulsarIntegral
 from pta_surrogate.timing.noise.model import NoiseModel
@@ -66,8 +65,8 @@ def read_checkpoint(folder: Path, key: str, bins: int) -> PulsarIntegral | None:
     path = _path(folder, key)
     try:
         with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
-            limits.check_unpacked(path, sum(member.file_size for member in file.zip.infolist()))
-            if file.zip.testzip() is not None or str(file["checksum"]) != key:
+            check_archive(file, path)
+            if str(file["checksum"]) != key:
                 return None
             noise = SampledNoise.from_file(file, "")
             best_node = int(file["best_node"])

@@ -27,9 +27,11 @@ class SampledNoise:
     Attributes:
         parameters: the noise parameters' full names, as enterprise gives them.
         priors: each one's prior, as enterprise writes it.
-        values: (nodes, parameters) each node's noise values.
+        values: (nodes, parameters) each node's noise values. The nodes are a quadrature rule, and
+            only a rough picture of the posterior.
         packed: (nodes, entries) the lower triangle of Q, row by row, and then y.
-        ln_weight: (nodes,) ln of the prior's share times the likelihood at zero common power.
+        ln_weight: (nodes,) ln of the prior's share times the likelihood at zero common power. Only
+            its differences between nodes are accurate.
         error: the standard error of a difference in this pulsar's ln L between spectra, in nats.
         converged: whether that error is within the tolerance that was asked for.
     """

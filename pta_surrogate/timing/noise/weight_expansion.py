@@ -1,7 +1,7 @@
 """Xᵀ diag(w) X for many values of the TOAs' weights w, without a sum over the TOAs for each.
 
 A backend's weights 1/(EFAC² σ² + EQUAD²) are a smooth function of a few parameters. Over the whole
-prior they stay close to a space of ten or twenty vectors, whose Gram matrices can be computed once. The
+prior they stay close to a space of about 15 vectors, whose Gram matrices are computed once. The
 Gram matrix at any value is then a short sum of those. Nothing here assumes that form: the backends
 and the vectors are found by calling the model, and weights that they do not fit are summed in full.
 """

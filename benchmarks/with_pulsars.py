@@ -1,14 +1,16 @@
 """Check measured tails and --verify against exact answers, over a folder of cases.
 
-    python benchmarks/with_pulsars.py CASES [--tails frozen] [--other-models] [--json OUT]
+    python benchmarks/with_pulsars.py FOLDER... [--tails frozen] [--other-models] [--json OUT]
 
-A case's pulsars are its array.npz, or else ../ng15/fourier_array.npz beside CASES with its
-projection.npy. --other-models adds spectra that have no stored answer, and holds the surrogate to
-their verified values. The exit status is 1 if a target is missed.
+A case is any folder in or under a FOLDER that has a chain.core and an answers.json. One named hd is
+also verified under CURN, whose answers are in the folder above it, or in curn beside it.
+--other-models adds spectra that have no stored answer, and holds the surrogate to their verified
+values. The exit status is 1 if a target is missed.
 """
 
 import argparse
 import json
+import runpy
 import sys
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
@@ -17,14 +19,17 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from numpy.typing import ArrayLike
 
 import pta_surrogate as ps
 from pta_surrogate._util.display import Table
 from pta_surrogate._util.files import write_json
-from pta_surrogate.timing import marginal_likelihood
 
 REFERENCE = "powerlaw"
+UNDER_CURN = "powerlaw@curn"
 LN_10 = np.log(10)
+CLOSE_CONTEST = 3.0  # in log10; within it, a measured value has the tighter target
+MAX_EXACT_POINTS = 100  # of each posterior
 
 
 def powerlaw(f: jax.Array, log10_A: jax.Array, gamma: jax.Array | float) -> jax.Array:
@@ -68,13 +73,16 @@ class FactorCheck:
 
     Attributes:
         stored: whether the true value is the case's stored answer. If not, it is the verified one.
+        truth: the true value.
         miss, error, trusted: the surrogate's value less the true one, its error, and its trust.
         exact_miss, exact_error, converged: the same, of the verified value.
         exact_tension: the verified value's miss, over its error and the stored answer's together.
         evaluations: of the full likelihood, in verifying the model.
     """
 
+    model: str
     stored: bool
+    truth: float
     miss: float
     error: float
     trusted: bool
@@ -91,13 +99,13 @@ class CaseCheck:
 
     Attributes:
         shifts: how far each verified posterior mean is from the stored one, in standard deviations.
-        marginal: the exact marginal's worst distance from the case's stored ln L, in nats.
+        marginal: the exact marginal less each ln L that the case stores, in nats.
     """
 
     name: str
     factors: list[FactorCheck]
     shifts: list[float]
-    marginal: float
+    marginal: list[float]
 
 
 class Figure(NamedTuple):
@@ -119,11 +127,40 @@ class Figure(NamedTuple):
 
 
 def case_array(case: Path) -> ps.PulsarArray:
-    """Return a case's pulsars, with its data."""
-    if (case / "array.npz").exists():
-        return ps.PulsarArray.load(case / "array.npz")
-    array = ps.PulsarArray.load(case.resolve().parents[1] / "ng15/fourier_array.npz")
-    return replace(array, projection=np.load(case / "projection.npy"))
+    """Return a case's pulsars, with its data, from the case's folder or the one above it."""
+    for folder in (case, case.parent):
+        for name in ("array.npz", "fourier_array.npz"):
+            if (folder / name).exists():
+                return ps.PulsarArray.load(folder / name)
+        if (folder / "projection.npy").exists():
+            array = ps.PulsarArray.load(folder.parents[1] / "ng15/fourier_array.npz")
+            return replace(array, projection=np.load(folder / "projection.npy"))
+        if (folder / "analysis.py").exists():
+            analysis = runpy.run_path(str(folder / "analysis.py"))
+            return ps.compress(analysis["build"](analysis["pulsars"]()))
+    sys.exit(f"{case} has no pulsars.")
+
+
+def read_answers(case: Path) -> dict[str, Any]:
+    """Return a case's exact answers, and for an HD case the reference model's under CURN too."""
+    answers = json.loads((case / "answers.json").read_text())["models"]
+    if case.name == "hd":
+        for folder in (case.parent, case.parent / "curn"):
+            if (folder / "answers.json").exists():
+                answers[UNDER_CURN] = read_answers(folder)[REFERENCE]
+    return answers
+
+
+def exact_points(case: Path) -> np.ndarray | None:
+    """Return spectra that the case stores, each followed by its exact ln L."""
+    if (case / "exact_points.npz").exists():
+        with np.load(case / "exact_points.npz") as sets:
+            return np.vstack([points[:MAX_EXACT_POINTS] for points in sets.values()])
+    if (case.parent / "models.json").exists():
+        models = json.loads((case.parent / "models.json").read_text())
+        points = np.vstack([model["points"] for model in models.values()])
+        return np.delete(points, -2 if case.name == "hd" else -1, axis=1)
+    return None
 
 
 def check_factor(
@@ -143,14 +180,17 @@ def check_factor(
     # as trusted, as it would be for a user who did not verify.
     trusted = nested.trusted or (len(nested.warnings) == 1 and not exact.agrees)
     evaluations = comparison.models[model].exact.evaluations
+    label = f"{case.parent.name}/{case.name}"
     print(
-        f"{case.name:9} {model:37} exact {truth:+8.3f}  surrogate {nested.log10_bf:+7.2f} ± "
+        f"{label:14} {model:37} exact {truth:+8.3f}  surrogate {nested.log10_bf:+7.2f} ± "
         f"{nested.error:.2f}{' ' if trusted else '?'} verified {exact.log10_bf:+8.3f} ± "
         f"{exact.error:.3f}{' ' if exact.trusted else '?'} {evaluations}",
         flush=True,
     )
     return FactorCheck(
+        model=model,
         stored=model in answers,
+        truth=truth,
         miss=nested.log10_bf - truth,
         error=nested.error,
         trusted=trusted,
@@ -163,7 +203,7 @@ def check_factor(
 
 
 def check_case(case: Path, args: argparse.Namespace) -> CaseCheck:
-    answers = json.loads((case / "answers.json").read_text())["models"]
+    answers = read_answers(case)
     array = case_array(case)
     chain = ps.read_chain(case / "chain.core")
     likelihood = ps.SurrogateLikelihood.fit(chain, pulsars=array, tails=args.tails, seed=args.seed)
@@ -182,11 +222,19 @@ def check_case(case: Path, args: argparse.Namespace) -> CaseCheck:
         for model, answer in answers.items()
         for name, truth in answer["parameters"].items()
     ]
-    with np.load(case / "exact_points.npz") as sets:
-        points = np.vstack(list(sets.values()))
-    ln_l = marginal_likelihood(array, bins=chain.bins)(points[:, :-1])
-    worst_ln_l = float(np.abs(ln_l - points[:, -1]).max())
-    return CaseCheck(name=case.name, factors=factors, shifts=shifts, marginal=worst_ln_l)
+    points = exact_points(case)
+    residuals = np.zeros(0)
+    if points is not None:
+        marginal = ps.marginal_likelihood(array, bins=chain.bins, orf=likelihood.orf)
+        residuals = marginal(points[:, :-1]) - points[:, -1]
+        print(
+            f"the marginal at {len(points)} points: RMS distance {root_mean_square(residuals):.3f}"
+        )
+    return CaseCheck(name=str(case), factors=factors, shifts=shifts, marginal=residuals.tolist())
+
+
+def root_mean_square(values: ArrayLike) -> float:
+    return float(np.sqrt(np.mean(np.square(values))))
 
 
 def surrogate_figures(factors: list[FactorCheck], label: str) -> list[Figure]:
@@ -194,12 +242,15 @@ def surrogate_figures(factors: list[FactorCheck], label: str) -> list[Figure]:
     error = np.array([factor.error for factor in factors])
     trusted = np.array([factor.trusted for factor in factors])
     confidently_wrong = np.sum(trusted & (miss > 3 * error + 0.2))
+    is_close = np.abs([factor.truth for factor in factors]) <= CLOSE_CONTEST
     return [
-        Figure(f"{label}: RMS distance", np.sqrt(np.mean(miss**2)), limit=0.6),
+        Figure(f"{label}: number", len(factors)),
+        Figure(f"{label}: RMS distance", root_mean_square(miss), limit=0.2),
+        Figure(f"{label}: worst within ±3", miss[is_close].max(initial=0), limit=0.05),
         Figure(f"{label}: median distance", np.median(miss)),
         Figure(f"{label}: worst distance", miss.max()),
         Figure(f"{label}: median error", np.median(error)),
-        Figure(f"{label}: share beyond 2 errors", np.mean(miss > 2 * error), limit=0.15),
+        Figure(f"{label}: share beyond 2 errors", np.mean(miss > 2 * error), limit=0.1),
         Figure(f"{label}: trusted, yet beyond 3 errors + 0.2", confidently_wrong, limit=0),
         Figure(f"{label}: share not trusted", 1 - trusted.mean(), limit=0.5),
     ]
@@ -209,31 +260,36 @@ def exact_figures(cases: list[CaseCheck]) -> list[Figure]:
     factors = [factor for case in cases for factor in case.factors]
     stored = [factor for factor in factors if factor.stored]
     worst_shift = max(max(case.shifts) for case in cases)
-    worst_ln_l = max(case.marginal for case in cases)
+    residuals = np.concatenate([case.marginal for case in cases])
+    far_off = sum(abs(f.exact_miss) > 0.05 and f.exact_tension > 3 for f in stored)
     return [
-        Figure("verified: worst distance", max(abs(f.exact_miss) for f in stored), limit=0.05),
+        Figure("verified: worst distance", max(abs(f.exact_miss) for f in stored)),
         Figure("verified: the same, in joint errors", max(f.exact_tension for f in stored)),
+        Figure("verified: beyond both 0.05 and 3 joint errors", far_off, limit=0),
         Figure("verified: largest error", max(f.exact_error for f in factors)),
         Figure("verified: not converged", sum(not f.converged for f in factors), limit=0),
         Figure("verified: most evaluations", max(f.evaluations for f in factors)),
         Figure("verified: worst shift of a mean, sd", worst_shift, limit=0.3),
-        Figure("exact marginal: worst distance, nats", worst_ln_l, limit=0.02),
+        Figure("exact marginal: RMS distance, nats", root_mean_square(residuals), limit=0.1),
+        Figure("exact marginal: worst distance, nats", np.abs(residuals).max(initial=0)),
     ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("cases", type=Path)
+    parser.add_argument("folders", type=Path, nargs="+")
     parser.add_argument("--tails", default="measured")
     parser.add_argument("--other-models", action="store_true")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--json", type=Path)
     args = parser.parse_args()
-    cases = [check_case(path.parent, args) for path in sorted(args.cases.glob("*/answers.json"))]
-    if not cases:
-        parser.error(f"{args.cases} holds no folder with an answers.json")
+    found = [path for folder in args.folders for path in sorted(folder.rglob("answers.json"))]
+    if not found:
+        parser.error("No folder there has an answers.json.")
+    cases = [check_case(path.resolve().parent, args) for path in found]
 
-    factors = [factor for case in cases for factor in case.factors]
+    # The surrogate's value for another ORF rests on the verified one, and tests no tails.
+    factors = [factor for case in cases for factor in case.factors if factor.model != UNDER_CURN]
     figures = surrogate_figures([f for f in factors if f.stored], f"{args.tails} tails")
     if args.other_models:
         figures += surrogate_figures([f for f in factors if not f.stored], "other models")

@@ -317,16 +317,13 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
         """Return a part of ln L that has no kinks, and falls everywhere outside the chain."""
         return in_batches(self._tails.smooth_part(self.blend), log10_rho)
 
-    def corrected_to(
-        self, log10_rho: np.ndarray, exact_ln_l: np.ndarray, rng: np.random.Generator
-    ) -> BatchedLnLikelihood:
+    def corrected_to(self, log10_rho: np.ndarray, exact_ln_l: np.ndarray) -> BatchedLnLikelihood:
         """Return ``smooth_batched``, corrected to pass near the exact ln L of these spectra."""
         return correct_function(
             self.smooth_batched,
             model=self.blend.analytic,
             log10_rho=log10_rho,
             exact_ln_l=exact_ln_l,
-            rng=rng,
         )
 
     def sensitivity(self, posterior: WeightedSpectra) -> Sensitivity:

@@ -170,9 +170,9 @@ class _CorrectedSurrogate:
         self._exact_ln_l = np.concatenate([self._exact_ln_l, ln_l])
         return ln_l
 
-    def fit(self, rng: np.random.Generator) -> BatchedFunction:
+    def fit(self) -> BatchedFunction:
         """Return a cheap ln L of points z, which passes near all the exact values so far."""
-        ln_l_of_spectra = self._surrogate.corrected_to(self._log10_rho, self._exact_ln_l, rng)
+        ln_l_of_spectra = self._surrogate.corrected_to(self._log10_rho, self._exact_ln_l)
         return lambda z: ln_l_of_spectra(self._valid_spectra(z))
 
     def _valid_spectra(self, z: np.ndarray) -> np.ndarray:
@@ -192,7 +192,7 @@ def _sample_in_rounds(
     corrected.evaluate_exactly(nested.z[first])
     for number in range(1, MAX_ROUNDS + 1):
         advance(number / (number + 1))
-        cheap = adaptive_importance_sampling(corrected.fit(rng), nested, rng)
+        cheap = adaptive_importance_sampling(corrected.fit(), nested, rng)
         probability = cheap.mixed_weights(_ROUND_POWERS)
         count = round_points if number <= _EARLY_ROUNDS else 2 * round_points
         chosen = resample(probability, count, rng)
@@ -218,7 +218,7 @@ def _sample_in_rounds(
         converged=converged,
     )
     residuals = points.ln_l - cheap.ln_l[chosen]
-    weights = _smooth_posterior_weights(cheap, corrected.fit(rng), points, residuals)
+    weights = _smooth_posterior_weights(cheap, corrected.fit(), points, residuals)
     occam = occam_penalty(weights, cheap.ln_volume)
     return ExactPosterior(evidence=evidence, z=cheap.z, weights=weights, occam=occam), points
 

@@ -15,7 +15,7 @@ from pta_surrogate._util.rows import thin_rows
 from pta_surrogate.likelihood import BatchedLnLikelihood
 from pta_surrogate.surrogate.analytic import AnalyticModel
 from pta_surrogate.surrogate.blend import float_array
-from pta_surrogate.surrogate.tails.correction.design import design_spectra
+from pta_surrogate.surrogate.tails.correction.design import first_spectra, later_spectra
 from pta_surrogate.surrogate.tails.correction.regression import (
     Correction,
     ErrorVariance,
@@ -31,11 +31,30 @@ _SPECTRA_PER_BIN = 180
 _MIN_SPECTRA = 2500
 _MAX_SPECTRA = 4000
 _CHAIN_ROWS = 4000  # that are scored to find the top of the chain
-_CENTRES = 800
 _FEATURES_PER_BIN = 3
-_KERNEL_LENGTHS = (0.3, 0.5, 0.8, 1.3)  # relative to the spread of the measured spectra
-_RIDGE = 1e-5
-_NO_POWER_WEIGHT = 100.0
+_MAX_CORRECTING_POINTS = 2000  # the latest ones, in ``correct_function``
+
+
+class _Kernel(NamedTuple):
+    """One choice of the regression's settings.
+
+    Attributes:
+        length: relative to the spread of the measured spectra.
+        ridge: the variance that is allowed to a measurement's noise, over that of the kernel.
+    """
+
+    length: float
+    ridge: float
+
+
+_KERNELS = (
+    _Kernel(length=0.3, ridge=1e-4),
+    _Kernel(length=0.5, ridge=1e-4),
+    _Kernel(length=0.8, ridge=1e-4),
+    _Kernel(length=1.3, ridge=1e-6),
+)
+
+_NO_POWER_WEIGHT = 30.0
 """The spectrum with no power weighs this much in the fit, since it is the zero of every ln Z."""
 
 
@@ -81,32 +100,43 @@ def measure_correction(
         model: the analytic model.
         exact: gives the full ln L of spectra (points, bins), and reports its progress.
         samples: (rows, bins) the chain, round which the spectra are placed.
-        rng: places the spectra and the centres.
+        rng: places the spectra.
         advance: is told the fraction of the measurements that is done.
     """
     analytic_ln_l = partial(in_batches, model)
+    log10_scale = np.asarray(model.log10_scale)
     count = int(np.clip(_SPECTRA_PER_BIN * samples.shape[1], _MIN_SPECTRA, _MAX_SPECTRA))
-    spectra = design_spectra(
-        analytic_ln_l,
-        samples=samples,
-        log10_scale=np.asarray(model.log10_scale),
-        count=count,
+    best_ln_l = float(np.quantile(analytic_ln_l(thin_rows(samples, _CHAIN_ROWS)), 0.9))
+
+    def fit(spectra: np.ndarray, exact_ln_l: np.ndarray) -> Correction:
+        approximate = analytic_ln_l(spectra)
+        is_near_best = approximate >= min(best_ln_l - 5, np.quantile(approximate, 0.95))
+        measurements = _Measurements(
+            log10_rho=spectra,
+            approximate=approximate,
+            exact=exact_ln_l,
+            best_ln_l=best_ln_l,
+            offset=float(np.median((exact_ln_l - approximate)[is_near_best])),
+            weights=np.r_[_NO_POWER_WEIGHT, np.ones(len(spectra) - 1)],
+        )
+        return _fit_correction(model, measurements)
+
+    first = first_spectra(
+        analytic_ln_l, samples=samples, log10_scale=log10_scale, count=count // 2, rng=rng
+    )
+    first_ln_l = exact(first, lambda fraction: advance(fraction / 2))
+    rough = fit(first, first_ln_l)
+    later = later_spectra(
+        _corrected(analytic_ln_l, rough),
+        best_ln_l=best_ln_l + rough.offset,
+        log10_scale=log10_scale,
+        count=count // 2,
         rng=rng,
     )
-    best_ln_l = float(np.quantile(analytic_ln_l(thin_rows(samples, _CHAIN_ROWS)), 0.9))
-    approximate = analytic_ln_l(spectra)
-    exact_ln_l = exact(spectra, advance)
-    is_near_best = approximate >= min(best_ln_l - 5, np.quantile(approximate, 0.95))
-    measurements = _Measurements(
-        log10_rho=spectra,
-        approximate=approximate,
-        exact=exact_ln_l,
-        best_ln_l=best_ln_l,
-        offset=float(np.median((exact_ln_l - approximate)[is_near_best])),
-        weights=np.r_[_NO_POWER_WEIGHT, np.ones(len(spectra) - 1)],
-    )
-    correction: Correction = jax.tree.map(float_array, _fit_correction(model, measurements, rng))
-    return correction
+    later_ln_l = exact(later, lambda fraction: advance((1 + fraction) / 2))
+    correction = fit(np.vstack([first, later]), np.r_[first_ln_l, later_ln_l])
+    in_jax: Correction = jax.tree.map(float_array, correction)
+    return in_jax
 
 
 def correct_function(
@@ -115,12 +145,13 @@ def correct_function(
     model: AnalyticModel,
     log10_rho: np.ndarray,
     exact_ln_l: np.ndarray,
-    rng: np.random.Generator,
 ) -> BatchedLnLikelihood:
     """Return an approximate ln L, corrected to pass near the exact values at these spectra.
 
     ``model`` only says which spectra are near one another.
     """
+    log10_rho = log10_rho[-_MAX_CORRECTING_POINTS:]
+    exact_ln_l = exact_ln_l[-_MAX_CORRECTING_POINTS:]
     approximate = approximate_ln_l(log10_rho)
     measurements = _Measurements(
         log10_rho=log10_rho,
@@ -130,8 +161,12 @@ def correct_function(
         offset=float(exact_ln_l.max() - approximate.max()),
         weights=np.ones(len(log10_rho)),
     )
-    correction = _fit_correction(model, measurements, rng)
+    return _corrected(approximate_ln_l, _fit_correction(model, measurements))
 
+
+def _corrected(
+    approximate_ln_l: BatchedLnLikelihood, correction: Correction
+) -> BatchedLnLikelihood:
     def corrected_ln_l(spectra: np.ndarray) -> np.ndarray:
         values = []
         # In batches, since the distances to the centres would otherwise fill the memory.
@@ -143,29 +178,31 @@ def correct_function(
     return corrected_ln_l
 
 
-def _fit_correction(
-    model: AnalyticModel, measurements: _Measurements, rng: np.random.Generator
-) -> Correction:
-    """Fit in NumPy. The kernel's length and the error come from leave-one-out residuals."""
+def _fit_correction(model: AnalyticModel, measurements: _Measurements) -> Correction:
+    """Fit in NumPy. The kernel's settings and the error come from leave-one-out residuals."""
     targets = _changes_in_compressed_depth(model, measurements)
     features = _fit_features(model, measurements.log10_rho)
     points = features(measurements.log10_rho)
-    centres = np.r_[0, 1 + rng.permutation(len(targets) - 1)][:_CENTRES]
-    distances = squared_distances(points, points[centres])
+    distances = squared_distances(points, points)
     fits = {
-        length: _regress(kernel(distances / length**2), centres, targets, measurements.weights)
-        for length in _KERNEL_LENGTHS
+        choice: _regress(
+            kernel(distances / choice.length**2),
+            noise_variance=choice.ridge / measurements.weights**2,
+            targets=targets,
+        )
+        for choice in _KERNELS
     }
-    length = min(fits, key=lambda length: np.abs(fits[length].left_out_residuals).mean())
+    best = min(fits, key=lambda choice: np.abs(fits[choice].left_out_residuals).mean())
+    length = best.length
 
-    distances[centres, np.arange(len(centres))] = np.inf  # a centre is not its own neighbour
+    np.fill_diagonal(distances, np.inf)  # a centre is not its own neighbour
     nearest = distances.min(axis=1) / length**2
-    at_centre, slope = _fit_error_variance(nearest, fits[length].left_out_residuals)
+    at_centre, slope = _fit_error_variance(nearest, fits[best].left_out_residuals)
     variance = ErrorVariance(at_centre=at_centre, slope=slope, ceiling=4 * np.mean(targets**2))
     return Correction(
         features=replace(features, axes=features.axes / length),
-        centres=points[centres] / length,
-        weights=fits[length].weights,
+        centres=points / length,
+        weights=fits[best].weights,
         rank=float(model.rank),
         best_ln_l=measurements.best_ln_l,
         offset=measurements.offset,
@@ -203,22 +240,20 @@ def _fit_features(model: AnalyticModel, log10_rho: np.ndarray) -> Features:
 
 
 def _regress(
-    basis: np.ndarray, centres: np.ndarray, targets: np.ndarray, weights: np.ndarray
+    covariance: np.ndarray, *, noise_variance: np.ndarray, targets: np.ndarray
 ) -> _Regression:
-    """Fit by ridge regression. ``basis`` is (points, centres), and ``centres`` index its rows."""
-    # Whitened by the centres' own kernel, which keeps coinciding centres harmless.
-    eigenvalues, directions = np.linalg.eigh(basis[centres])
-    kept = eigenvalues > 1e-11 * eigenvalues[-1]
-    whitening = directions[:, kept] / np.sqrt(eigenvalues[kept])
-    columns = weights[:, None] * (basis @ whitening)
-    factor = scipy.linalg.cholesky(columns.T @ columns + _RIDGE * np.eye(kept.sum()), lower=True)
-    solved = scipy.linalg.solve_triangular(factor, columns.T, lower=True)
-    projected = solved @ (weights * targets)
-    leverage = np.minimum(np.sum(solved**2, axis=0), 1 - 1e-9)
-    return _Regression(
-        weights=whitening @ scipy.linalg.solve_triangular(factor.T, projected),
-        left_out_residuals=(targets - solved.T @ projected / weights) / (1 - leverage),
-    )
+    """Fit a Gaussian process, with a centre at each point. ``covariance`` is overwritten.
+
+    The residuals that are left out follow from the inverse's diagonal (Rasmussen and Williams 2006,
+    section 5.4.2).
+    """
+    covariance[np.diag_indices_from(covariance)] += noise_variance
+    # The transpose is the same matrix in Fortran's order, which LAPACK can work on in place.
+    factor = scipy.linalg.cholesky(covariance.T, lower=True, overwrite_a=True, check_finite=False)
+    weights = scipy.linalg.cho_solve((factor, True), targets, check_finite=False)
+    inverse_factor, _ = scipy.linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)
+    inverse_diagonal = np.einsum("ij,ij->j", inverse_factor, inverse_factor)
+    return _Regression(weights=weights, left_out_residuals=weights / inverse_diagonal)
 
 
 def _fit_error_variance(nearest: np.ndarray, residuals: np.ndarray) -> np.ndarray:

@@ -173,3 +173,43 @@ def evidence(ln_l, gamma=None, amplitudes=(-18, -11)):
     mean = weights @ grid
     sd = np.sqrt(weights @ (grid - mean) ** 2)
     return logsumexp(values) - np.log(len(grid)), mean, sd
+
+
+def draw_noise(models, rng):
+    """Return values for every pulsar's noise parameters, by name, from the middle of their priors.
+
+    At the loud end of a prior, rounding alone moves any library's likelihood.
+    """
+    return {
+        parameter.name: float(parameter.inverse_cdf(np.array(rng.uniform(0.2, 0.6))))
+        for model in models
+        for parameter in model.parameters
+    }
+
+
+def ln_l_of_models(models, values, rho2):
+    """Return the CURN ln L of noise models at named values and ρ² (bins,), up to a constant."""
+    total = 0.0
+    for model in models:
+        point = np.array([[values[parameter.name] for parameter in model.parameters]])
+        (reduced,), (ln_l,) = model.reduce(point)
+        rms = np.sqrt(np.pad(rho2, (0, model.bins - len(rho2))))[::-1].repeat(2)
+        matrix = np.eye(len(rms)) + rms[:, None] * reduced[:, :-1] * rms
+        data = rms * reduced[:, -1]
+        total += ln_l + (data @ np.linalg.solve(matrix, data) - np.linalg.slogdet(matrix)[1]) / 2
+    return total
+
+
+def assert_models_give(pta, models, bins=BINS, renamed=lambda name: name):
+    """Compare noise models with a CURN PTA. Every point is new, so that no cache can go stale."""
+    rng = np.random.default_rng(1)
+    differences = []
+    for _ in range(3):
+        values = draw_noise(models, rng)
+        log10_rho = rng.uniform(-8, -6, bins)
+        by_element = {renamed(name): value for name, value in values.items()}
+        by_element |= {f"gw_crn_log10_rho_{i}": value for i, value in enumerate(log10_rho)}
+        assert sorted(by_element) == sorted(pta.param_names)
+        expected = pta.get_lnlikelihood(np.array([by_element[name] for name in pta.param_names]))
+        differences.append(ln_l_of_models(models, values, 100**log10_rho) - expected)
+    assert np.ptp(differences) < 1e-3

@@ -15,6 +15,7 @@ from .optional import require_enterprise as require_enterprise
 from .pulsars import (
     PulsarSource as PulsarSource,
     compress as compress,
+    compress_for_spectrum as compress_for_spectrum,
     full_likelihood as full_likelihood,
     sample_free_spectrum as sample_free_spectrum,
 )

@@ -22,6 +22,7 @@ from pta_surrogate.bridges.discovery_kernels import (
 )
 from pta_surrogate.bridges.optional import EnterprisePTA, is_pta
 from pta_surrogate.chains import FreeSpectrumChain, read_chain
+from pta_surrogate.chains.run import Run
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.timing import DEFAULT_BINS, PulsarArray
 from pta_surrogate.timing.chain_match import check_models_match_chain, fill_metadata_from_pulsars
@@ -39,6 +40,7 @@ PulsarSource = PathLike | PulsarArray | EnterprisePTA | DiscoveryArrayLikelihood
 enterprise ``PTA``, a discovery likelihood, or the result of ``full_likelihood``."""
 
 _MAX_BINS = 200
+_READING_STAGE = "Compressing the pulsars"
 
 
 def compress(
@@ -105,7 +107,7 @@ def compress(
     if chain is not None and not isinstance(chain, FreeSpectrumChain):
         chain = read_chain(chain)
 
-    with progress_stage("Compressing the pulsars", progress) as advance:
+    with progress_stage(_READING_STAGE, progress) as advance:
         if isinstance(source, Path):
             read = read_folder(
                 source,
@@ -126,14 +128,27 @@ def compress(
                 psrs=psrs,
                 advance=advance,
             )
-    if isinstance(read, PulsarModels):
-        if chain is not None:
-            check_models_match_chain(read, chain)
-        read = _integrate(
-            read, seed=seed, scheduler=scheduler, checkpoints=checkpoints, progress=progress
-        )
-    give_notice([*read.faults, *read.notes])
-    return read
+    if isinstance(read, PulsarModels) and chain is not None:
+        check_models_match_chain(read, chain)
+    return _finish(read, seed=seed, scheduler=scheduler, checkpoints=checkpoints, progress=progress)
+
+
+def compress_for_spectrum(
+    pulsars: PulsarSource, bins: int | None, progress: bool = False
+) -> PulsarArray:
+    """Compress pulsars for a common process of so many bins, or for the default if that is None.
+
+    Unlike the ``bins`` of ``compress``, these never change the pulsars' own noise.
+    """
+    source = expand_path(pulsars) if isinstance(pulsars, str | os.PathLike) else pulsars
+    if bins is not None and (is_pta(source) or is_discovery_likelihood(source)):
+        return compress(source, bins=bins, progress=progress)
+    if bins is None or not (isinstance(source, Path) and source.is_dir()):
+        return compress(source, progress=progress)
+    run = Run(bins=whole_number("`bins=`", bins, 1, _MAX_BINS))
+    with progress_stage(_READING_STAGE, progress) as advance:
+        read = read_folder(source, run=run, advance=advance)
+    return _finish(read, progress=progress)
 
 
 def _refuse_options(kind_of_source: str, **options: Any) -> None:
@@ -185,28 +200,34 @@ def _read_likelihood(
     return read_discovery(source, priordict=priordict, psrs=psrs, bins=bins, advance=advance)
 
 
-def _integrate(
-    pulsars: PulsarModels,
+def _finish(
+    read: PulsarArray | PulsarModels,
     *,
-    seed: int,
-    scheduler: Scheduler | None,
-    checkpoints: PathLike | None,
+    seed: int = 0,
+    scheduler: Scheduler | None = None,
+    checkpoints: PathLike | None = None,
     progress: bool,
 ) -> PulsarArray:
-    from pta_surrogate.timing.integral.compression import integrate_noise  # it imports numba
+    """Integrate the noise out if that is still to do, and give the notice of what was assumed."""
+    if isinstance(read, PulsarArray):
+        array = read
+    else:
+        from pta_surrogate.timing.integral.compression import integrate_noise  # it imports numba
 
-    with progress_stage("Integrating each pulsar's noise out", progress) as advance:
-        array = integrate_noise(
-            pulsars.models,
-            names=pulsars.names,
-            positions=pulsars.positions,
-            tspan=pulsars.tspan,
-            seed=seed,
-            scheduler=scheduler,
-            folder=checkpoints,
-            advance=advance,
-        )
-    return replace(array, notes=(*pulsars.notes, *array.notes))
+        with progress_stage("Integrating each pulsar's noise out", progress) as advance:
+            array = integrate_noise(
+                read.models,
+                names=read.names,
+                positions=read.positions,
+                tspan=read.tspan,
+                seed=seed,
+                scheduler=scheduler,
+                folder=checkpoints,
+                advance=advance,
+            )
+        array = replace(array, notes=(*read.notes, *array.notes))
+    give_notice([*array.faults, *array.notes])
+    return array
 
 
 def sample_free_spectrum(
@@ -238,7 +259,7 @@ def sample_free_spectrum(
     from pta_surrogate.timing.sampling import sample
 
     orf = sampled_orf(orf)
-    array = compress(pulsars, progress=progress)
+    array = compress_for_spectrum(pulsars, bins, progress)
     if bins is None:
         bins = min(DEFAULT_BINS, array.bins)
     return sample(array, bins, samples, rho_prior, chains, seed, progress, orf=orf)

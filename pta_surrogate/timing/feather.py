@@ -18,13 +18,14 @@ from pta_surrogate.chains.columns import list_names
 from pta_surrogate.chains.run import Run
 from pta_surrogate.timing import DEFAULT_BINS
 from pta_surrogate.timing.array import PulsarArray
+from pta_surrogate.timing.feather_conventions import build_models
 from pta_surrogate.timing.feather_files import (
     FileContent,
     PulsarSummary,
     read_file,
     summarise_folder,
 )
-from pta_surrogate.timing.feather_models import build_models
+from pta_surrogate.timing.feather_models import FeatherPulsar
 from pta_surrogate.timing.fourier import fourier_basis
 from pta_surrogate.timing.noise import unmodelled
 from pta_surrogate.timing.noise.choice import choose_processes, samples_other_noise
@@ -49,12 +50,12 @@ class _CompressedPulsar:
 def read_folder(
     folder: Path,
     *,
-    noise: NoiseDictionary | None,
-    equad: str | None,
-    bins: int | None,
-    tspan: float | None,
-    run: Run | None,
-    drop_noise: bool,
+    noise: NoiseDictionary | None = None,
+    equad: str | None = None,
+    bins: int | None = None,
+    tspan: float | None = None,
+    run: Run | None = None,
+    drop_noise: bool = False,
     advance: Advance = no_progress,
 ) -> PulsarArray | PulsarModels:
     """Return a folder's compressed pulsars, or else their noise models, to be integrated out.
@@ -65,7 +66,8 @@ def read_folder(
         equad: ``t2`` or ``tn``, to override the convention in every EQUAD's name.
         bins: the array's number of frequency bins, or None for the default.
         tspan: T in seconds; by default, from the array's first TOA to its last.
-        run: the record of a run on these pulsars, which gives the noise's priors.
+        run: the record of a run on these pulsars, which gives their noise's priors and, if that
+            is to be integrated out, the default bins.
         drop_noise: leave out all noise but the white noise, and red noise in the array's bins.
         advance: is told the fraction of the pulsars that are done.
     """
@@ -95,14 +97,21 @@ def read_folder(
 
     named = [find_named_noise(pulsar.name, {**pulsar.noise, **(noise or {})}) for pulsar in pulsars]
     choice = choose_processes(named, other_noise, run)
-    contents = [read_file(pulsar.path, with_design=True) for pulsar in pulsars]
-    white_noise = [
-        _white_noise(pulsar, content, noise, equad)
-        for pulsar, content in zip(pulsars, contents, strict=True)
-    ]
     bins = bins or (DEFAULT_BINS if run is None else run.bins)
-    frequencies = np.arange(1, bins + 1) / tspan
-    models, notes = build_models(choice, contents, white_noise, frequencies, advance)
+    with_terms = []
+    for pulsar in pulsars:
+        content = read_file(pulsar.path, with_design=True)
+        with_terms.append(
+            FeatherPulsar(
+                name=pulsar.name,
+                terms=choice.terms[pulsar.name],
+                content=content,
+                white_noise=_white_noise(pulsar, content, noise, equad),
+                frequencies=np.arange(1, bins + 1) / tspan,
+            )
+        )
+    models, notes = build_models(with_terms, choice, equad is not None, advance)
+    white_noise = [pulsar.white_noise for pulsar in with_terms]
     return PulsarModels(
         names=names,
         positions=positions,

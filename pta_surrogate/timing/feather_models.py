@@ -1,7 +1,7 @@
 """The noise models of Feather pulsars that have DM or chromatic noise, or dips.
 
-Neither the files nor a chain say how a run defined those terms. The conventions here are those of
-enterprise_extensions and the EPTA, and each one that is assumed gets a note.
+The terms are defined as in enterprise_extensions and the EPTA's analyses. Where those differ,
+``feather_conventions`` chooses.
 """
 
 from collections.abc import Sequence
@@ -10,17 +10,15 @@ from enum import Enum
 
 import numpy as np
 
-from pta_surrogate._util.progress import Advance
-from pta_surrogate.chains.columns import list_names
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.timing.feather_files import FileContent
 from pta_surrogate.timing.fourier import fourier_basis
-from pta_surrogate.timing.noise.choice import ChosenTerm, NoiseChoice
-from pta_surrogate.timing.noise.model import NoiseModel, NoiseParameter, ValuesFunction
+from pta_surrogate.timing.noise.choice import ChosenTerm
+from pta_surrogate.timing.noise.model import NoiseParameter, ValuesFunction
 from pta_surrogate.timing.noise.named import DIP_PARAMETERS, ProcessKind
-from pta_surrogate.timing.noise.priors import prior_range
 from pta_surrogate.timing.noise.red import RED_NOISE_PARAMETERS, RedPriors
 from pta_surrogate.timing.noise.terms import GaussianProcess, NoiseTerms, PointFunction
+from pta_surrogate.timing.noise.toa_model import ToaNoiseModel
 from pta_surrogate.timing.noise.white import WhiteNoise
 from pta_surrogate.units import DAY
 
@@ -51,7 +49,7 @@ class DmUnits(Enum):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _Pulsar:
+class FeatherPulsar:
     """One pulsar's data, and the terms of its noise. ``frequencies`` (bins,) are the array's."""
 
     name: str
@@ -60,7 +58,7 @@ class _Pulsar:
     white_noise: WhiteNoise
     frequencies: np.ndarray
 
-    def model(self, dm_units: DmUnits) -> NoiseModel:
+    def model(self, dm_units: DmUnits) -> ToaNoiseModel:
         """Return the noise model, whose parameters are in the order of ``terms``."""
         content = self.content
         parameters = [_parameters(term, dm_units) for term in self.terms]
@@ -89,10 +87,11 @@ class _Pulsar:
         basis: np.ndarray | PointFunction = sines
         if term.kind is not ProcessKind.RED:
             ratio = self._frequency_ratio()[:, None]
-            if "idx" in columns:
-                basis = lambda point: sines * ratio ** point[columns["idx"]]  # noqa: E731
-            else:
-                basis = sines * ratio**term.index
+
+            def with_sampled_index(point: np.ndarray) -> np.ndarray:
+                return np.asarray(sines * ratio ** point[columns["idx"]])
+
+            basis = with_sampled_index if "idx" in columns else sines * ratio**term.index
         power_law = RedPriors.default(1, term.bins)
         own = [columns[key] for key in RED_NOISE_PARAMETERS]
         return GaussianProcess(
@@ -126,36 +125,6 @@ class _Pulsar:
         return _REFERENCE_FREQUENCY / radio_frequencies
 
 
-def build_models(
-    choice: NoiseChoice,
-    contents: Sequence[FileContent],
-    white_noise: Sequence[WhiteNoise],
-    frequencies: np.ndarray,
-    advance: Advance,
-) -> tuple[tuple[NoiseModel, ...], list[str]]:
-    """Return each pulsar's noise model, and sentences on what was assumed.
-
-    Args:
-        choice: each pulsar's terms.
-        contents: each one's file.
-        white_noise: each one's white noise.
-        frequencies: (bins,) those that a common process can have, in Hz.
-        advance: is told the fraction of the pulsars that are done.
-    """
-    pulsars = [
-        _Pulsar(name=name, terms=terms, content=content, white_noise=own, frequencies=frequencies)
-        for (name, terms), content, own in zip(
-            choice.terms.items(), contents, white_noise, strict=True
-        )
-    ]
-    dm_units = _choose_dm_units(pulsars)
-    models = []
-    for pulsar in pulsars:
-        models.append(pulsar.model(dm_units))
-        advance(len(models) / len(pulsars))
-    return tuple(models), _assumptions(choice, dm_units)
-
-
 def _parameters(term: ChosenTerm, dm_units: DmUnits) -> dict[str, NoiseParameter]:
     """Return a term's parameters, under the last part of their names."""
     usual_bounds = {**_USUAL_BOUNDS, "log10_A": dm_units.usual_amplitudes}
@@ -163,73 +132,12 @@ def _parameters(term: ChosenTerm, dm_units: DmUnits) -> dict[str, NoiseParameter
         usual_bounds["t0"] = term.window
     usual = {
         key: NoiseParameter.uniform(f"{term.name}_{key}", *usual_bounds[key])
-        for key in _parameters_with_usual_priors(term)
+        for key in parameters_with_usual_priors(term)
     }
     return dict(sorted((usual | term.recorded).items()))
 
 
-def _parameters_with_usual_priors(term: ChosenTerm) -> list[str]:
+def parameters_with_usual_priors(term: ChosenTerm) -> list[str]:
+    """Return the last part of the name of each of a term's parameters whose prior no run gives."""
     keys = DIP_PARAMETERS if term.kind is None else RED_NOISE_PARAMETERS
     return [key for key in keys if key not in term.recorded]
-
-
-def _choose_dm_units(pulsars: Sequence[_Pulsar]) -> DmUnits:
-    """Return the convention in which the files' DM amplitudes fit the data, if they have any.
-
-    The convention only shifts the prior. A run whose prior ends below those amplitudes cannot have
-    had TempoNest's, which are the larger numbers.
-    """
-    ln_l_gain = 0.0
-    for pulsar in pulsars:
-        for term in pulsar.terms:
-            if term.kind is ProcessKind.DM and term.values.keys() == set(RED_NOISE_PARAMETERS):
-                amplitude = term.recorded.get("log10_A")
-                if amplitude is not None and prior_range(amplitude)[1] < term.values["log10_A"]:
-                    return DmUnits.DELAY
-                ln_l_gain += _ln_l_gain_of_temponest_units(pulsar, term)
-    return DmUnits.TEMPONEST if ln_l_gain > 0 else DmUnits.DELAY
-
-
-def _ln_l_gain_of_temponest_units(pulsar: _Pulsar, dm_noise: ChosenTerm) -> float:
-    """Return the rise in ln L at the stored values, if the DM amplitude is in TempoNest's units."""
-    model = pulsar.model(DmUnits.DELAY)
-    names = [parameter.name for parameter in model.parameters]
-    values = model.values_at(np.full((2, len(names)), 0.5))
-    for term in pulsar.terms:
-        for key, value in term.values.items():
-            values[:, names.index(f"{term.name}_{key}")] = value
-    values[1, names.index(f"{dm_noise.name}_log10_A")] += np.log10(DmUnits.TEMPONEST.scale)
-    as_delay, as_temponest = model.reduce(values).ln_l
-    return float(np.nan_to_num(as_temponest - as_delay))
-
-
-def _assumptions(choice: NoiseChoice, dm_units: DmUnits) -> list[str]:
-    terms = [term for own in choice.terms.values() for term in own]
-    processes = [term for term in terms if term.kind is not None]
-    dips = [term for term in terms if term.kind is None]
-    notes = []
-    if any(term.has_own_span for term in processes):
-        notes.append("Where the files give a process's bins, they are over that pulsar's own span.")
-    if any(term.kind is ProcessKind.DM for term in processes):
-        notes.append(f"The amplitudes of DM noise are taken to be {dm_units.value}.")
-    for term in terms:
-        if term.kind in (ProcessKind.CHROMATIC, None) and "idx" not in term.recorded:
-            form = "a power law" if term.kind else "an exponential dip"
-            notes.append(f"{term.name} is taken as {form} with the chromatic index {term.index:g}.")
-    if any(map(_parameters_with_usual_priors, processes)):
-        low, high = dm_units.usual_amplitudes
-        notes.append(
-            f"No chain gives the noise's priors, so they are taken as log10 A in U({low:g}, "
-            f"{high:g}) and gamma in U(0, 7)."
-        )
-    if any(map(_parameters_with_usual_priors, dips)):
-        notes.append(
-            "A dip's priors are taken as log10 Amp in U(-10, -2), log10 tau in U(0, 2.5), and t0 "
-            "uniform between the dates in its name."
-        )
-    if choice.unsampled_dips:
-        notes.append(
-            f"The run did not sample the dip {list_names(choice.unsampled_dips)}, which the files "
-            "name, so it is left out here too."
-        )
-    return notes

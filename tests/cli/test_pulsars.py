@@ -1,3 +1,4 @@
+import copy
 import json
 from dataclasses import replace
 from pathlib import Path
@@ -92,11 +93,14 @@ def test_the_sampler_flag_gives_the_papers_settings(command, saved):
         ("compress . -o out", "no .feather pulsars"),
         ("compress psrs --noise toy.h5 -o out", "not JSON"),
         ("compress psrs -o psrs/J0000+0000.feather", "also an input"),
+        ("compress psrs --process gw -o out", "Give one with --chain"),
+        ("compress psrs --chain absent -o out", "absent"),
+        ("sample --pulsars psrs --orf monopole -o out", "monopole"),
         ("sample --pulsars toy.h5 -o out", "not an array file"),
         ("sample --pulsars psrs --bins 31 -o out", "from 1 to 30"),
         ("compare toy.h5 -m powerlaw --verify --json out", "--pulsars"),
         ("compare toy.h5 -m powerlaw --pulsars psrs --json out", "20 in the chain, and 8 in"),
-        ("compare toy.h5 -m powerlaw -m powerlaw@hd --json out", "--orf-factor"),
+        ("compare toy.h5 -m powerlaw -m powerlaw@hd --json out", "with --other"),
         ("compare toy.h5 -m powerlaw --orf-factor -1 0.1 --json out", "--other"),
     ],
 )
@@ -126,19 +130,48 @@ def test_noise_is_refused_or_dropped_with_one_plain_line(run, psrs, tmp_path):
     assert "left out (chrom_gp)" in err
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        "compress {epta}/pulsars -o out",
-        "sample --pulsars {epta}/pulsars -o out",
-        "fit {epta}/curn/chain.core --pulsars {epta}/pulsars -o out",
-        "compare {epta}/curn/chain.core -m powerlaw --pulsars {epta}/pulsars --verify --json out",
-        "study --realisations 1 --pulsars {epta}/pulsars -o out",
-    ],
-)
-def test_every_command_refuses_the_eptas_noise_by_name(command, data, tmp_path, line):
-    status, out, err = command([word.format(epta=data / "epta") for word in line.split()])
-    assert (status, out) == (2, "")
-    for name in ("dm_gp", "chrom_gp", "expd", "red_components", "no red noise", "--drop-noise"):
-        assert name in err
-    assert not (tmp_path / "out").exists()
+@pytest.fixture
+def with_dm_noise(psrs, tmp_path):
+    """A folder of three pulsars whose files give each one either red noise or DM noise."""
+    named = []
+    for psr, process in zip(psrs, ["red", "dm_gp", "red"], strict=False):
+        named.append(copy.copy(psr))
+        bins = {f"{psr.name}_red_components": None, f"{psr.name}_{process}_components": 6}
+        named[-1].noisedict = psr.noisedict | bins
+    return pulsars.save(named, tmp_path / "dm")
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("always::pta_surrogate.Notice")
+def test_a_folder_with_dm_noise_is_compressed_sampled_and_checked(command, with_dm_noise):
+    status, out, err = command("compress dm --bins 6 -o array.npz -q")
+    assert (status, "3 pulsars, 6 bins" in out, "6 noise parameters" in out) == (0, True, True)
+    assert "No chain gives the noise's priors" in err
+    assert command("sample --pulsars array.npz --orf hd --samples 2000 -o run.core -q")[0] == 0
+
+    chain = ps.read_chain("run.core", bins=4)
+    assert (chain.orf, chain.run.bins) == ("hd", 6)
+    full = ps.bridges.full_likelihood("dm", chain)
+    assert full.array.digest == ps.PulsarArray.load("array.npz").digest
+    assert "No chain gives" not in " ".join(full.notes)
+    status, _, err = command("compress dm --chain run.core --bins 4 -o few.npz -q")
+    assert (status, "with --bins 6" in err) == (2, True)
+
+
+@pytest.mark.long
+def test_compress_resumes_by_itself_and_then_tidies_up(command, with_dm_noise, tmp_path):
+    kept = tmp_path / "array.npz.checkpoints"
+    whole = ps.compress(with_dm_noise, bins=3, seed=4, checkpoints=kept)
+    lost, marked, _ = sorted(kept.iterdir())
+    lost.unlink()
+    with np.load(marked) as file:  # so that its use shows in the output
+        content = {**file, "converged": False}
+    np.savez(marked, **content)
+
+    status, out, _ = command("compress dm --bins 3 --seed 4 -o array.npz -q")
+    resumed = ps.PulsarArray.load("array.npz")
+    np.testing.assert_array_equal(resumed.gram, whole.gram)
+    (name,) = (
+        name for name, own in zip(whole.names, resumed.noise, strict=True) if not own.converged
+    )
+    assert (status, f"Not converged: {name}." in out, kept.exists()) == (0, True, False)

@@ -8,8 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from enterprise.signals import gp_signals, utils
-from enterprise.signals.parameter import Constant, LinearExp, Normal, Uniform
+from enterprise.signals.parameter import Constant, LinearExp
 from enterprise_extensions import models
 from real_enterprise import read_pulsars
 
@@ -17,7 +16,6 @@ import pta_surrogate as ps
 from tests import pulsars
 
 STORED = Path(__file__).parents[1] / "data"
-SECOND_POWERLAW = utils.powerlaw(log10_A=Uniform(-20, -11), gamma=3)
 
 
 def assert_as_enterprise(array, pta, orf="curn", bins=pulsars.BINS, stem="gw_crn_log10_rho"):
@@ -69,18 +67,22 @@ def test_a_pta_keeps_its_fixed_terms_and_its_priors(psrs):
     assert array.red.text(3, 0) == "LinearExp(pmin=-18, pmax=-12)"
 
 
-@pytest.mark.parametrize(
-    ("options", "named"),
-    [
-        ({"efac": Uniform(0.5, 2)}, "measurement_noise"),
-        ({"extra": pulsars.dm_noise(Uniform(-20, -11), Uniform(0, 7))}, "dm_gp"),
-        ({"red": Normal(-14, 1)}, "red_noise"),
-        ({"extra": gp_signals.FourierBasisGP(SECOND_POWERLAW, name="second")}, "second"),
-    ],
-)
-def test_what_cannot_be_held_is_named(psrs, options, named):
-    with pytest.raises(ps.PulsarError, match=f"samples .*{named}.*measure_profiles"):
-        ps.compress(pulsars.pta(psrs, **options))
+def test_a_pta_with_red_noise_alone_can_have_more_bins(psrs):
+    pta = pulsars.pta(psrs[:2])
+    array = ps.compress(pta, bins=12)
+    assert (array.bins, array.red.bins, array.noise) == (12, pulsars.RED_BINS, None)
+    assert_as_enterprise(array, pta)
+
+
+def test_options_for_another_kind_of_source_are_refused(array, folder):
+    with pytest.raises(ps.SettingsError, match="`equad=` can apply only to a folder"):
+        ps.compress(array, equad="tn")
+    with pytest.raises(ps.SettingsError, match="`bins=` can apply only to pulsars that are not"):
+        ps.compress(array, bins=3)
+    with pytest.raises(ps.SettingsError, match="`priordict=` can apply only to a discovery"):
+        ps.compress(folder, priordict={})
+    with pytest.raises(ps.SettingsError, match="not its logL"):
+        ps.compress(pulsars.in_jax(array))
 
 
 @pytest.mark.parametrize(("name", "equad"), [("t2equad", "tn"), ("tnequad", "t2")])
@@ -155,7 +157,7 @@ def test_a_version_1_array_file_still_gives_enterprises_likelihood(psrs):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 3}, "Upgrade"),
+        ({"format_version": 99}, "Upgrade"),
         ({"names": np.array([{}] * 8)}, "plain numbers"),
         ({"gram": None}, "lacks gram"),
         ({"projection": np.zeros((8, 4))}, "shapes"),

@@ -16,16 +16,13 @@ from tests import pulsars
 NAME = "J0000+0000"
 REFUSED = [
     ({f"{NAME}_dm_gp_log10_A": -13.0, f"{NAME}_dm_gp_gamma": 0}, "dm_gp"),
-    ({f"{NAME}_dm_gp_components": 30}, "dm_gp"),
-    ({f"{NAME}_chrom_components": 57, f"{NAME}_cn_4.0_gp_gamma": 1.0}, "chrom_gp"),
+    ({f"{NAME}_cn_4.0_gp_gamma": 1.0}, "chrom_gp"),
+    ({f"{NAME}_dm_gp_components": 30, f"{NAME}_dm_gp_log10_fb": -8.0}, "dm_gp"),
     ({f"{NAME}_gp_sw_log10_A": -7.0}, "gp_sw"),
     ({f"{NAME}_dmexp_1_t0": 54750.0}, "dmexp_1"),
     ({f"{NAME}_band_noise_low_log10_A": -13.0}, "band_noise_low"),
     ({f"{NAME}_red_noise_S_log10_A": -13.0}, "red_noise_S"),
     ({f"{NAME}_red_noise_log10_fb": -8.0}, "red_noise_log10_fb"),
-    ({f"{NAME}_red_components": 10}, "red_components"),
-    ({f"{NAME}_red_components": None}, "red_components"),
-    ({f"{NAME}_red_components": 0}, "red_components"),
     ({f"{NAME}_basis_ecorr_10CM_log10_ecorr": -7.0}, "basis_ecorr_10CM_log10_ecorr"),
     ({f"{NAME}_S_dmefac": 1.1}, "S_dmefac"),
     ({f"{NAME}_something_new": 3.0}, "something_new"),
@@ -73,6 +70,22 @@ def test_noise_is_refused_from_either_source(edited, psrs, entries, process):
         assert dropped.dropped_noise == (process,)
 
 
+@pytest.mark.parametrize(
+    ("entries", "process"),
+    [
+        ({f"{NAME}_dm_gp_components": 30}, "dm_gp"),
+        ({f"{NAME}_chrom_components": 57, f"{NAME}_cn_4.0_gp_gamma": 1.0}, "chrom_gp"),
+        ({f"{NAME}_red_components": 10}, "red_components"),
+        ({f"{NAME}_red_components": None}, "red_components"),
+    ],
+)
+def test_noise_that_could_be_modelled_is_dropped_too(edited, entries, process):
+    plain = ps.compress(edited(), bins=8)
+    with pytest.warns(ps.Notice, match="left out"):
+        dropped = ps.compress(edited(entries), bins=8, drop_noise=True)
+    assert (dropped.digest, dropped.dropped_noise) == (plain.digest, (process,))
+
+
 @pytest.mark.parametrize("entries", HARMLESS)
 def test_entries_that_name_no_other_noise_change_nothing(edited, psrs, entries):
     plain = ps.compress(edited(), bins=8)
@@ -90,7 +103,7 @@ def test_entries_that_name_no_other_noise_change_nothing(edited, psrs, entries):
     ],
 )
 def test_noise_in_the_other_metadata_is_refused(edited, metadata, process):
-    with pytest.raises(ps.PulsarError, match=rf"hold: {process} in J0000[^;]*\. Without"):
+    with pytest.raises(ps.PulsarError, match=rf"files: {process} in J0000[^;]*\. Without"):
         ps.compress(edited(**metadata))
 
 
@@ -129,10 +142,11 @@ def second_common_process(log10_A, gamma):
         (second_common_process(Constant(-14), Constant(3)), "clock"),
     ],
 )
-def test_a_ptas_other_terms_are_refused_or_dropped(psrs, array, extra, process):
+def test_a_ptas_other_terms_can_be_dropped(psrs, array, extra, process):
     pta = pulsars.pta(psrs, extra=extra)
-    with pytest.raises(ps.PulsarError, match=f"{process}.*drop_noise=True"):
-        ps.compress(pta)
+    if process == "clock":
+        with pytest.raises(ps.PulsarError, match=r"clock.*drop_noise=True"):
+            ps.compress(pta)
     dropped = ps.compress(pta, drop_noise=True)
     assert dropped.dropped_noise == (process,)
     scale = np.abs(array.projection).max()

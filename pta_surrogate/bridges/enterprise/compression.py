@@ -80,8 +80,10 @@ def read_pta(
     collections = list(pta._signalcollections)
     roles = _assign_roles(collections)
     _check_can_leave_out(roles, drop_noise)
-    is_simple = not (roles.other_noise or _has_own_red_frequencies(roles))
-    if is_simple or (drop_noise and roles.common):
+    has_own_frequencies = _has_own_red_frequencies(roles)
+    if has_own_frequencies and not roles.common:
+        raise PulsarError(_NO_COMMON_PROCESS)
+    if drop_noise or not (roles.other_noise or has_own_frequencies):
         return _compress_with_red_noise(collections, roles, bins, advance)
     if not roles.common:
         raise PulsarError(_NO_COMMON_PROCESS)
@@ -296,7 +298,7 @@ def _compress_pulsar(
     """
     fixed = [signal for signal in collection._signals if signal not in not_in_covariance]
     processes = [signal for signal in fixed if signal.signal_type == "basis"]
-    delays = [signal.get_delay({}) for signal in fixed if signal.signal_type == "deterministic"]
+    delays = [signal.get_delay({}) for signal in fixed]  # a wideband timing model has one too
     residuals = collection._residuals - sum(delays)
     columns = np.column_stack([basis, residuals, *(signal.get_basis({}) for signal in processes)])
     products = np.asarray(collection.get_ndiag({}).solve(columns, left_array=columns), float)

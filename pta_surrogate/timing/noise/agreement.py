@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pta_surrogate.timing.noise.model import NoiseModel, absorb_columns
-from pta_surrogate.timing.noise.terms import prior_draws
+from pta_surrogate.timing.noise.priors import prior_range
 
 CHECKED_POINTS = 4
 
@@ -41,7 +41,7 @@ def points_to_check(model: NoiseModel, common_variance: np.ndarray) -> CheckedPo
         model: one pulsar's.
         common_variance: (CHECKED_POINTS, bins) the common process's ρ² at each point, in s².
     """
-    candidates = prior_draws(model.parameters, _CANDIDATE_POINTS)
+    candidates = _candidate_points(model)
     pulsar = model.reduce(candidates)
     chosen = np.argsort(-pulsar.ln_l, kind="stable")[:CHECKED_POINTS]
     ln_l = [
@@ -64,6 +64,17 @@ def find_disagreement(pulsars: Sequence[CheckedPoints], reference: Sequence[floa
     miss = float(np.ptp(ln_l - reference))
     tolerance = _ABSOLUTE_TOLERANCE * np.sqrt(len(pulsars)) + _RELATIVE_TOLERANCE * np.ptp(ln_l)
     return miss if miss > tolerance else None
+
+
+def _candidate_points(model: NoiseModel) -> np.ndarray:
+    """Return draws (points, parameters) from the priors, or from their ranges where that is lower.
+
+    Nearly all of a ``LinearExp`` prior is at its loud end.
+    """
+    shape = (_CANDIDATE_POINTS, len(model.parameters))
+    quantiles = np.random.default_rng(0).uniform(size=shape)
+    low, high = np.reshape([prior_range(parameter) for parameter in model.parameters], (-1, 2)).T
+    return np.asarray(np.minimum(model.values_at(quantiles), low + (high - low) * quantiles))
 
 
 def _ln_l_of_common_process(reduced: np.ndarray, variance: np.ndarray) -> float:

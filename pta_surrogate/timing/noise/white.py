@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -115,6 +115,16 @@ class WhiteNoise:
             renamed_equads=renamed_equads,
             unused_backends=frozenset(unused_backends),
         )
+
+    @property
+    def conventions(self) -> set[str]:
+        """Those of ``t2`` and ``tn`` in which any TOA has an EQUAD."""
+        equads = {"t2": self.log10_t2equad, "tn": self.log10_tnequad}
+        return {name for name, values in equads.items() if np.isfinite(values).any()}
+
+    def swap_equads(self) -> "WhiteNoise":
+        """Return the white noise with each EQUAD taken in the other convention."""
+        return replace(self, log10_t2equad=self.log10_tnequad, log10_tnequad=self.log10_t2equad)
 
     def toa_variance(self, toa_errors: np.ndarray) -> np.ndarray:
         """Return each TOA's own variance (TOAs,) in s², which leaves out ECORR."""

@@ -1,10 +1,13 @@
 """Check the Gibbs sampler's chain, and time it against enterprise's PTMCMC and discovery's NUTS.
 
-    python benchmarks/sampler_speed.py DATA
+    python benchmarks/sampler_speed.py DATA [--orf hd]
 
 DATA is the folder of reference data. The other two samplers need hours to mix. So their cost for
 each step is timed here, and their effective samples for each step are those of their finished runs
 in DATA/chains. discovery is left out if it is not installed. The exit status is 1 on a miss.
+
+Under HD, the Gibbs sampler has all 67 of NANOGrav's pulsars, and enterprise only the 60 whose TOAs
+are in DATA. PTMCMC is taken to mix as well as it does under CURN. All times are processor times.
 """
 
 import argparse
@@ -14,6 +17,7 @@ import tempfile
 import time
 import typing
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -31,8 +35,23 @@ RED_NOISE_BINS = 30
 QUANTILES = np.array([0.05, 0.16, 0.5, 0.84, 0.95])
 MAX_QUANTILE_TENSION = 4  # standard errors
 PTMCMC_THINNING = 100  # of the finished run
-PTMCMC_TIMED_STEPS = 1500
+PTMCMC_TIMED_STEPS = {"curn": 1500, "hd": 60}
+PTMCMC_TARGETS = {"curn": 20, "hd": 2000}
 NUTS_TIMED_DRAWS = 25
+
+
+class Case(NamedTuple):
+    """The pulsars that the Gibbs sampler runs on, and their reference chain, within DATA."""
+
+    pulsars: str
+    chain: str
+    samples: int
+
+
+CASES = {
+    "curn": Case(pulsars="ng15/pulsars", chain="cases/ng15/chain.core", samples=20_000),
+    "hd": Case(pulsars="ng15_67/fourier_array.npz", chain="ng15_67/hd/chain.core", samples=15_000),
+}
 
 
 class GibbsResult(NamedTuple):
@@ -55,15 +74,19 @@ class OtherSampler(NamedTuple):
     target: int
 
 
-def measure_gibbs(data: Path) -> GibbsResult:
-    array = ps.compress(data / "ng15/pulsars")
-    ps.sample_free_spectrum(array, bins=1, samples=200, chains=1)  # compiles, if nothing has yet
-    start = time.perf_counter()
-    run = ps.sample_free_spectrum(array, bins=BINS, samples=20_000)
-    seconds = time.perf_counter() - start
+def measure_gibbs(data: Path, orf: str) -> GibbsResult:
+    case = CASES[orf]
+    array = ps.compress(data / case.pulsars)
+    reference = ps.read_chain(data / case.chain)
+    low, high = reference.rho_prior.bounds
+    ps.sample_free_spectrum(array, orf=orf, bins=1, samples=200, chains=1)  # compiles, if need be
+    start = time.process_time()
+    run = ps.sample_free_spectrum(
+        array, orf=orf, bins=BINS, samples=case.samples, rho_prior=(low, high)
+    )
+    seconds = time.process_time() - start
     print(f"Gibbs: {seconds:.0f} s, {run.effective_samples.min():.0f} effective samples at worst")
 
-    reference = ps.read_chain(data / "cases/ng15/chain.core")
     cuts = np.quantile(reference.log10_rho, QUANTILES, axis=0)
     shares_below = np.mean(run.chain[:, None, -BINS:] < cuts, axis=0)
     inverse_samples = 1 / run.effective_samples + 1 / reference.effective_samples
@@ -76,20 +99,22 @@ def measure_gibbs(data: Path) -> GibbsResult:
     return GibbsResult(rate=run.effective_samples.min() / seconds, worst_tension=worst_tension)
 
 
-def ptmcmc_rate(data: Path) -> float:
+def ptmcmc_rate(data: Path, orf: str) -> float:
     """Return the effective samples a second of enterprise with PTMCMC."""
     mend_enterprise()
     np.random.seed(0)
     pulsars, noise = read_pulsars(data / "ng15/pulsars")
-    pta = models.model_2a(pulsars, psd="spectrum", noisedict=noise, n_gwbfreqs=BINS, tm_marg=True)
+    build = models.model_3a if orf == "hd" else models.model_2a
+    pta = build(pulsars, psd="spectrum", noisedict=noise, n_gwbfreqs=BINS, tm_marg=True)
     last_row = np.loadtxt(data / "chains/ptmcmc/chain_1.txt")[-1, : len(pta.param_names)]
     pta.get_lnlikelihood(last_row)  # fills enterprise's caches
+    steps = PTMCMC_TIMED_STEPS[orf]
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         run = sampler.setup_sampler(pta, outdir=folder)
         run.verbose = False
-        start = time.perf_counter()
-        run.sample(last_row, PTMCMC_TIMED_STEPS, SCAMweight=30, AMweight=15, DEweight=50)
-        seconds_per_step = (time.perf_counter() - start) / PTMCMC_TIMED_STEPS
+        start = time.process_time()
+        run.sample(last_row, steps, SCAMweight=30, AMweight=15, DEweight=50)
+        seconds_per_step = (time.process_time() - start) / steps
     print(f"PTMCMC: {1e3 * seconds_per_step:.0f} ms a step")
     chain = ps.read_chain(data / "chains/ptmcmc")
     return chain.effective_samples.min() / (chain.samples * PTMCMC_THINNING * seconds_per_step)
@@ -152,10 +177,10 @@ def nuts_rate(data: Path) -> float:
     run = infer.MCMC(kernel, num_warmup=30, num_samples=NUTS_TIMED_DRAWS, progress_bar=False)
     run.warmup(jax.random.key(0), init_params={"pars": samples[-1]})
     for seed in (1, 2):  # the first run compiles, so only the second counts
-        start = time.perf_counter()
+        start = time.process_time()
         run.run(jax.random.key(seed), extra_fields=["num_steps"])
         gradients = np.mean(run.get_extra_fields()["num_steps"]).item()
-        seconds_per_draw = (time.perf_counter() - start) / NUTS_TIMED_DRAWS
+        seconds_per_draw = (time.process_time() - start) / NUTS_TIMED_DRAWS
     print(f"NUTS: {seconds_per_draw:.2f} s a draw, of {gradients:.0f} gradients")
     chain = ps.read_chain(finished_run)
     return chain.effective_samples.min() / (chain.samples * seconds_per_draw)
@@ -164,18 +189,21 @@ def nuts_rate(data: Path) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
-    data = parser.parse_args().data
-    gibbs = measure_gibbs(data)
+    parser.add_argument("--orf", choices=CASES, default="curn")
+    arguments = parser.parse_args()
+    data = arguments.data
+    orf = arguments.orf
+    gibbs = measure_gibbs(data, orf)
     targets_met = [gibbs.worst_tension <= MAX_QUANTILE_TENSION]
 
-    others = [OtherSampler("PTMCMC", ptmcmc_rate, target=20)]
-    if importlib.util.find_spec("discovery"):
+    others = [OtherSampler("PTMCMC", partial(ptmcmc_rate, orf=orf), target=PTMCMC_TARGETS[orf])]
+    if orf == "curn" and importlib.util.find_spec("discovery"):
         others.append(OtherSampler("NUTS", nuts_rate, target=10))
     for other in others:
         rate = other.measure_rate(data)
         targets_met.append(gibbs.rate >= other.target * rate)
         print(
-            f"Effective samples a second: {gibbs.rate:.1f} against {rate:.3f} for {other.name}, "
+            f"Effective samples a second: {gibbs.rate:.1f} against {rate:.2g} for {other.name}, "
             f"{gibbs.rate / rate:.0f} times as many (target: {other.target})",
             flush=True,
         )

@@ -151,9 +151,11 @@ class ShortRuns:
             runs = {orf: _measure_ratios(hd, self.spectra(orf)) for orf in ("curn", "hd")}
         bridged = bridge_runs(curn=runs["curn"], hd=runs["hd"])
 
-        spectra = np.concatenate([run.log10_rho for run in runs.values()])
+        # The marginal's approximation matters only in the low bins, where the noise can absorb the
+        # signal. So its bias is measured in the chain's bins, which can cost a tenth as much.
+        spectra = np.concatenate([run.log10_rho[:, : self.bins] for run in runs.values()])
         weights = np.full(len(spectra), 1 / len(spectra))
-        bias = hd.measure_bias(spectra, weights, np.random.default_rng(0))
+        bias = self._hd_marginal().measure_bias(spectra, weights, np.random.default_rng(0))
         return MeanWeight(
             ln_value=bridged.ln_value + bias.ln_value,
             error=math.hypot(bridged.error, bias.error, hd.quadrature_error),

@@ -9,6 +9,7 @@ import numpy as np
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.orfs import FULL_RANK_ORFS, ORF_LABELS, assumed_orf
+from pta_surrogate.timing.array import PulsarArray
 from pta_surrogate.timing.noise.unmodelled import OWN_LIKELIHOOD_ADVICE
 from pta_surrogate.timing.orf_check import OrfEvidence
 from pta_surrogate.timing.ratio_regression import RatioRegression
@@ -38,11 +39,22 @@ def require_same_posterior(chain: FreeSpectrumChain, runs: ShortRuns) -> tuple[s
         _require_usable_weights(runs, orf)
         difference = find_spectrum_difference(chain, runs.spectra("curn"), runs.ln_weights(orf))
     if difference is not None:
-        raise PulsarError(
-            f"{difference} Give the run's own data and white noise, and check `orf=` and "
-            f"`rho_prior=`. {OWN_LIKELIHOOD_ADVICE}"
-        )
+        raise PulsarError(f"{difference} {_advice_on_difference(runs.array)}")
     return notes
+
+
+def _advice_on_difference(array: PulsarArray) -> str:
+    advice = (
+        "Give the run's own data and white noise, and check `orf=` and `rho_prior=`. "
+        f"{OWN_LIKELIHOOD_ADVICE}"
+    )
+    if array.noise is None:
+        return advice
+    return (
+        f"{advice} If these are the run's own, the run may have stayed in a minor mode of one "
+        "pulsar's noise, as is easy with a dip. Compare its noise columns with those of a run from "
+        "`pta-surrogate sample`, or leave the chain out and fit a surrogate to the pulsars alone."
+    )
 
 
 def _require_usable_weights(runs: ShortRuns, orf: str) -> None:

@@ -1,13 +1,13 @@
 """Check the Gibbs sampler's chain, and time it against enterprise's PTMCMC and discovery's NUTS.
 
-    python benchmarks/sampler_speed.py DATA [--orf hd]
+    python benchmarks/sampler_speed.py DATA [--orf hd] [--processor-time]
 
 DATA is the folder of reference data. The other two samplers need hours to mix. So their cost for
 each step is timed here, and their effective samples for each step are those of their finished runs
 in DATA/chains. discovery is left out if it is not installed. The exit status is 1 on a miss.
 
 Under HD, the Gibbs sampler has all 67 of NANOGrav's pulsars, and enterprise only the 60 whose TOAs
-are in DATA. PTMCMC is taken to mix as well as it does under CURN. All times are processor times.
+are in DATA. PTMCMC is taken to mix as well as it does under CURN.
 """
 
 import argparse
@@ -38,6 +38,8 @@ PTMCMC_THINNING = 100  # of the finished run
 PTMCMC_TIMED_STEPS = {"curn": 1500, "hd": 60}
 PTMCMC_TARGETS = {"curn": 20, "hd": 2000}
 NUTS_TIMED_DRAWS = 25
+
+Clock = Callable[[], float]
 
 
 class Case(NamedTuple):
@@ -70,21 +72,21 @@ class OtherSampler(NamedTuple):
     """A sampler to time, and how many times faster than it the Gibbs sampler must be."""
 
     name: str
-    measure_rate: Callable[[Path], float]
+    measure_rate: Callable[..., float]
     target: int
 
 
-def measure_gibbs(data: Path, orf: str) -> GibbsResult:
+def measure_gibbs(data: Path, orf: str, clock: Clock) -> GibbsResult:
     case = CASES[orf]
     array = ps.compress(data / case.pulsars)
     reference = ps.read_chain(data / case.chain)
     low, high = reference.rho_prior.bounds
     ps.sample_free_spectrum(array, orf=orf, bins=1, samples=200, chains=1)  # compiles, if need be
-    start = time.process_time()
+    start = clock()
     run = ps.sample_free_spectrum(
         array, orf=orf, bins=BINS, samples=case.samples, rho_prior=(low, high)
     )
-    seconds = time.process_time() - start
+    seconds = clock() - start
     print(f"Gibbs: {seconds:.0f} s, {run.effective_samples.min():.0f} effective samples at worst")
 
     cuts = np.quantile(reference.log10_rho, QUANTILES, axis=0)
@@ -99,7 +101,7 @@ def measure_gibbs(data: Path, orf: str) -> GibbsResult:
     return GibbsResult(rate=run.effective_samples.min() / seconds, worst_tension=worst_tension)
 
 
-def ptmcmc_rate(data: Path, orf: str) -> float:
+def ptmcmc_rate(data: Path, orf: str, clock: Clock) -> float:
     """Return the effective samples a second of enterprise with PTMCMC."""
     mend_enterprise()
     np.random.seed(0)
@@ -112,9 +114,9 @@ def ptmcmc_rate(data: Path, orf: str) -> float:
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         run = sampler.setup_sampler(pta, outdir=folder)
         run.verbose = False
-        start = time.process_time()
+        start = clock()
         run.sample(last_row, steps, SCAMweight=30, AMweight=15, DEweight=50)
-        seconds_per_step = (time.process_time() - start) / steps
+        seconds_per_step = (clock() - start) / steps
     print(f"PTMCMC: {1e3 * seconds_per_step:.0f} ms a step")
     chain = ps.read_chain(data / "chains/ptmcmc")
     return chain.effective_samples.min() / (chain.samples * PTMCMC_THINNING * seconds_per_step)
@@ -157,7 +159,7 @@ def unbounded_samples(model: Any, parameters: int, path: Path) -> np.ndarray:
     return np.arctanh(scaled * (1 - 1e-9))
 
 
-def nuts_rate(data: Path) -> float:
+def nuts_rate(data: Path, clock: Clock) -> float:
     """Return the effective samples a second of discovery with NumPyro's NUTS.
 
     It starts in the posterior with the right scales, and its warm-up is not counted.
@@ -177,10 +179,10 @@ def nuts_rate(data: Path) -> float:
     run = infer.MCMC(kernel, num_warmup=30, num_samples=NUTS_TIMED_DRAWS, progress_bar=False)
     run.warmup(jax.random.key(0), init_params={"pars": samples[-1]})
     for seed in (1, 2):  # the first run compiles, so only the second counts
-        start = time.process_time()
+        start = clock()
         run.run(jax.random.key(seed), extra_fields=["num_steps"])
         gradients = np.mean(run.get_extra_fields()["num_steps"]).item()
-        seconds_per_draw = (time.process_time() - start) / NUTS_TIMED_DRAWS
+        seconds_per_draw = (clock() - start) / NUTS_TIMED_DRAWS
     print(f"NUTS: {seconds_per_draw:.2f} s a draw, of {gradients:.0f} gradients")
     chain = ps.read_chain(finished_run)
     return chain.effective_samples.min() / (chain.samples * seconds_per_draw)
@@ -190,17 +192,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     parser.add_argument("--orf", choices=CASES, default="curn")
+    parser.add_argument(
+        "--processor-time",
+        action="store_true",
+        help="count processor time, so that neither the cores nor other work change the ratios",
+    )
     arguments = parser.parse_args()
     data = arguments.data
     orf = arguments.orf
-    gibbs = measure_gibbs(data, orf)
+    clock = time.process_time if arguments.processor_time else time.perf_counter
+    gibbs = measure_gibbs(data, orf, clock)
     targets_met = [gibbs.worst_tension <= MAX_QUANTILE_TENSION]
 
     others = [OtherSampler("PTMCMC", partial(ptmcmc_rate, orf=orf), target=PTMCMC_TARGETS[orf])]
     if orf == "curn" and importlib.util.find_spec("discovery"):
         others.append(OtherSampler("NUTS", nuts_rate, target=10))
     for other in others:
-        rate = other.measure_rate(data)
+        rate = other.measure_rate(data, clock=clock)
         targets_met.append(gibbs.rate >= other.target * rate)
         print(
             f"Effective samples a second: {gibbs.rate:.1f} against {rate:.2g} for {other.name}, "

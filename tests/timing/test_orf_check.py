@@ -95,3 +95,15 @@ def test_the_frozen_likelihood_is_under_the_chains_orf(close, runs):
     expected = [dense.ln_likelihood(close, spectrum, red, "hd") for spectrum in spectra]
     found = full.frozen_ln_likelihood(spectra)
     np.testing.assert_allclose(np.diff(found), np.diff(expected), atol=0.03)
+
+
+@pytest.mark.long
+def test_a_monopole_is_reweighted_on_pulsars_with_nodes():
+    three = close_pulsars.simulate(3)
+    ln_z = {
+        orf: logsumexp(ln_l_on_grid(three, orf, middles(RHO_EDGES))) for orf in ("monopole", "hd")
+    }
+    array = close_pulsars.as_nodes(three)
+    chain = ps.sample_free_spectrum(array, bins=2, samples=200, chains=1).to_chain()
+    found = FullLikelihood(array, chain, close_pulsars.PRIOR).orf_factor("monopole", "hd")
+    assert abs(found.ln_value - (ln_z["monopole"] - ln_z["hd"])) < 3 * found.error < 0.75

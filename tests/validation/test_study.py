@@ -180,3 +180,10 @@ def test_a_bad_design_is_refused_before_any_file_is_made(tmp_path, options, word
     with pytest.raises(ps.SurrogateError, match=words):
         ps.run_study(tmp_path / "study", 1, **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_the_command_passes_its_orf_on(command):
+    status, _, errors = command("study --realisations 1 --orf monopole -o out")
+    assert status == 2
+    assert "--orf" in errors
+    assert "under the monopole ORF" in " ".join(errors.split())

@@ -187,7 +187,11 @@ def _find_common_amplitude(
         common = set(likelihood.globalgp.Phi.params)
         of_one_pulsar = [name for name in common if name.startswith(tuple(names))]
         if of_one_pulsar:
-            raise kernels.unsupported(f"has {list_names(of_one_pulsar)} in its globalgp")
+            raise PulsarError(
+                f"The discovery likelihood has {list_names(of_one_pulsar)} in its globalgp, where "
+                "each pulsar's noise cannot be told from the common process. Build that noise with "
+                "makegp_fourier or makecommongp_fourier."
+            )
         if shared:
             raise shared_noise_refusal(f"{list_names(shared)}, beside the globalgp")
     amplitudes = [name for name in common if _AMPLITUDE.search(name)]

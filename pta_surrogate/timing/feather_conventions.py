@@ -116,6 +116,8 @@ def _assumptions(choice: NoiseChoice, dm_units: DmUnits) -> list[str]:
     notes = []
     if any(term.has_own_span for term in processes):
         notes.append("Where the files give a process's bins, they are over that pulsar's own span.")
+    for bins in sorted({term.bins for term in processes if not term.has_own_span}):
+        notes.append(f"Where the files do not give them, red noise has {bins} bins over T.")
     if any(term.kind is ProcessKind.DM for term in processes):
         notes.append(f"The amplitudes of DM noise are taken to be {dm_units.value}.")
     of_one_form: dict[tuple[str, float], list[str]] = defaultdict(list)
@@ -136,9 +138,9 @@ def _assumptions(choice: NoiseChoice, dm_units: DmUnits) -> list[str]:
             "A dip's priors are taken as log10 Amp in U(-10, -2), log10 tau in U(0, 2.5), and t0 "
             "uniform between the dates in its name."
         )
-    if choice.unsampled_dips:
+    if choice.left_out:
         notes.append(
-            f"The run did not sample the dip {list_names(choice.unsampled_dips)}, which the files "
-            "name, so it is left out here too."
+            f"The run did not sample {list_names(choice.left_out)}, which the files name, so that "
+            "is left out here too."
         )
     return notes

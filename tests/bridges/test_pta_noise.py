@@ -48,6 +48,13 @@ def with_a_branch(f, log10_A=-14.0):
     return utils.powerlaw(f, log10_A=log10_A, gamma=5 if log10_A > -15 else 2)
 
 
+@parameter.function
+def rarely_chromatic(toas, freqs, switch=0.0):
+    """A basis that changes only in the last thousandth of its parameter's prior."""
+    basis, f = gp_bases.createfourierdesignmatrix_red(toas, nmodes=2)
+    return basis * (1400 / freqs[:, None]) ** (4 if switch > 0.999 else 0), f
+
+
 def build(psrs, noise, *, timing=None, white=None, common=None):
     """Return a PTA with this noise and no other, and a free spectrum unless ``common`` is given."""
     model = timing or gp_signals.MarginalizingTimingModel()
@@ -111,6 +118,21 @@ def test_sampled_efacs_and_a_timing_model_of_any_form(psrs, options):
     white = white_signals.MeasurementNoise(Uniform(0.5, 2), Uniform(-8, -5), selection=BY_BACKEND)
     pta = build(psrs[:2], DM_NOISE, timing=gp_signals.TimingModel(**options), white=white)
     pulsars.assert_models_give(pta, models_of(pta))
+
+
+def test_a_basis_that_seldom_changes_is_not_taken_as_fixed(psrs):
+    basis = rarely_chromatic(switch=Uniform(0, 1))
+    pta = build(
+        psrs[:1], gp_signals.BasisGP(utils.powerlaw(log10_A=Uniform(-14, -12)), basis, name="rare")
+    )
+    models = models_of(pta)
+    spectrum = {"gw_crn_log10_rho": np.full(pulsars.BINS, -7.0)}
+    names = (f"{psrs[0].name}_rare_switch", f"{psrs[0].name}_rare_log10_A")
+    points = [dict(zip(names, pair, strict=True)) for pair in [(0.5, -12.5), (0.9995, -12.501)]]
+    found = [pulsars.ln_l_of_models(models, point, np.full(5, 1e-14)) for point in points]
+    expected = [pta.get_lnlikelihood(point | spectrum) for point in points]
+    assert abs(np.diff(expected)) > 1
+    np.testing.assert_allclose(np.diff(found), np.diff(expected), atol=1e-3)
 
 
 def wideband(psr):

@@ -144,10 +144,21 @@ def without(word):
     return {name: prior for name, prior in SAMPLED.items() if word not in name}
 
 
-def test_a_dip_that_the_run_lacks_is_left_out_with_a_note(named_folder):
-    found = read(named_folder, without("dip"))
-    assert len(priors_of(found)) == 6
-    assert f"did not sample the dip {FIRST}_{DIP}" in found.notes[-1]
+@pytest.mark.parametrize(("word", "name", "left"), [("dip", DIP, 6), ("rednoise", "red_noise", 7)])
+def test_what_the_run_lacks_is_left_out_with_a_note(named_folder, word, name, left):
+    found = read(named_folder, without(word))
+    assert len(priors_of(found)) == left
+    assert f"did not sample {FIRST}_{name}" in found.notes[-1]
+
+
+def test_a_run_names_the_chromatic_index_and_a_second_one_is_refused(named_folder, named_psrs):
+    steeper = {f"{SECOND}_cn_6.0_gp_{key}": prior for key, prior in POWER_LAW.items()}
+    assert "index 6 " in " ".join(read(named_folder, without("chrom") | steeper).notes)
+    with pytest.raises(ps.PulsarError, match=r"sampled J0100\+0100_cn_6.0_gp_gamma"):
+        read(named_folder, SAMPLED | steeper)
+    noise = pulsars.noise_of(named_psrs) | {f"{SECOND}_cn_6.0_gp_gamma": 3.0}
+    with pytest.raises(ps.PulsarError, match=r"chrom_gp in J0100.*cn_6.0_gp_gamma"):
+        read(named_folder, noise=noise)
 
 
 @pytest.mark.parametrize(

@@ -176,8 +176,11 @@ def _vectorised_variance(reader: _SignalReader, expected: np.ndarray) -> ValuesF
 
         def variance(values: np.ndarray) -> np.ndarray:
             params = table.at_points(values)
-            blocks = [psd(labels, params=params) for psd, labels in selections]
-            return np.hstack([np.reshape(block, (len(values), -1)) for block in blocks])
+            blocks = []
+            for psd, labels in selections:
+                phi = np.reshape(psd(labels, params=params), (-1, len(labels)))
+                blocks.append(np.broadcast_to(phi, (len(values), len(labels))))
+            return np.hstack(blocks)
 
         found = variance(reader.probes)
     except Exception:  # whatever a user's PSD raises when it is given arrays

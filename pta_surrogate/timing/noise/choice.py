@@ -18,6 +18,7 @@ from pta_surrogate.timing.noise.named import (
     NamedDip,
     NamedNoise,
     ProcessKind,
+    index_in_name,
 )
 from pta_surrogate.timing.noise.priors import prior_range, recorded_parameter
 from pta_surrogate.timing.noise.recorded import RecordedParameter, dip_names, recorded_parameters
@@ -57,10 +58,15 @@ class ChosenTerm:
 
 @dataclass(kw_only=True)
 class NoiseChoice:
-    """Every pulsar's terms under its name, and the dips that the files name and the run lacks."""
+    """The noise of all the pulsars.
+
+    Attributes:
+        terms: each pulsar's, under its name.
+        left_out: the dips and the red noise that the files name, and the run did not sample.
+    """
 
     terms: dict[str, list[ChosenTerm]] = field(default_factory=dict)
-    unsampled_dips: list[str] = field(default_factory=list)
+    left_out: list[str] = field(default_factory=list)
 
 
 def samples_other_noise(run: Run | None, pulsars: Sequence[str]) -> bool:
@@ -100,10 +106,8 @@ def choose_processes(
             f"in the noise dictionary, as dm_gp_components or the like. {OWN_LIKELIHOOD_ADVICE}"
         )
     left = [mention for mention in mentions if mention.entry not in chooser.used_entries]
-    if left:
+    if left or chooser.unsampled:
         raise unmodelled.refusal(left + chooser.unsampled)
-    if chooser.unsampled:
-        raise unmodelled.refusal(chooser.unsampled)
     if run is not None and run.fixed:
         raise PulsarError(
             f"The run had the fixed terms {list_names(run.fixed)}, which the pulsars' files do not "
@@ -147,12 +151,16 @@ class _Chooser:
                 meaning = "which the run did not sample"
                 entry = min(named.entries)
                 self.unsampled.append(UnmodelledNoise(kind.value, noise.pulsar, entry, meaning))
+            elif named.bins:
+                self.choice.left_out.append(name)
             return None
+        index_of_run = index_in_name(self.unused[f"{name}_gamma"].name) if is_sampled else None
+        indices = (index_of_run, named.index, _DEFAULT_INDEX[kind])
         keys = RED_NOISE_PARAMETERS if kind is ProcessKind.RED else (*RED_NOISE_PARAMETERS, "idx")
         return ChosenTerm(
             name=name,
             kind=kind,
-            index=_DEFAULT_INDEX[kind] if named.index is None else named.index,
+            index=next(index for index in indices if index is not None),
             recorded=self._take(name, keys),
             values=named.values,
             bins=bins,
@@ -181,7 +189,7 @@ class _Chooser:
         for name, dip in named.items():
             if dip.values.keys() == set(DIP_PARAMETERS):
                 self.used_entries |= dip.entries
-                self.choice.unsampled_dips.append(name)
+                self.choice.left_out.append(name)
         return terms
 
     def _dip(self, name: str, dip: NamedDip) -> ChosenTerm:

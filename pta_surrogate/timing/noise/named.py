@@ -117,9 +117,17 @@ def find_named_noise(pulsar: str, noise: NoiseDictionary) -> NamedNoise:
     return NamedNoise(pulsar=pulsar, processes=processes, dips=dict(dips))
 
 
+def index_in_name(name: str) -> float | None:
+    """Return the chromatic index in a name such as ``J0613-0200_cn_4.0_gp_gamma``, or None."""
+    match = re.search(rf"_cn_({_NUMBER})_gp_", name)
+    return None if match is None else float(match[1])
+
+
 def _read_process_entry(
     process: NamedProcess, kind: ProcessKind, match: re.Match[str], key: str, value: Any
 ) -> None:
+    if match["index"] is not None and process.index not in (None, float(match["index"])):
+        return  # it is a second chromatic process, which is left to be refused
     if re.fullmatch(_BINS, match["key"]):
         process.bins = _valid_bins(key, value)
     elif not _is_number(value):

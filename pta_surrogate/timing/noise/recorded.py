@@ -5,7 +5,7 @@ are compared under one standard spelling.
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -62,7 +62,7 @@ def recorded_parameters(run: Run, pulsars: Sequence[str]) -> dict[str, RecordedP
     Columns that number the pulsars are given to each pulsar by name, if there is one for each and
     all have one prior. Their order is not recorded, so otherwise they keep their own names.
     """
-    recorded = {standard_name(name): RecordedParameter(name, text) for name, text in run.sampled}
+    recorded = _by_standard_name(dict(run.sampled))
     vectors: dict[str, list[str]] = defaultdict(list)
     for name in recorded:
         match = _NUMBERED_PULSAR.fullmatch(name)
@@ -100,7 +100,7 @@ def match_noise_parameters(
     recorded = recorded_parameters(run, pulsars)
     if not recorded and not run.pulsars:  # the chain holds the spectrum's columns alone
         return ["The chain has no noise columns, so the pulsars' noise model could not be checked."]
-    own = {standard_name(name): RecordedParameter(name, text) for name, text in priors.items()}
+    own = _by_standard_name(priors)
     for pulsar in pulsars:
         own = _with_the_runs_dip_name(own, recorded, pulsar)
 
@@ -138,6 +138,16 @@ def match_noise_parameters(
     if run.fixed:
         notes.append(f"The run's fixed terms ({list_names(run.fixed)}) could not be checked.")
     return notes
+
+
+def _by_standard_name(priors: Mapping[str, str]) -> dict[str, RecordedParameter]:
+    """Return parameters under their standard names. Any that would share one keep their own."""
+    counts = Counter(map(standard_name, priors))
+    parameters = {}
+    for name, text in priors.items():
+        key = standard_name(name) if counts[standard_name(name)] == 1 else element_name(name)
+        parameters[key] = RecordedParameter(name, text)
+    return parameters
 
 
 def _with_the_runs_dip_name(

@@ -26,7 +26,7 @@ _FLAT_PRIOR_VARIANCE = 1e30
 """A coefficient of this variance or more has a flat prior. Both libraries write 1e40 for that."""
 
 _VARIANCE_PROBES = 16  # a variance that is the same at this many prior draws is fixed
-_BASIS_PROBES = 4  # and likewise a column of a basis, which costs far more to evaluate
+_BASIS_PROBES = 8  # and likewise a column of a basis, which costs far more to evaluate
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -175,8 +175,9 @@ def _split_off_fixed_columns(process: GaussianProcess, probes: np.ndarray) -> li
         return [process]
     bases = [process.basis(point) for point in probes]
     is_fixed = np.all([(basis == bases[0]).all(axis=0) for basis in bases], axis=0)
-    if process.covariance is not None or is_fixed.all():
-        # Correlated columns stay together; and some parameter moves a column, if only rarely.
+    if is_fixed.all():  # some parameter moves a column, in a part of its prior that no probe is in
+        return [process]
+    if process.covariance is not None:  # correlated columns stay together
         is_fixed[:] = False
     varying = process.select(~is_fixed)
     faster = _as_chromatic_scaling(probes, [basis[:, ~is_fixed] for basis in bases])

@@ -20,6 +20,7 @@ from pta_surrogate.chains.provenance import (
 )
 from pta_surrogate.chains.quality import faults
 from pta_surrogate.chains.quality.diagnostics import is_detection
+from pta_surrogate.chains.red_noise import RedNoiseLimits
 from pta_surrogate.chains.rho_prior import RhoPrior
 from pta_surrogate.chains.run import Run
 from pta_surrogate.chains.runtime_info import pulsar_count_line
@@ -62,6 +63,8 @@ class FreeSpectrumChain:
             one run whose rows are the source's own.
         marginal_draws: whether those marginals are random draws that were read from a table, and
             not the evenly spaced quantiles that stand for a Ceffyl folder.
+        red_noise_limits: each pulsar's upper limits on its red noise, if the source has those
+            columns; see ``chains/red_noise.py``.
     """
 
     log10_rho: np.ndarray = field(repr=False)
@@ -77,6 +80,7 @@ class FreeSpectrumChain:
     harmonics: tuple[float, ...] | None = field(default=None, repr=False)
     run_rows: tuple[int, ...] = ()
     marginal_draws: bool = False
+    red_noise_limits: RedNoiseLimits = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         faults.check_samples(self.log10_rho, self.columns, self.burn)
@@ -107,6 +111,7 @@ class FreeSpectrumChain:
             self.harmonics,
             self.run_rows,
             self.marginal_draws,
+            self.red_noise_limits,
         )
 
     @property
@@ -259,6 +264,7 @@ class FreeSpectrumChain:
             marginal_draws=self.marginal_draws,
             harmonics=self.harmonics,
             run_rows=self.run_rows,
+            red_noise_limits=self.red_noise_limits,
             rho_prior_is_inferred=self.rho_prior_is_inferred,
             assumptions=describe_assumptions(
                 self.provenance.get("assumptions", ""), pulsars_are_known=True

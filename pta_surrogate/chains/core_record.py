@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pta_surrogate.chains.columns import SpectrumColumns, element_name, find_spectrum
+from pta_surrogate.chains.red_noise import RedNoiseLimits, as_limits
 from pta_surrogate.chains.run import Run
 from pta_surrogate.errors import ChainError
 from pta_surrogate.orfs import CORRELATED_ORF, ORF_LABELS
@@ -36,6 +37,7 @@ class CoreRecord:
     marginal_draws: bool
     harmonics: tuple[float, ...] | None
     run_rows: tuple[int, ...]
+    red_noise_limits: RedNoiseLimits
     rho_prior_is_inferred: bool
     assumptions: str
 
@@ -48,6 +50,7 @@ class CoreRecord:
             "marginal_draws": self.marginal_draws,
             "harmonics": self.harmonics,
             "run_rows": self.run_rows,
+            "red_noise_limits": self.red_noise_limits,
             "rho_prior_is_inferred": self.rho_prior_is_inferred,
             "assumptions": self.assumptions,
         }
@@ -82,6 +85,7 @@ class CoreRecord:
             marginal_draws=_require(bool, stored["marginal_draws"]),
             harmonics=harmonics or None,
             run_rows=run_rows,
+            red_noise_limits=as_limits(stored.get("red_noise_limits", ())),  # early cores have none
             rho_prior_is_inferred=_require(bool, stored["rho_prior_is_inferred"]),
             assumptions=_require(str, stored["assumptions"]),
         )

@@ -32,6 +32,7 @@ from pta_surrogate.chains.formats.raw import (
     RawChain,
     RunsReader,
 )
+from pta_surrogate.chains.formats.spaced_lines import read_spaced_lines
 from pta_surrogate.chains.formats.stored_arrays import StoredArray
 from pta_surrogate.errors import ChainError
 
@@ -76,7 +77,7 @@ def from_text(path: Path, table: TextTable, header: list[str] | None) -> RawChai
         if fallback is None:
             raise
         return fallback
-    return replace(raw, notes=notes)
+    return replace(raw, notes=notes, read_spaced=partial(read_spaced_lines, table))
 
 
 def open_with_la_forge(path: Path) -> RawChain | None:

@@ -26,6 +26,8 @@ ColumnReader = Callable[[list[int]], np.ndarray]
 """It takes the positions of some columns, and returns those columns as (rows, columns)."""
 RunsReader = Callable[[list[int]], tuple[np.ndarray, Sequence[int]]]
 """As ``ColumnReader``, but it also returns the rows at which another run starts."""
+SpacedReader = Callable[[list[int], int], np.ndarray]
+"""As ``ColumnReader``, but it also takes a stride, and returns about one row in that many."""
 
 
 class CoreLike(Protocol):
@@ -102,6 +104,7 @@ class RawChain:
             stops only a caller who needs it.
         has_names: false for bare numbers, whose ``names`` only count the columns.
         is_core: whether the source is a la-forge core, whose ``frequencies`` are its ``rn_freqs``.
+        read_spaced: for a format in which ``read`` is slow, a quick way to read a few of the rows.
     """
 
     origin: str
@@ -117,6 +120,7 @@ class RawChain:
     read_ln_weights: Callable[[], Mapping[int, Any]] = dict
     has_names: bool = True
     is_core: bool = False
+    read_spaced: SpacedReader | None = None
 
     @classmethod
     def without_names(cls, origin: str, width: int, read: ColumnReader) -> "RawChain":

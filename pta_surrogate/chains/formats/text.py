@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from pta_surrogate.chains.columns import usual_case
 from pta_surrogate.chains.formats import ptmcmc, ptmcmc_files
 from pta_surrogate.chains.formats.discovery import apply_ptmcmc_conventions
 from pta_surrogate.chains.formats.raw import LOG10_RHO_NAME, RawChain
+from pta_surrogate.chains.formats.spaced_lines import read_spaced_lines
 from pta_surrogate.errors import ChainError
 from pta_surrogate.units import is_plausible_tspan
 
@@ -52,7 +54,7 @@ def _from_named_table(table: TextTable, names: list[str]) -> RawChain:
         return parsed.values, parsed.rows_after_header
 
     raw = RawChain.with_run_starts(f"Text table {table.path}", names, read)
-    return apply_ptmcmc_conventions(raw)
+    return apply_ptmcmc_conventions(replace(raw, read_spaced=partial(read_spaced_lines, table)))
 
 
 def _free_spectrum_header(table: TextTable) -> list[str] | None:

@@ -30,6 +30,7 @@ class SourceSamples:
         raw: the source. Of a hypermodel run, it records only the model that was taken.
         spectrum: its spectrum's columns, whether or not all were kept.
         runs: each run's samples, (rows, kept bins), in the source's own quantity.
+        row_numbers: (rows,) the source's row of each of those samples, run after run.
         burn: the number of rows that were dropped from the runs' starts, in all.
         notes: what else was done to the rows, in sentences.
     """
@@ -37,6 +38,7 @@ class SourceSamples:
     raw: RawChain
     spectrum: SpectrumColumns
     runs: list[np.ndarray]
+    row_numbers: np.ndarray
     burn: int
     notes: list[str]
 
@@ -121,6 +123,7 @@ def read_posterior_samples(
         raw=raw,
         spectrum=spectrum,
         runs=[table.values[run] for run in runs if len(run)],
+        row_numbers=np.concatenate(runs),
         burn=sum(burnt),
         notes=notes,
     )

@@ -13,6 +13,8 @@ from pta_surrogate.chains.provenance import NO_CORRELATIONS
 from pta_surrogate.evidence.bayes_factor import LN_10, MAX_TENSION, NESTED, BayesFactor, tension
 from pta_surrogate.evidence.results import ModelResult, faults_of
 from pta_surrogate.likelihood import Sensitivity
+from pta_surrogate.orfs import FULL_RANK_ORFS
+from pta_surrogate.surrogate.calibration import Calibration, ChainTraits
 from pta_surrogate.surrogate.record import FitRecord
 from pta_surrogate.surrogate.tails.base import NOTABLE_BIN_LOSS, NOTABLE_LOSS
 
@@ -20,14 +22,6 @@ EXACT = "exact"
 """The method of the Bayes factors from the pulsars' own likelihood."""
 
 _MIN_UNTRUSTED_LOSS = LN_10  # nats; up to this far out, a chain still has its last few samples
-
-_CORRELATION_ROUGHNESS = 4.0
-"""In nats. On simulated Ceffyl folders, two similar posteriors shared less of the error of the lost
-correlations than smooth random errors would, so a small difference counts by its square root."""
-
-_UNSEEN_FLOOR_SHARE = 1 / 3
-"""The error of what a model loses below the chain's lowest samples, as a share of that loss. The
-ensemble alone gave half of the scatter that simulated bounds showed."""
 
 
 def nested_bayes_factor(numerator: ModelResult, denominator: ModelResult) -> BayesFactor:
@@ -93,11 +87,11 @@ def unverified_bayes_factor(numerator: ModelResult, denominator: ModelResult) ->
     records = [result.surrogate for result in (numerator, denominator) if result.surrogate]
     records = list(dict.fromkeys(records))
 
-    terms = _error_terms(numerator, denominator)
+    terms = _error_terms(numerator, denominator, records)
     # A noise floor that the chain has not seen matters once it exceeds the rest of the error.
     floor_threshold = max(2 * math.hypot(*terms.values()), NOTABLE_LOSS)
     if "tails" in terms:
-        floor_error = _UNSEEN_FLOOR_SHARE * (top.floor_held - bottom.floor_held)
+        floor_error = _unseen_floor_share(records) * (top.floor_held - bottom.floor_held)
         terms["tails"] = math.hypot(terms["tails"], floor_error)
 
     remedy = _remedy(records)
@@ -133,7 +127,9 @@ def unverified_bayes_factor(numerator: ModelResult, denominator: ModelResult) ->
     )
 
 
-def _error_terms(numerator: ModelResult, denominator: ModelResult) -> dict[str, float]:
+def _error_terms(
+    numerator: ModelResult, denominator: ModelResult, records: list[FitRecord]
+) -> dict[str, float]:
     """Return the independent terms of the error of ln BF, all but that of the noise floor."""
     top = numerator.sensitivity
     bottom = denominator.sensitivity
@@ -156,8 +152,18 @@ def _error_terms(numerator: ModelResult, denominator: ModelResult) -> dict[str, 
         terms["orf"] = math.hypot(*sorted(error for _, error in unshared_steps))
     if top.correlations is not None and bottom.correlations is not None:
         smooth_error = _root_mean_square(top.correlations - bottom.correlations)
-        terms["correlations"] = math.sqrt(smooth_error**2 + _CORRELATION_ROUGHNESS * smooth_error)
+        calibrations = [record.calibration for record in records] or [Calibration.shipped()]
+        roughness = max(calibration.marginals.roughness for calibration in calibrations)
+        terms["correlations"] = math.sqrt(smooth_error**2 + roughness * smooth_error)
     return terms
+
+
+def _unseen_floor_share(records: list[FitRecord]) -> float:
+    """Return that constant of the surrogates' own calibrations; of two, the larger."""
+    constants = [
+        record.calibration.constants_for(ChainTraits.of(record.chain)) for record in records
+    ]
+    return max((one.error.unseen_floor_share for one in constants), default=0.0)
 
 
 def _root_mean_square(values: np.ndarray) -> float:
@@ -262,7 +268,7 @@ def _convergence_faults(results: list[ModelResult]) -> list[str]:
     for result in results:
         if result.exact is None or result.exact.converged:
             continue
-        if result.orf == "curn":
+        if result.orf in FULL_RANK_ORFS:
             fix = "Use measured tails, or narrow its priors."
         else:
             fix = "Its ORF may be too unlike CURN on these data: use a chain of that ORF."

@@ -1,6 +1,6 @@
 """Other surrogates that the chain makes plausible. Their spread is the error of a result."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -17,13 +17,60 @@ from pta_surrogate.likelihood import ENSEMBLE_MEMBERS, Sensitivity, WeightedSpec
 from pta_surrogate.surrogate.analytic import AnalyticFit, AnalyticModel, Coefficients
 from pta_surrogate.surrogate.analytic.model import noise_fraction
 from pta_surrogate.surrogate.blend import Blend
-from pta_surrogate.surrogate.calibration import CALIBRATION, FormError
+from pta_surrogate.surrogate.calibration import ChainTraits, ErrorSizes
 
 _EDGE_QUANTILE = 0.001  # a bin counts as sampled between this quantile and one minus it
 _TOP_QUANTILE = 0.9  # of ln L in the chain; depths are measured from there
 _CORRELATION_ROWS = 4000
+FORM_ERROR_SIZES = 3
+"""A file keeps this many of the ``ErrorSizes`` in one array, and the rest in another."""
 _POWER_OFFSET = 0.2
 """With this added, ln of a bin's relative power is constant along the floor, unlike log10 ρ."""
+
+
+class RandomErrors(NamedTuple):
+    """The errors of ln L at many spectra, before the calibration gives each kind its size.
+
+    Every field has the spectra's axes, before the shape that is given.
+
+    Attributes:
+        other_tails: (members,) the change in a fit under other draws of the modes' prior.
+        unit: (members,) random errors of unit size, which similar spectra share.
+        correlated_bins: (members,) random errors of filling bins that the chain fills in turns.
+        depth: (1,) the nats below the top of the chain.
+        unseen_deficit: (1,) the deficit beyond any that the chain has sampled.
+        unseen_cost: (1,) the part of that which is not absorbed.
+    """
+
+    other_tails: np.ndarray
+    unit: np.ndarray
+    correlated_bins: np.ndarray
+    depth: np.ndarray
+    unseen_deficit: np.ndarray
+    unseen_cost: np.ndarray
+
+    def of_the_form(self, sizes: ErrorSizes) -> Any:
+        """Return each member's error of the analytic model, in nats: (..., members)."""
+        variance = (
+            sizes.constant**2
+            + (sizes.per_depth * self.depth) ** 2
+            + (sizes.per_unseen_deficit * self.unseen_deficit) ** 2
+            + (sizes.per_unseen_cost * self.unseen_cost) ** 2
+        )
+        return (
+            sizes.other_tails * self.other_tails
+            + variance**0.5 * self.unit
+            + sizes.correlated_bins * self.correlated_bins
+        )
+
+    def of_independent_bins(self, sizes: ErrorSizes, signal_bins: Any) -> Any:
+        """Return each member's error of taking the bins as independent, likewise.
+
+        A bin that holds a signal is correlated with its neighbours, so the error grows with the
+        number of those bins.
+        """
+        variance = sizes.independence**2 * (1 + signal_bins)
+        return (variance + (sizes.independence_per_depth * self.depth) ** 2) ** 0.5 * self.unit
 
 
 class Alternatives(NamedTuple):
@@ -35,8 +82,7 @@ class Alternatives(NamedTuple):
         analytic: under the analytic model alone. The next two are variations of it.
         resampled: (members,) refitted to resampled blocks of the chain.
         reshaped: (members,) with other tails, and an error of the form itself.
-        unit_errors: (members,) random errors of unit size, which similar spectra share.
-        depth: the nats below the top of the chain.
+        errors: what that is made of.
         floor_held: under the surrogate, with no further fall below each bin's lowest samples.
         loss_outside: (bins,) the nats that each bin loses by lying outside its sampled range.
         side: (bins,) -1 below that range, 1 above it, 0 within.
@@ -46,8 +92,7 @@ class Alternatives(NamedTuple):
     analytic: np.ndarray
     resampled: np.ndarray
     reshaped: np.ndarray
-    unit_errors: np.ndarray
-    depth: np.ndarray
+    errors: RandomErrors
     floor_held: np.ndarray
     loss_outside: np.ndarray
     side: np.ndarray
@@ -64,7 +109,8 @@ class Ensemble(eqx.Module):
         ln_l_range: (2,) the lowest and the highest analytic ln L that is usual in the chain.
         ln_power_moments: (2, bins) the chain's mean and standard deviation of
             ln(relative power + ``_POWER_OFFSET``).
-        form_error_sizes: (3,) the fields of ``form_error``.
+        form_error_sizes: (3,) the first of ``error_sizes``.
+        other_error_sizes: (5,) the rest of them.
         form_error_draws: (members, 2 bins) standard normal, for each bin's excess and shortfall.
     """
 
@@ -74,12 +120,13 @@ class Ensemble(eqx.Module):
     ln_l_range: Array
     ln_power_moments: Array
     form_error_sizes: Array
+    other_error_sizes: Array
     form_error_draws: Array
 
     @property
-    def form_error(self) -> FormError:
-        """The error of the analytic form, as it was calibrated when the surrogate was fitted."""
-        return FormError(*np.asarray(self.form_error_sizes))
+    def error_sizes(self) -> ErrorSizes:
+        """The sizes of the random errors, as they were calibrated when the surrogate was fitted."""
+        return ErrorSizes(*np.asarray(self.form_error_sizes), *np.asarray(self.other_error_sizes))
 
     def sensitivity(
         self, blend: Blend, chain: FreeSpectrumChain, posterior: WeightedSpectra
@@ -89,9 +136,8 @@ class Ensemble(eqx.Module):
         analytic_change = posterior.ln_z_change(other.analytic)
         correlations = None
         if chain.marginals_only:
-            size = CALIBRATION.error_of_independent_bins(other.depth, sum(chain.detections))
-            if_correlated = other.analytic[:, None] + size[:, None] * other.unit_errors
-            correlations = posterior.ln_z_change(if_correlated) - analytic_change
+            errors = other.errors.of_independent_bins(self.error_sizes, sum(chain.detections))
+            correlations = posterior.ln_z_change(other.analytic[:, None] + errors) - analytic_change
 
         # Under the analytic model's posterior: constant tails hide how far out a spectrum lies.
         weights = softmax(posterior.ln_volume + other.analytic)
@@ -116,22 +162,22 @@ class Ensemble(eqx.Module):
         lowest_ln_l, highest_ln_l = np.asarray(self.ln_l_range)
         inside = log10_rho.clip(lowest_sampled, highest_sampled)
         analytic = in_batches(model, log10_rho)
-        depth = (highest_ln_l - analytic).clip(0)
-        deficit, power = _deficit_and_power(model, log10_rho)
-
-        unit_errors = self._unit_errors(power)
-        unseen_deficit = (deficit - float(model.coefficients.onset)).clip(0)
-        reshaped = (
-            in_batches(model.with_coefficients(self.reshaped), log10_rho)
-            + self._form_error_size(depth, unseen_deficit)[:, None] * unit_errors
-            + self._correlated_bin_errors(model, samples, power)
+        parts = _model_parts(model, log10_rho)
+        unseen_deficit = (parts.deficit - float(model.coefficients.onset)).clip(0)
+        other_tails = in_batches(model.with_coefficients(self.reshaped), log10_rho)
+        errors = RandomErrors(
+            other_tails=other_tails - analytic[:, None],
+            unit=self._unit_errors(parts.power),
+            correlated_bins=self._correlated_bin_errors(model, samples, parts.power),
+            depth=(highest_ln_l - analytic).clip(0)[:, None],
+            unseen_deficit=unseen_deficit[:, None],
+            unseen_cost=(unseen_deficit - parts.absorbed)[:, None],
         )
         return Alternatives(
             analytic=analytic,
             resampled=in_batches(model.with_coefficients(self.resampled), log10_rho),
-            reshaped=reshaped,
-            unit_errors=unit_errors,
-            depth=depth,
+            reshaped=analytic[:, None] + errors.of_the_form(self.error_sizes),
+            errors=errors,
             floor_held=in_batches(blend, np.maximum(log10_rho, lowest_sampled)),
             loss_outside=_loss_by_bin(model, log10_rho, inside=inside, ln_l=analytic),
             side=np.sign(log10_rho - inside),
@@ -150,17 +196,6 @@ class Ensemble(eqx.Module):
         direction /= np.sqrt(np.sum(direction**2, axis=1, keepdims=True) + 1e-12)
         return np.asarray(direction @ np.asarray(self.form_error_draws).T)
 
-    def _form_error_size(self, depth: np.ndarray, unseen_deficit: np.ndarray) -> np.ndarray:
-        """Return the standard error of the analytic form at each spectrum, in nats."""
-        error = self.form_error
-        return np.asarray(
-            np.sqrt(
-                error.constant**2
-                + (error.per_depth * depth) ** 2
-                + (error.per_unseen_deficit * unseen_deficit) ** 2
-            )
-        )
-
     def _correlated_bin_errors(
         self, model: AnalyticModel, samples: np.ndarray, power: np.ndarray
     ) -> np.ndarray:
@@ -172,7 +207,7 @@ class Ensemble(eqx.Module):
         """
         # Each member takes its neighbour's draws, which are independent of its own.
         draws = np.roll(np.asarray(self.form_error_draws), 1, axis=0)[:, : power.shape[1]]
-        sizes = CALIBRATION.correlated_bin_error * _correlation_with_other_bins(model, samples)
+        sizes = _correlation_with_other_bins(model, samples)
         return np.asarray(noise_fraction(power) @ (sizes * draws).T)
 
 
@@ -183,13 +218,17 @@ def build_ensemble(fit: AnalyticFit, samples: np.ndarray, rng: np.random.Generat
     sampled_range = np.quantile(samples, [_EDGE_QUANTILE, 1 - _EDGE_QUANTILE], axis=0)
     ln_power_moments = np.array([ln_power.mean(axis=0), ln_power.std(axis=0) + 1e-6])
     form_error_draws = rng.normal(size=(ENSEMBLE_MEMBERS, 2 * samples.shape[1]))
+    traits = ChainTraits.of(fit.chain)
+    constants = fit.calibration.constants_for(traits).error
+    error_sizes = np.array(fit.calibration.error_sizes(traits, constants))
     return Ensemble(
         resampled=fit.draw_bootstrap_fits(ENSEMBLE_MEMBERS, rng),
         reshaped=fit.draw_other_tails(ENSEMBLE_MEMBERS, rng),
         sampled_range=jax.device_put(sampled_range),
         ln_l_range=jax.device_put(np.quantile(ln_l, [_EDGE_QUANTILE, _TOP_QUANTILE])),
         ln_power_moments=jax.device_put(ln_power_moments),
-        form_error_sizes=jax.device_put(np.array(CALIBRATION.form_error(fit.rank))),
+        form_error_sizes=jax.device_put(error_sizes[:FORM_ERROR_SIZES]),
+        other_error_sizes=jax.device_put(error_sizes[FORM_ERROR_SIZES:]),
         form_error_draws=jax.device_put(form_error_draws),
     )
 
@@ -208,7 +247,7 @@ def _loss_by_bin(
 
 def _correlation_with_other_bins(model: AnalyticModel, samples: np.ndarray) -> np.ndarray:
     """Return the root sum of squares of each bin's correlations, in noise fraction: (bins,)."""
-    _, power = _deficit_and_power(model, thin_rows(samples, _CORRELATION_ROWS))
+    power = _model_parts(model, thin_rows(samples, _CORRELATION_ROWS)).power
     noise = noise_fraction(power)
     score = (noise - noise.mean(axis=0)) / (noise.std(axis=0) + 1e-12)
     correlation = score.T @ score / len(score)
@@ -216,13 +255,19 @@ def _correlation_with_other_bins(model: AnalyticModel, samples: np.ndarray) -> n
     return np.asarray(np.linalg.norm(correlation, axis=1))
 
 
-def _deficit_and_power(
-    model: AnalyticModel, log10_rho: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the deficit (points,) and the relative power (points, bins) of many spectra."""
-    joined = in_batches(Partial(_joined_deficit_and_power, model), log10_rho)
-    return joined[:, 0], joined[:, 1:]
+class _ModelParts(NamedTuple):
+    """The deficit (points,), the nats of it that are absorbed, and the power (points, bins)."""
+
+    deficit: np.ndarray
+    absorbed: np.ndarray
+    power: np.ndarray
 
 
-def _joined_deficit_and_power(model: AnalyticModel, log10_rho: Array) -> Array:
-    return jnp.hstack([model.deficit(log10_rho), model.relative_power(log10_rho)])
+def _model_parts(model: AnalyticModel, log10_rho: np.ndarray) -> _ModelParts:
+    joined = in_batches(Partial(_joined_parts, model), log10_rho)
+    return _ModelParts(deficit=joined[:, 0], absorbed=joined[:, 1], power=joined[:, 2:])
+
+
+def _joined_parts(model: AnalyticModel, log10_rho: Array) -> Array:
+    parts = (model.deficit, model.absorbed, model.relative_power)
+    return jnp.hstack([part(log10_rho) for part in parts])

@@ -12,7 +12,7 @@ from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.quality.diagnostics import spread_over_cells
 from pta_surrogate.chains.quality.faults import MIN_EFFECTIVE_SAMPLES, name_bins
 from pta_surrogate.errors import ChainError
-from pta_surrogate.surrogate.analytic import fit_analytic
+from pta_surrogate.surrogate.analytic import AnalyticFit, fit_analytic
 from pta_surrogate.surrogate.blend import Blend, BlendInputs
 from pta_surrogate.surrogate.ensemble import Ensemble, build_ensemble
 from pta_surrogate.surrogate.flow import FlowSettings, KnotRule, fit_gaussian_copula, fit_marginals
@@ -58,6 +58,22 @@ def fit_to_chain(
 ) -> SurrogateParts:
     """Fit the analytic model, the flow, and tails of a kind that needs no pulsars."""
     chain.require_tspan()
+    # BLAS's own threads gain nothing on such small matrices, and would change the rounding.
+    with progress_stage("Fitting the analytic tails", progress) as advance, threadpool_limits(1):
+        analytic_fit = fit_analytic(chain, advance=advance)
+    return complete_fit(analytic_fit, kind=kind, settings=settings, seed=seed, progress=progress)
+
+
+def complete_fit(
+    analytic_fit: AnalyticFit,
+    *,
+    kind: type[Tails],
+    settings: FlowSettings,
+    seed: int,
+    progress: bool,
+) -> SurrogateParts:
+    """Add the ensemble, the flow and the tails to the analytic fit of a chain."""
+    chain = analytic_fit.chain
     settings = _settings_for(chain, settings)
     rng = np.random.default_rng(seed)
     prior = chain.rho_prior
@@ -66,11 +82,8 @@ def fit_to_chain(
         samples = spread_over_cells(samples, rng).clip(prior.low, prior.high)
     train, held_out = hold_out(samples, settings.held_out)
 
-    # BLAS's own threads gain nothing on such small matrices, and would change the rounding.
-    with progress_stage("Fitting the analytic tails", progress) as advance, threadpool_limits(1):
-        analytic_fit = fit_analytic(chain, advance=advance)
-        ensemble = build_ensemble(analytic_fit, samples, rng)
     with progress_stage("Fitting the flow", progress) as advance, threadpool_limits(1):
+        ensemble = build_ensemble(analytic_fit, samples, rng)
         inputs = BlendInputs(
             analytic=analytic_fit.model,
             samples=samples,
@@ -81,7 +94,9 @@ def fit_to_chain(
         )
         blend = _fit_and_join_flow(chain, kind=kind, train=train, inputs=inputs, advance=advance)
     blend = kind.fit(blend, TailsInputs(chain=chain, rng=tails_rng(seed), progress=progress))
-    record = FitRecord(chain=chain, tails=kind.name, flow=settings, seed=seed)
+    record = FitRecord(
+        chain=chain, tails=kind.name, flow=settings, seed=seed, calibration=analytic_fit.calibration
+    )
     return SurrogateParts(blend=blend, ensemble=ensemble, record=record)
 
 

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from pta_surrogate._util.fast_log import SQRT_HALF_BITS
 from pta_surrogate._util.numba_compile import numba_compiled
 from pta_surrogate.likelihood import BatchedLnLikelihood
+from pta_surrogate.surrogate.analytic.absorption import LEAST_LOSS, TINY_LOSS
 from pta_surrogate.surrogate.analytic.model import (
     MAX_DEX,
     MAX_RELATIVE_POWER,
     NOISE_POWER,
-    Absorption,
     AnalyticModel,
 )
 from pta_surrogate.surrogate.blend import Blend
@@ -47,6 +47,8 @@ class AnalyticTables(NamedTuple):
         measured_power: (modes,) ``Coefficients.power`` in those units.
         noise_variance: (modes,) the part of the variance that is noise.
         mixing: (bins, modes) the part that each bin adds, for each unit of its relative power.
+        mean_power, absorber_weight, absorber_overlap, absorption_slopes, absorption_share: the
+            fields of its ``Absorbers``.
     """
 
     log10_scale: np.ndarray
@@ -60,12 +62,18 @@ class AnalyticTables(NamedTuple):
     onset: float
     absorption_scale: float
     absorption_exponent: float
+    mean_power: np.ndarray
+    absorber_weight: np.ndarray
+    absorber_overlap: np.ndarray
+    absorption_slopes: np.ndarray
+    absorption_share: float
 
     @classmethod
     def from_model(cls, model: AnalyticModel) -> "AnalyticTables":
         """Lay out a model whose arrays are NumPy's."""
         coefficients = model.coefficients
-        absorption = Absorption(*model.absorption)
+        scale, exponent = model.absorption
+        absorbers = model.absorbers
         return cls(
             log10_scale=as_table(model.log10_scale),
             mean_noise_fraction=as_table(model.mean_noise_fraction),
@@ -76,8 +84,13 @@ class AnalyticTables(NamedTuple):
             mixing=as_table(model.mixing.T / model.typical_variance),
             rank=float(model.rank),
             onset=float(coefficients.onset),
-            absorption_scale=float(absorption.scale),
-            absorption_exponent=float(absorption.exponent),
+            absorption_scale=float(scale),
+            absorption_exponent=float(exponent),
+            mean_power=as_table(absorbers.mean_power),
+            absorber_weight=as_table(absorbers.weight),
+            absorber_overlap=as_table(absorbers.overlap),
+            absorption_slopes=as_table(absorbers.slopes),
+            absorption_share=float(absorbers.share),
         )
 
 
@@ -151,6 +164,7 @@ def analytic_ln_l(spectra: np.ndarray, model: AnalyticTables) -> np.ndarray:
     bins, modes = model.mixing.shape
     ln_l = np.empty(len(spectra))
     excess_noise = np.empty(bins)
+    squared_shortfall = np.empty(bins)
     variance = np.empty(modes)
     ln_variance = np.empty(modes)
     for point in range(len(spectra)):
@@ -165,6 +179,7 @@ def analytic_ln_l(spectra: np.ndarray, model: AnalyticTables) -> np.ndarray:
             total -= model.rank * (max(ln_ratio, 0.0) + math.log(1 + small) - sigmoid)
             power = MAX_RELATIVE_POWER * sigmoid
             excess_noise[i] = 1 / (1 + power / NOISE_POWER) - model.mean_noise_fraction[i]
+            squared_shortfall[i] = max(1 - power / model.mean_power[i], 0.0) ** 2
             for mode in range(modes):
                 variance[mode] += model.mixing[i, mode] * power
 
@@ -181,11 +196,32 @@ def analytic_ln_l(spectra: np.ndarray, model: AnalyticTables) -> np.ndarray:
 
         beyond = deficit - model.onset
         if beyond > 0:
-            scale = model.absorption_scale
+            scale = _absorption_scale(squared_shortfall, model)
             exponent = model.absorption_exponent
-            total += beyond - scale * ((1 + beyond / scale) ** exponent - 1) / exponent
+            cost = scale * ((1 + beyond / scale) ** exponent - 1) / exponent
+            total += model.absorption_share * (beyond - cost)
         ln_l[point] = total
     return ln_l
+
+
+@numba_compiled
+def _absorption_scale(squared_shortfall: np.ndarray, model: AnalyticTables) -> float:
+    """Return the scale at one spectrum, from the traits of ``Absorbers.shortfall_traits``."""
+    loss = 0.0
+    sum_of_squares = 0.0
+    complete_loss = 0.0
+    for i, squared in enumerate(squared_shortfall):
+        if squared > 0:
+            loss += model.absorber_weight[i] * squared
+            complete_loss += model.absorber_weight[i] * squared**2
+            for j in range(len(squared_shortfall)):
+                sum_of_squares += squared * model.absorber_overlap[i, j] * squared_shortfall[j]
+    effective_pulsars = (loss**2 + TINY_LOSS**2) / (sum_of_squares + TINY_LOSS**2)
+    return model.absorption_scale * math.exp(
+        model.absorption_slopes[0] * math.log(loss + LEAST_LOSS)
+        + model.absorption_slopes[1] * math.log(effective_pulsars)
+        + model.absorption_slopes[2] * complete_loss / (loss + TINY_LOSS)
+    )
 
 
 @numba_compiled

@@ -1,9 +1,9 @@
 """What a surrogate was fitted to, and how."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.surrogate.calibration import CALIBRATION
+from pta_surrogate.surrogate.calibration import Calibration
 from pta_surrogate.surrogate.flow import FlowSettings
 from pta_surrogate.surrogate.tails import Tails, tails_kind
 from pta_surrogate.timing.noise.dropped import dropped_noise_in
@@ -19,6 +19,8 @@ class FitRecord:
         flow: the flow's settings.
         seed: the fit's seed.
         notes: what the tails were measured on, and what that took for granted.
+        calibration: the constants of the fit and of its errors. The default is that of the files
+            which hold none.
     """
 
     chain: FreeSpectrumChain
@@ -26,6 +28,7 @@ class FitRecord:
     flow: FlowSettings
     seed: int
     notes: tuple[str, ...] = ()
+    calibration: Calibration = field(default_factory=Calibration.first, repr=False)
 
     @property
     def tails_kind(self) -> type[Tails]:
@@ -44,9 +47,10 @@ class FitRecord:
         if not self.tails_kind.depends_on_chain:
             return ()
         faults = tuple(self.chain.warnings)
-        if self.chain.rank < CALIBRATION.smallest_rank:
+        smallest_rank = self.calibration.smallest_rank
+        if self.chain.rank < smallest_rank:
             faults += (
                 "The error is not calibrated for a monopole, a dipole or fewer than "
-                f"{CALIBRATION.smallest_rank} pulsars. If the array has more, give `n_pulsars=`.",
+                f"{smallest_rank} pulsars. If the array has more, give `n_pulsars=`.",
             )
         return faults

@@ -16,15 +16,19 @@ from pta_surrogate._util.hdf5_container import Hdf5Format
 from pta_surrogate._version import __version__
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.chains.provenance import Inference, reword_stored_text
+from pta_surrogate.chains.red_noise import as_limits
 from pta_surrogate.chains.run import Run
 from pta_surrogate.chains.steps.metadata import orf_from_name
 from pta_surrogate.errors import FileError
 from pta_surrogate.orfs import CORRELATED_ORF, OTHER_ORF
+from pta_surrogate.surrogate.analytic.absorption import Absorbers
 from pta_surrogate.surrogate.blend import Blend
-from pta_surrogate.surrogate.ensemble import Ensemble
+from pta_surrogate.surrogate.calibration import Calibration, ChainTraits
+from pta_surrogate.surrogate.ensemble import FORM_ERROR_SIZES, Ensemble
 from pta_surrogate.surrogate.fitting import SurrogateParts
 from pta_surrogate.surrogate.record import FitRecord
 from pta_surrogate.surrogate.stored_keys import (
+    ABSORBERS,
     BLEND,
     CHAIN,
     ENSEMBLE,
@@ -35,7 +39,8 @@ from pta_surrogate.surrogate.stored_keys import (
 )
 from pta_surrogate.surrogate.tails.base import tails_names, tails_of
 
-VERSION = 4
+VERSION = 5
+"""Version 5 added the calibration, the absorbers, and measured tails under any ORF."""
 _FORMAT = Hdf5Format(SURROGATE_FORMAT, VERSION, "surrogate", "pta-surrogate fit")
 _CHAIN_KEYS_IN_JSON = (
     "columns",
@@ -48,6 +53,7 @@ _CHAIN_KEYS_IN_JSON = (
     "harmonics",
     "run_rows",
     "marginal_draws",
+    "red_noise_limits",
 )
 
 
@@ -72,6 +78,7 @@ def pack(blend: Blend, ensemble: Ensemble, record: FitRecord) -> bytes:
         "flow": FLOW_SETTINGS.values(fit["flow"]),
         "seed": fit["seed"],
         "notes": fit["notes"],
+        "calibration": fit["calibration"].to_dict(),
         "run": None if chain["run"] is None else RUN.values(chain["run"]),
     }
     return _FORMAT.pack(metadata, arrays)
@@ -91,6 +98,9 @@ def unpack(source: Path | io.BytesIO) -> SurrogateParts:
             f"This surrogate has {metadata['tails']!r} tails, and no such kind is registered. "
             "Import the module that defines them first, or upgrade pta-surrogate."
         )
+    calibration = Calibration.first()
+    if "calibration" in metadata:
+        calibration = Calibration.from_dict(metadata["calibration"])
     record: FitRecord = FIT.build(
         {
             "chain": _restore_chain(metadata, arrays),
@@ -98,14 +108,30 @@ def unpack(source: Path | io.BytesIO) -> SurrogateParts:
             "flow": FLOW_SETTINGS.build(metadata["flow"]),
             "seed": metadata["seed"],
             "notes": tuple(metadata.get("notes", ())),
+            "calibration": calibration,
         }
     )
+    if "calibration" not in metadata:
+        arrays |= _arrays_added_in_version_5(record)
     blend: Blend = BLEND.from_arrays(arrays, "blend")
     return SurrogateParts(
         blend=blend.with_tails(record.tails_kind.from_arrays(arrays)),
         ensemble=ENSEMBLE.from_arrays(arrays, "ensemble"),
         record=record,
     )
+
+
+def _arrays_added_in_version_5(record: FitRecord) -> dict[str, np.ndarray]:
+    """Return the values of those arrays with which an earlier file gives its own numbers."""
+    calibration = record.calibration
+    sizes = calibration.error_sizes(
+        ChainTraits.of(record.chain), calibration.without_red_noise.error
+    )
+    absorbers = Absorbers.with_fixed_scale(record.chain.bins)
+    return {
+        **ABSORBERS.to_arrays(absorbers, "blend/analytic/absorbers"),
+        "ensemble/other_error_sizes": np.array(sizes[FORM_ERROR_SIZES:]),
+    }
 
 
 def _restore_chain(metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> FreeSpectrumChain:
@@ -126,6 +152,7 @@ def _restore_chain(metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> F
         "orf": _restore_orf(stored),
         "harmonics": tuple(stored.get("harmonics") or ()) or None,
         "run_rows": tuple(stored.get("run_rows", ())),
+        "red_noise_limits": as_limits(stored.get("red_noise_limits", ())),
     }
     if metadata.get("run"):
         values["run"] = Run.from_json(**RUN.arguments(metadata["run"]))

@@ -7,6 +7,7 @@ from pta_surrogate._util.stored_record import StoredRecord
 from pta_surrogate.chains import FreeSpectrumChain, RhoPrior
 from pta_surrogate.chains.run import Run
 from pta_surrogate.surrogate.analytic import AnalyticModel, Coefficients
+from pta_surrogate.surrogate.analytic.absorption import Absorbers
 from pta_surrogate.surrogate.blend import Blend
 from pta_surrogate.surrogate.ensemble import Ensemble
 from pta_surrogate.surrogate.flow import CopulaFlow, FlowSettings, Layers, Marginals, Splines
@@ -14,7 +15,7 @@ from pta_surrogate.surrogate.record import FitRecord
 from pta_surrogate.surrogate.stored_group import StoredGroup
 
 # What the surrogate was fitted to, and how. A comparison's file holds these records too.
-FIT = StoredRecord(FitRecord, keys=("chain", "tails", "flow", "seed", "notes"))
+FIT = StoredRecord(FitRecord, keys=("chain", "tails", "flow", "seed", "notes", "calibration"))
 CHAIN = StoredRecord(
     FreeSpectrumChain,
     keys=(
@@ -31,6 +32,7 @@ CHAIN = StoredRecord(
         "harmonics",
         "run_rows",
         "marginal_draws",
+        "red_noise_limits",
     ),
 )
 RHO_PRIOR = StoredRecord(RhoPrior, keys=("low", "high", "linear"))
@@ -67,11 +69,21 @@ FLOW = StoredGroup(
     CopulaFlow, keys=("marginals", "layers"), groups={"marginals": MARGINALS, "layers": LAYERS}
 )
 COEFFICIENTS = StoredGroup(Coefficients, keys=("count", "power", "coupling", "onset"))
+ABSORBERS = StoredGroup(Absorbers, keys=("mean_power", "weight", "overlap", "slopes", "share"))
 ANALYTIC = StoredGroup(
     AnalyticModel,
-    keys=("log10_scale", "mixing", "typical", "mean_quiet", "rank", "absorption", "coefficients"),
+    keys=(
+        "log10_scale",
+        "mixing",
+        "typical",
+        "mean_quiet",
+        "rank",
+        "absorption",
+        "absorbers",
+        "coefficients",
+    ),
     renamed={"typical": "typical_variance", "mean_quiet": "mean_noise_fraction"},
-    groups={"coefficients": COEFFICIENTS},
+    groups={"absorbers": ABSORBERS, "coefficients": COEFFICIENTS},
 )
 BLEND = StoredGroup(
     Blend,
@@ -92,7 +104,16 @@ BLEND = StoredGroup(
 )
 ENSEMBLE = StoredGroup(
     Ensemble,
-    keys=("resampled", "reshaped", "reach", "ln_l_range", "level", "misfit", "misfit_draws"),
+    keys=(
+        "resampled",
+        "reshaped",
+        "reach",
+        "ln_l_range",
+        "level",
+        "misfit",
+        "other_error_sizes",
+        "misfit_draws",
+    ),
     renamed={
         "reach": "sampled_range",
         "level": "ln_power_moments",

@@ -146,7 +146,8 @@ def test_correlated_bins_widen_the_error_of_filling_them(likelihood, samples):
     added = (other - own)[1:] - (other - own)[0]
     rise = np.ptp(by_formula(spectra)[:, 4])
     assert correlation > 0.5
-    assert added[0].std() == pytest.approx(2.5 * correlation * rise, rel=0.25)
+    size = likelihood.record.calibration.without_red_noise.error.correlated_bins
+    assert added[0].std() == pytest.approx(size * correlation * rise, rel=0.25)
     assert added[1].std() < 0.05 * added[0].std()  # the first bin is still independent
 
 

@@ -18,6 +18,7 @@ STORED_SURROGATES = [
     "surrogate_v2_measured",
     "surrogate_v2_frozen",
     "surrogate_v3",
+    "surrogate_v5",  # with absorbers, under HD
     "released/surrogate_flow",  # with trained layers
 ]
 

@@ -30,9 +30,10 @@ from pta_surrogate.evidence.results import faults_of
 from pta_surrogate.spectra import Model, Prior
 from pta_surrogate.spectra.priors import TABLE_Z, Tabulated
 from pta_surrogate.surrogate import SurrogateLikelihood, storage as surrogate_storage
+from pta_surrogate.surrogate.calibration import Calibration
 from pta_surrogate.timing.noise.dropped import dropped_noise_faults, dropped_noise_in
 
-FORMAT = Hdf5Format(COMPARISON_FORMAT, 3, "comparison", "pta-surrogate compare --save")
+FORMAT = Hdf5Format(COMPARISON_FORMAT, 4, "comparison", "pta-surrogate compare --save")
 
 _SEQUENCES: dict[str, type] = {"tuple": tuple, "list": list, "frozenset": frozenset}
 _FROM_USERS_RUNS = ("full-hypermodel", "harmonic")  # version 1's methods that need no pulsars
@@ -87,6 +88,8 @@ class _Encoder:
             array_name = f"arrays/{len(self.arrays)}"
             self.arrays[array_name] = np.asarray(value)
             return {"array": array_name}
+        if isinstance(value, Calibration):
+            return {"calibration": value.to_dict()}
         if isinstance(value, Model) and value.origin:
             value = replace(value, origin=SavedOrigin(value.origin.notes, value.origin.noise))
         if type(value) in self._record_names:
@@ -135,6 +138,8 @@ class _Decoder:
                 return self._arrays[name]
             case {"record": name, "fields": fields}:
                 return self._build_record(name, fields)
+            case {"calibration": stored}:
+                return Calibration.from_dict(stored)
             case {"dict": pairs}:
                 return {key: self.decode(item) for key, item in pairs}
             case {"function": name}:

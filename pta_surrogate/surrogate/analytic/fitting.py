@@ -7,6 +7,7 @@ counts, the powers and the couplings. Each is one vector, in that order.
 
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import jax
@@ -18,10 +19,12 @@ from pta_surrogate._util.rows import block_starts, thin_rows
 from pta_surrogate._util.threads import count_cores
 from pta_surrogate.chains import FreeSpectrumChain
 from pta_surrogate.errors import ChainError
+from pta_surrogate.surrogate.analytic.absorption import Absorbers, absorber_weights
 from pta_surrogate.surrogate.analytic.conditionals import Conditional
 from pta_surrogate.surrogate.analytic.model import AnalyticModel, Coefficients, noise_fraction
 from pta_surrogate.surrogate.analytic.modes import Modes
-from pta_surrogate.surrogate.analytic.prior import ModePrior, PriorCalibration
+from pta_surrogate.surrogate.analytic.prior import ModePrior
+from pta_surrogate.surrogate.calibration import Calibration, ChainTraits, ModeConstants
 
 _MAX_ROWS = 5000
 _MAX_VALUES = 100_000  # rows times bins; keeps the features under about 0.5 GB
@@ -40,10 +43,10 @@ class AnalyticFit:
     """The best parameters of the analytic model, and the curvature of the loss round them.
 
     Attributes:
+        chain: the chain that was fitted.
+        calibration: the one that it was fitted under.
         modes: the layout of the modes.
         prior: the prior on the parameters.
-        rank: as in ``AnalyticModel``.
-        absorption: as in ``AnalyticModel``.
         power: (rows, bins) the chain's relative power.
         parameters: the best values.
         hessian: the Cholesky factorisation of the loss's Hessian, prior included.
@@ -51,26 +54,41 @@ class AnalyticFit:
             chain, less the mean of the blocks.
     """
 
+    chain: FreeSpectrumChain
+    calibration: Calibration
     modes: Modes
     prior: ModePrior
-    rank: int
-    absorption: np.ndarray
     power: np.ndarray
     parameters: np.ndarray
     hessian: _CholeskyFactor
     block_gradients: np.ndarray
 
-    @property
+    @cached_property
     def model(self) -> AnalyticModel:
         """The model at the best parameters."""
         unperturbed = self.perturbed_coefficients(np.zeros((1, len(self.parameters))))
+        traits = ChainTraits.of(self.chain)
+        constants = self.calibration.constants_for(traits).absorption
+        mean_power = self.power.mean(axis=0)
+        weights = absorber_weights(
+            self.chain,
+            log10_rho=self.modes.log10_scale + np.log10(mean_power) / 2,
+            sharpness=self.modes.bin_sharpness,
+        )
+        scale = np.exp(constants.ln_scale_of(traits))
         return AnalyticModel(
             log10_scale=jax.device_put(self.modes.log10_scale),
             mixing=jax.device_put(self.modes.mixing),
             typical_variance=jax.device_put(self._typical_variance),
             mean_noise_fraction=jax.device_put(noise_fraction(self.power).mean(axis=0)),
-            rank=jax.device_put(np.array(float(self.rank))),
-            absorption=jax.device_put(self.absorption),
+            rank=jax.device_put(np.array(float(traits.rank))),
+            absorption=jax.device_put(np.array([scale, constants.exponent])),
+            absorbers=Absorbers.from_weights(
+                weights,
+                mean_power=mean_power,
+                slopes=np.array(constants.per_shortfall_trait),
+                share=constants.share_of(traits),
+            ),
             coefficients=jax.tree.map(lambda stacked: stacked[0], unperturbed),
         )
 
@@ -192,14 +210,14 @@ class _Objective:
 
 def fit_analytic(
     chain: FreeSpectrumChain,
-    calibration: PriorCalibration | None = None,
+    calibration: Calibration | None = None,
     advance: Advance = no_progress,
 ) -> AnalyticFit:
     """Fit the analytic model to a chain. By default the calibration is the package's own."""
-    calibration = calibration or PriorCalibration.load()
+    calibration = calibration or Calibration.shipped()
     samples = thin_rows(chain.log10_rho, min(_MAX_ROWS, _MAX_VALUES // chain.bins))
     with ThreadPoolExecutor(count_cores()) as pool:
-        objective = _build_objective(chain, samples, calibration, pool)
+        objective = _build_objective(chain, samples, calibration.modes, pool)
         prior = objective.prior
 
         point = objective.evaluate(prior.mean)
@@ -216,10 +234,10 @@ def fit_analytic(
             point = objective.search_line(point, step, expected_gain=squared_distance)
             advance(1 - 0.85**iteration)
     return AnalyticFit(
+        chain=chain,
+        calibration=calibration,
         modes=objective.modes,
         prior=prior,
-        rank=chain.rank,
-        absorption=calibration.absorption_at(chain.rank),
         power=objective.modes.relative_power(samples),
         parameters=point.parameters,
         hessian=hessian,
@@ -228,7 +246,7 @@ def fit_analytic(
 
 
 def _build_objective(
-    chain: FreeSpectrumChain, samples: np.ndarray, calibration: PriorCalibration, pool: Executor
+    chain: FreeSpectrumChain, samples: np.ndarray, constants: ModeConstants, pool: Executor
 ) -> _Objective:
     modes = Modes.from_chain(chain)
     effective_samples = chain.effective_samples
@@ -248,7 +266,7 @@ def _build_objective(
     blocks = int(np.clip(chain.effective_samples.min() / 8, 6, 40))
     return _Objective(
         modes=modes,
-        prior=ModePrior.from_modes(modes, chain.rank, calibration),
+        prior=ModePrior.from_modes(modes, chain.rank, constants),
         conditionals=conditionals,
         starts=block_starts(len(samples), blocks),
         pool=pool,

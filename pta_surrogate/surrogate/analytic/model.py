@@ -10,7 +10,7 @@ spectrum is the ln L lost by those modes that have less variance than is typical
 """
 
 import dataclasses
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import equinox as eqx
 import jax
@@ -19,6 +19,7 @@ import numpy as np
 from jax import Array
 
 from pta_surrogate._util.fast_log import fast_log
+from pta_surrogate.surrogate.analytic.absorption import Absorbers, absorbed
 
 MAX_RELATIVE_POWER = 300.0
 """Above this relative power, a bin swamps the noise of every pulsar."""
@@ -48,16 +49,6 @@ class Coefficients(eqx.Module):
     onset: Array
 
 
-class Absorption(NamedTuple):
-    """How the pulsars' red noise absorbs missing power.
-
-    A deficit of d nats beyond the onset costs only scale · ((1 + d/scale)^exponent - 1) / exponent.
-    """
-
-    scale: Array
-    exponent: Array
-
-
 class AnalyticModel(eqx.Module):
     """ln L(log10 ρ) as a sum over Gaussian modes, up to a constant.
 
@@ -67,7 +58,8 @@ class AnalyticModel(eqx.Module):
         typical_variance: (modes,) those variances at the chain's mean power.
         mean_noise_fraction: (bins,) the chain's mean of each bin's ``noise_fraction``.
         rank: the rank of the ORF; ln L falls as -2 rank ln ρ in the limit.
-        absorption: (2,) the fields of an ``Absorption``.
+        absorption: (2,) the scale in nats and the exponent of ``absorption.py``.
+        absorbers: how that scale depends on the spectrum.
         coefficients: the fitted part.
     """
 
@@ -77,6 +69,7 @@ class AnalyticModel(eqx.Module):
     mean_noise_fraction: Array
     rank: Array
     absorption: Array
+    absorbers: Absorbers
     coefficients: Coefficients
 
     def __call__(self, log10_rho: Array) -> Array:
@@ -90,7 +83,7 @@ class AnalyticModel(eqx.Module):
         # slope.
         softplus = jnp.maximum(ln_ratio, 0) + fast_log(1 + jnp.exp(-jnp.abs(ln_ratio)))
         limiting_fall = self.rank * jnp.sum(softplus - power / MAX_RELATIVE_POWER)
-        return ln_l_of_modes + coupled + self._absorbed(deficit) - limiting_fall
+        return ln_l_of_modes + coupled + self._absorbed(deficit, power) - limiting_fall
 
     def relative_power(self, log10_rho: Array) -> Array:
         """Return each bin's relative power, which levels off at ``MAX_RELATIVE_POWER``."""
@@ -100,6 +93,10 @@ class AnalyticModel(eqx.Module):
         """Return the nats lost by the modes that have less power than is typical of the chain."""
         _, deficit = self._ln_l_and_deficit(self.relative_power(log10_rho))
         return deficit
+
+    def absorbed(self, log10_rho: Array) -> Array:
+        """Return the nats of that deficit which the pulsars' red noise wins back."""
+        return self._absorbed(self.deficit(log10_rho), self.relative_power(log10_rho))
 
     def with_coefficients(self, coefficients: Coefficients) -> "AnalyticModel":
         """Return a copy with other coefficients."""
@@ -125,15 +122,16 @@ class AnalyticModel(eqx.Module):
         ones = jnp.ones_like(loss)  # XLA's products are four times as fast as its sums
         return -(loss @ ones), jnp.where(is_short, loss, 0.0) @ ones
 
-    def _absorbed(self, deficit: Array) -> Array:
-        """Return the nats that the pulsars' red noise wins back by rising to absorb missing power.
-
-        A pulsar pays once to raise its red noise, however many bins that covers, so a deep
-        deficit costs less than the sum over modes.
-        """
-        scale, exponent = Absorption(*self.absorption)
-        beyond = jnp.maximum(deficit - self.coefficients.onset, 0.0)
-        return beyond - scale * (jnp.exp(exponent * fast_log(1 + beyond / scale)) - 1) / exponent
+    def _absorbed(self, deficit: Array, power: Array) -> Array:
+        """Return the nats that the pulsars' red noise wins back by absorbing missing power."""
+        scale, exponent = self.absorption
+        absorbers = self.absorbers
+        return absorbed(
+            jnp.maximum(deficit - self.coefficients.onset, 0.0),
+            scale=scale * jnp.exp(absorbers.slopes @ absorbers.shortfall_traits(power)),
+            exponent=exponent,
+            share=absorbers.share,
+        )
 
 
 def noise_fraction(relative_power: _AnyArray) -> _AnyArray:

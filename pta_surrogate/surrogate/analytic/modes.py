@@ -77,6 +77,11 @@ class Modes:
     def __len__(self) -> int:
         return len(self.mixing)
 
+    @property
+    def bin_sharpness(self) -> np.ndarray:
+        """One over the variance of ln(power) in each bin alone: (bins,)."""
+        return np.asarray(np.exp(self.ln_sharpness[(self.window == 0) & (self.level == 0)]))
+
     def relative_power(self, log10_rho: np.ndarray, bins: int | slice = slice(None)) -> np.ndarray:
         """Return ``AnalyticModel.relative_power`` in NumPy, for values of these bins."""
         inverse = 10 ** (2 * (self.log10_scale[bins] - log10_rho))

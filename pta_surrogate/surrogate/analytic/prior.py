@@ -2,19 +2,16 @@
 
 The parameters are each mode's ln count, each mode's ln(measured / expected power), and each
 pair's coupling. Their prior is Gaussian, with a mean that is linear in a few traits of the mode.
-``benchmarks/calibrate.py`` fits those slopes on simulated arrays, and writes calibration.json.
+Those slopes, and the prior's widths, are the calibration's ``ModeConstants``.
 """
 
-import json
 from dataclasses import dataclass
-from importlib import resources
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from pta_surrogate.surrogate.analytic.modes import NOISE_LEVELS, WINDOWS, Modes
-
-_REFERENCE_RANK = 60
+from pta_surrogate.surrogate.calibration import REFERENCE_RANK, ModeConstants
 
 # The mean of ln count before calibration: noisier pulsars are more numerous, a sharp bin has many
 # good ones, and most pulsars resolve single bins.
@@ -26,34 +23,6 @@ _LN_COUNT_DROP_IF_MIXED = 2.0
 _SD_SHARED_NEARBY = 0.5
 _SD_SHARED_BY_WINDOW = 0.5
 _SD_SHARED_BY_LEVEL = 0.3
-
-_LN_POWER_VARIANCE = 0.8  # of a mode with no pulsars behind it; it falls as 1 / (1 + count)
-_NEIGHBOUR_COUPLING_SD = 2.0  # it falls as one over the distance between the bins
-
-
-@dataclass(frozen=True, eq=False)
-class PriorCalibration:
-    """The constants of the modes' prior that were fitted on simulated arrays.
-
-    Attributes:
-        slopes: the slope of the prior's mean along each column of ``ModePrior.traits``.
-        absorption: (3,) ln of ``Absorption.scale`` for 60 pulsars, its slope in ln(pulsars), and
-            ``Absorption.exponent``.
-    """
-
-    slopes: np.ndarray
-    absorption: np.ndarray
-
-    @classmethod
-    def load(cls) -> "PriorCalibration":
-        """Return the values that the package ships."""
-        stored = json.loads(resources.files(__package__).joinpath("calibration.json").read_text())
-        return cls(slopes=np.array(stored["slopes"]), absorption=np.array(stored["absorption"]))
-
-    def absorption_at(self, rank: int) -> np.ndarray:
-        """Return ``AnalyticModel.absorption`` for an array of this rank."""
-        ln_scale, slope, exponent = self.absorption
-        return np.array([np.exp(ln_scale) * (rank / _REFERENCE_RANK) ** slope, exponent])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,7 +40,7 @@ class ModePrior:
     traits: np.ndarray
 
     @classmethod
-    def from_modes(cls, modes: Modes, rank: int, calibration: PriorCalibration) -> "ModePrior":
+    def from_modes(cls, modes: Modes, rank: int, constants: ModeConstants) -> "ModePrior":
         """Return the prior for these modes, in an array whose ORF has this rank."""
         mode_count = len(modes)
         pair_count = modes.pairs.shape[1]
@@ -81,22 +50,26 @@ class ModePrior:
             - _LN_COUNT_DROP_IF_MIXED * (modes.window > 0)
         )
         traits = np.pad(_traits(modes, rank), ((0, pair_count), (0, 0)))
-        mean = np.r_[ln_count, np.zeros(mode_count + pair_count)] + traits @ calibration.slopes
+        mean = np.r_[ln_count, np.zeros(mode_count + pair_count)] + traits @ constants.slopes
 
-        # A count is known to a factor of e. Modes that are near each other, or of one window or
-        # one level, err together.
+        # Modes that are near each other, or of one window or one level, err together.
         count_covariance = (
-            np.eye(mode_count)
+            constants.count_sd**2 * np.eye(mode_count)
             + _SD_SHARED_NEARBY**2 * np.exp(-((modes.centre[:, None] - modes.centre) ** 2))
             + _SD_SHARED_BY_WINDOW**2 * (modes.window[:, None] == modes.window)
             + _SD_SHARED_BY_LEVEL**2 * (modes.level[:, None] == modes.level)
         )
         # Measured power scatters less the more pulsars share it; coupling fades with distance.
-        power_precision = (1 + np.exp(mean[:mode_count])) / _LN_POWER_VARIANCE
+        power_precision = (1 + np.exp(mean[:mode_count])) / constants.power_variance
         first_bin, second_bin = modes.pairs
-        pair_precision = ((second_bin - first_bin) / _NEIGHBOUR_COUPLING_SD) ** 2
+        coupling_covariance = (
+            np.diag((constants.coupling_sd / (second_bin - first_bin)) ** 2)
+            + constants.shared_coupling_sd**2
+        )
         precision = block_diag(
-            np.linalg.inv(count_covariance), np.diag(np.r_[power_precision, pair_precision])
+            np.linalg.inv(count_covariance),
+            np.diag(power_precision),
+            np.linalg.inv(coupling_covariance),
         )
         return cls(mean=mean, precision=precision, traits=traits)
 
@@ -108,7 +81,7 @@ def _traits(modes: Modes, rank: int) -> np.ndarray:
     noisiness = np.linspace(-1, 1, len(NOISE_LEVELS))[modes.level, None]
     sharpness = modes.ln_sharpness[:, None]
     is_mixed = modes.window[:, None] > 0
-    ln_array_size = np.full_like(noisiness, np.log(rank / _REFERENCE_RANK))
+    ln_array_size = np.full_like(noisiness, np.log(rank / REFERENCE_RANK))
     lowness = np.exp(-modes.centre)[:, None]  # the timing model eats into the first bins
     of_count = [
         window,

@@ -1,148 +1,184 @@
-"""Fit the analytic model's prior to simulated cases, and rewrite the package's calibration.json.
+"""Make the package's calibration from scratch: simulate the cases, and fit every constant to them.
 
-    python benchmarks/calibrate.py CASES [CASES ...] [--passes 3]
+    python benchmarks/calibrate.py WORK ARRAY.npz [--output FILE]
 
-CASES are folders from simulate_cases.py. Never give it the cases that accuracy is reported on.
-Each pass fits every chain, measures the error at the models' exact posterior points and at other
-spectra far from the chain, and takes one robust Gauss-Newton step.
+ARRAY is the 60 real pulsars of the reference data, ng15/fourier_array.npz. WORK keeps the cases and
+their fits, so a stopped run goes on where it was. The work is shared among all cores, and the
+result does not depend on their number. By default it replaces surrogate/calibration.json.
+
+Every third case goes in WORK/held_out, and enters no constant: give that folder to accuracy.py.
 """
 
 import argparse
-import json
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-import jax
 import numpy as np
+from calibrate_error import (
+    NEUTRAL_ERROR,
+    NEUTRAL_MARGINALS,
+    against_first,
+    fit_error,
+    fit_marginals_error,
+    score_chain,
+    score_marginals,
+    standard_errors,
+)
+from calibrate_value import (
+    NEUTRAL_ABSORPTION,
+    NEUTRAL_MODES,
+    VARIANTS,
+    ValueFit,
+    linearise,
+    rounded,
+)
+from case_design import FAMILIES
+from cases import Arrays, Case, kept_result, stack
+from simulate_cases import CaseId, map_on_processes, simulate_case
 
 import pta_surrogate as ps
-from pta_surrogate.surrogate.analytic import AnalyticFit, AnalyticModel, fit_analytic, prior
-from pta_surrogate.surrogate.analytic.prior import PriorCalibration
-from pta_surrogate.timing import marginal_likelihood
+from pta_surrogate import surrogate
+from pta_surrogate._util.files import write_json
+from pta_surrogate.surrogate.calibration import Calibration, ChainConstants
 
-DIFFERENCE_STEP = 1e-3
-FAR_SPECTRUM_WEIGHT = 0.4  # it is one point; a model's posterior is what results depend on
-EXPECTED_ERROR = 0.4  # nats, at the top of the chain
-EXPECTED_ERROR_PER_DEPTH = 0.08
-STUDENT_DEGREES = 4  # of freedom, in the robust loss
+VERSION = 2
+"""Raise it with any change that gives other constants."""
 
-# A ridge holds each value near its uncalibrated one; tightest for the measured powers.
-POWER_SLOPES = 9  # the last slopes are those of the measured powers, and the rest of the counts
-COUNT_RIDGE = 3.0
-POWER_RIDGE = 60.0
-ABSORPTION_RIDGE = (1, 5, 10)
-UNCALIBRATED_ABSORPTION = np.array([3.0, 0.5, 0.5])
+CASE_COUNTS = {
+    "curn": 39,
+    "curn_small": 9,
+    "curn_30": 6,
+    "curn_dm": 6,
+    "curn_real": 6,
+    "hd": 24,
+    "hd_small": 9,
+    "hd_30": 6,
+    "hd_dm": 6,
+    "hd_real": 3,
+}
+"""Each family's cases are numbered from 0."""
 
+HELD_OUT_STRIDE = 3
+PASSES = 3
+FOLDS = 5  # of the cross-validation that the errors are fitted on
+MARGINALS_STRIDE = 3  # one case in this many is also turned into a Ceffyl folder
 
-def far_spectra(case: Path, chain: ps.FreeSpectrumChain) -> np.ndarray:
-    """Return spectra that other models might reach, each followed by its exact ln L.
-
-    They are kept in the case's folder, for the later passes.
-    """
-    stored = case / "probes.npy"
-    if stored.exists():
-        return np.load(stored)
-
-    exact = marginal_likelihood(ps.PulsarArray.load(case / "array.npz"), bins=chain.bins)
-    typical = np.log10(np.mean(10 ** (2 * chain.log10_rho), axis=0)) / 2
-    bins = np.arange(chain.bins)
-    spectra = [typical + shift for shift in (-9, -0.6, -0.3, 0.3, 0.8)]
-    spectra += [typical + shift * (bins == i) for i in range(4) for shift in (-3, 0.7)]
-    spectra += [np.where(bins < kept, typical, -12) for kept in range(1, 5)]
-
-    sharpest = np.argmin(chain.log10_rho.std(axis=0))
-    for gamma in (0, 1.5, 3, 5.5, 7):
-        power_law = typical[sharpest] - gamma / 2 * np.log10((bins + 1) / (sharpest + 1))
-        at_each_amplitude = power_law + np.linspace(-1.2, 0.4, 12)[:, None]
-        spectra.append(at_each_amplitude[np.argmax(exact(at_each_amplitude))])
-    table = np.column_stack([spectra, exact(np.array(spectra))])
-    np.save(stored, table)
-    return table
+NEUTRAL_CHAIN = ChainConstants(absorption=NEUTRAL_ABSORPTION, error=NEUTRAL_ERROR)
+NEUTRAL = Calibration(
+    version=VERSION,
+    made_by=(),
+    smallest_rank=min(family.pulsars[0] for family in FAMILIES.values()),
+    modes=NEUTRAL_MODES,
+    with_red_noise=NEUTRAL_CHAIN,
+    without_red_noise=NEUTRAL_CHAIN,
+    marginals=NEUTRAL_MARGINALS,
+)
 
 
-@jax.jit
-def evaluate(model: AnalyticModel, log10_rho: jax.Array) -> jax.Array:
-    return jax.vmap(model)(log10_rho)
+def is_held_out(case: CaseId) -> bool:
+    return case.number % HELD_OUT_STRIDE == HELD_OUT_STRIDE - 1
 
 
-def nudged_models(fit: AnalyticFit, calibration: PriorCalibration) -> list[AnalyticModel]:
-    """Return the fitted model with each calibrated value, in turn, raised by a small step."""
-    model = fit.model
-    stacked = fit.perturbed_coefficients(
-        DIFFERENCE_STEP * (fit.prior.precision @ fit.prior.traits).T
+def simulate(case: CaseId, *, work: Path, real: ps.PulsarArray) -> Path:
+    out = work / ("held_out" if is_held_out(case) else "fitted")
+    return simulate_case(case, out=out, real=real)
+
+
+def _kept_result(job: tuple[Callable[[Case, Calibration], Arrays], Case, Calibration]) -> Arrays:
+    return kept_result(*job)
+
+
+def on_each(
+    work: Callable[[Case, Calibration], Arrays],
+    cases: Sequence[Case],
+    calibrations: Sequence[Calibration],
+) -> Arrays:
+    """Return the stacked results of each case under its own calibration, using all cores."""
+    jobs = [(work, *pair) for pair in zip(cases, calibrations, strict=True)]
+    return stack(map_on_processes(_kept_result, jobs))
+
+
+def calibrate_value(cases: list[Case]) -> tuple[Calibration, list[Calibration]]:
+    """Return the value's constants; and for each case, those that were fitted without its fold."""
+    calibration = NEUTRAL
+    for number in range(1, PASSES + 1):
+        fit = ValueFit(on_each(linearise, cases, [calibration] * len(cases)), calibration)
+        calibration, loss = fit.solve(np.ones(len(cases), bool))
+        print(f"Pass {number}: loss {loss.mean(axis=0).round(3)}", flush=True)
+    folds = np.arange(len(cases)) % FOLDS
+    without_fold = [fit.solve(folds != fold)[0] for fold in range(FOLDS)]
+    return calibration, [without_fold[fold] for fold in folds]
+
+
+def calibrate_error(
+    cases: list[Case], calibration: Calibration, unseen: list[Calibration]
+) -> Calibration:
+    """Add the error's constants. ``unseen`` has, for each case, a value fitted without it."""
+    scores = on_each(score_chain, cases, unseen)
+    for index, variant in enumerate(VARIANTS):
+        own = {key: values[:, index] for key, values in scores.items()}
+        error = fit_error(own, calibration)
+        calibration = replace(
+            calibration, **{variant: replace(getattr(calibration, variant), error=error)}
+        )
+        print_coverage(variant, own, standard_errors(own, calibration, error))
+
+    scores = on_each(score_marginals, cases[::MARGINALS_STRIDE], unseen[::MARGINALS_STRIDE])
+    calibration = replace(calibration, marginals=fit_marginals_error(scores, calibration))
+    error = calibration.without_red_noise.error
+    print_coverage(
+        "marginals", scores, standard_errors(scores, calibration, error, are_marginals=True)
     )
-    models = []
-    for index in range(len(calibration.slopes)):
-        coefficients = jax.tree.map(lambda leaf, index=index: np.asarray(leaf)[index], stacked)
-        models.append(model.with_coefficients(coefficients))
-    for nudge in DIFFERENCE_STEP * np.eye(len(UNCALIBRATED_ABSORPTION)):
-        nudged = replace(calibration, absorption=calibration.absorption + nudge)
-        models.append(replace(model, absorption=nudged.absorption_at(fit.rank)))
-    return models
+    return calibration
 
 
-def residuals(case: Path, calibration: PriorCalibration) -> tuple[np.ndarray, np.ndarray]:
-    """Return errors in ln L over their expected size, and their response to the calibration."""
-    pulsars = json.loads((case / "answers.json").read_text())["pulsars"]
-    chain = ps.read_chain(case / "chain.core", n_pulsars=pulsars)
-    posteriors = dict(np.load(case / "exact_points.npz"))
-    groups = [posteriors.pop("chain"), *posteriors.values(), *far_spectra(case, chain)[:, None]]
-    sizes = [len(group) for group in groups]
-    table = np.vstack(groups)
-    log10_rho = table[:, :-1]
-
-    def relative_means(ln_l: np.ndarray) -> np.ndarray:
-        """Return each group's mean, less that of the chain's own points."""
-        means = np.add.reduceat(np.asarray(ln_l), np.cumsum([0, *sizes[:-1]])) / sizes
-        return means[1:] - means[0]
-
-    fit = fit_analytic(chain, calibration)
-    exact = relative_means(table[:, -1])
-    fitted = relative_means(evaluate(fit.model, log10_rho))
-    nudged = [relative_means(evaluate(one, log10_rho)) for one in nudged_models(fit, calibration)]
-
-    expected_error = EXPECTED_ERROR + EXPECTED_ERROR_PER_DEPTH * (-exact).clip(0)
-    weight = np.where(np.array(sizes[1:]) > 1, 1, FAR_SPECTRUM_WEIGHT) / expected_error
-    response = weight[:, None] * (np.array(nudged) - fitted).T / DIFFERENCE_STEP
-    return weight * (fitted - exact), response
+def print_coverage(name: str, scores: Arrays, errors: np.ndarray) -> None:
+    miss = np.abs(against_first(scores["miss"]))
+    print(
+        f"{name}: {miss.size} cross-validated Bayes factors miss by "
+        f"{np.sqrt(np.mean(miss**2)) / np.log(10):.2f} RMS and {np.median(miss) / np.log(10):.2f} "
+        f"at the median, in log10; {np.mean(miss <= 2 * errors):.1%} are within 2 errors",
+        flush=True,
+    )
 
 
-def improve(calibration: PriorCalibration, cases: list[Path]) -> PriorCalibration:
-    """Take one Gauss-Newton step on the errors of all the cases, under Student's t."""
-    by_case = [residuals(case, calibration) for case in cases]
-    errors = np.concatenate([own_errors for own_errors, _ in by_case])
-    response = np.concatenate([own_response for _, own_response in by_case])
-    loss = STUDENT_DEGREES * np.log1p(errors**2 / STUDENT_DEGREES).mean()
-    print(f"{len(cases)} cases: loss {loss:.3f}", flush=True)
-
-    slope_count = len(calibration.slopes)
-    ridge = np.r_[
-        np.full(slope_count - POWER_SLOPES, COUNT_RIDGE),
-        np.full(POWER_SLOPES, POWER_RIDGE),
-        ABSORPTION_RIDGE,
+def describe(real: ps.PulsarArray, fitted: int) -> tuple[str, ...]:
+    """Return the calibration's ``made_by``."""
+    families = [
+        f"Family {name}: numbers 0 to {count - 1}, seeded with [{FAMILIES[name].stream}, number]."
+        for name, count in CASE_COUNTS.items()
     ]
-    values = np.r_[calibration.slopes, calibration.absorption - UNCALIBRATED_ABSORPTION]
-    robust = response.T / (1 + errors**2 / STUDENT_DEGREES)
-    curvature = robust @ response + np.diag(2 * ridge)
-    step = -np.linalg.solve(curvature, robust @ errors + ridge * values)
-    values = np.round(values + step / max(1, np.abs(step).max()), 3)
-    return PriorCalibration(
-        slopes=values[:slope_count],
-        absorption=np.round(values[slope_count:] + UNCALIBRATED_ABSORPTION, 3),
+    return (
+        f"python benchmarks/calibrate.py WORK ARRAY, whose checksum is {real.digest[:12]}.",
+        *families,
+        f"Of these {sum(CASE_COUNTS.values())} cases, every third of each family is held out, and "
+        f"{fitted} are fitted, in {PASSES} passes.",
+        f"The errors are fitted on a {FOLDS}-fold cross-validation, and those of marginals on one "
+        f"fitted case in {MARGINALS_STRIDE}.",
     )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("folders", type=Path, nargs="+")
-    parser.add_argument("--passes", type=int, default=3)
+    parser.add_argument("work", type=Path)
+    parser.add_argument("array", type=Path)
+    shipped = Path(surrogate.__file__).with_name("calibration.json")
+    parser.add_argument("--output", type=Path, default=shipped)
     args = parser.parse_args()
-    cases = sorted(path.parent for root in args.folders for path in root.glob("*/answers.json"))
-    calibration = PriorCalibration.load()
-    for _ in range(args.passes):
-        calibration = improve(calibration, cases)
-    stored = {"slopes": calibration.slopes.tolist(), "absorption": calibration.absorption.tolist()}
-    Path(prior.__file__).with_name("calibration.json").write_text(json.dumps(stored) + "\n")
+
+    real = ps.PulsarArray.load(args.array)
+    ids = [CaseId(name, number) for name, count in CASE_COUNTS.items() for number in range(count)]
+    folders = map_on_processes(partial(simulate, work=args.work, real=real), ids)
+    cases = [
+        Case.in_folder(folder)
+        for case, folder in zip(ids, folders, strict=True)
+        if not is_held_out(case)
+    ]
+    calibration = calibrate_error(cases, *calibrate_value(cases))
+    calibration = replace(calibration, made_by=describe(real, len(cases)))
+    write_json(args.output, rounded(calibration).to_dict())
 
 
 if __name__ == "__main__":

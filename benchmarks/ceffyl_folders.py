@@ -7,15 +7,16 @@ are set beside the case's exact ones. The exit status is 1 if a target is missed
 """
 
 import argparse
-import json
 import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from cases import Case, find_cases
 from KDEpy import FFTKDE
 from KDEpy.bw_selection import improved_sheather_jones
+from reference_models import MODELS
 
 import pta_surrogate as ps
 from pta_surrogate._util.display import Table
@@ -60,16 +61,14 @@ def make_folder(chain: ps.FreeSpectrumChain, folder: Path) -> None:
     write_folder(folder, marginals)
 
 
-def measure_case(case: Path) -> list[Outcome]:
+def measure_case(case: Case) -> list[Outcome]:
     """Score a case's models through a folder made from its chain, and print each result."""
-    answers = json.loads((case / "answers.json").read_text())["models"]
-    exact_ln_z = {name: answer["ln_z"] for name, answer in answers.items()}
+    exact_ln_z = {name: case.answers[name]["ln_z"] for name in MODELS}
     with tempfile.TemporaryDirectory() as folder:
-        make_folder(ps.read_chain(case / "chain.core"), Path(folder))
+        make_folder(case.read_chain(), Path(folder))
         likelihood = ps.SurrogateLikelihood.fit(ps.read_chain(folder))
-    power_law_first = sorted(exact_ln_z, key=lambda name: name != "powerlaw")
     outcomes = []
-    for factor in ps.compare(likelihood, power_law_first).bayes_factors:
+    for factor in ps.compare(likelihood, list(MODELS)).bayes_factors:
         exact = (exact_ln_z[factor.numerator] - exact_ln_z[factor.denominator]) / np.log(10)
         outcomes.append(Outcome(exact, abs(factor.log10_bf - exact), factor.error, factor.trusted))
         print(
@@ -100,7 +99,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("cases", type=Path)
     args = parser.parse_args()
-    cases = [answers.parent for answers in sorted(args.cases.glob("*/answers.json"))]
+    cases = find_cases(args.cases)
     if not cases:
         parser.error(f"{args.cases} holds no folder with an answers.json")
     outcomes = [outcome for case in cases for outcome in measure_case(case)]

@@ -1,203 +1,209 @@
 """Simulate free-spectrum chains with exact evidences, as a folder of cases for accuracy.py.
 
-    python benchmarks/simulate_cases.py OUT --seeds 0 40 [--small] [--array fourier_array.npz]
+    python benchmarks/simulate_cases.py OUT --family hd --numbers 100 112 [--array ARRAY.npz]
 
-Each seed draws its own array, bin count, ρ prior, red noise and Hellings-Downs signal. With
-``--array``, two cases in three use that real array or a part of it; the rest are synthetic.
-Finished cases are kept, so a stopped run goes on where it was.
+case_design.py lists the families, and draws each case from its family and its number. The cases
+are shared among all cores. Finished ones are kept, so a stopped run goes on where it was.
+calibrate.py uses the numbers below 100.
 
 A case is a folder that holds:
 
-    array.npz         the pulsars and their simulated data, as an array file
-    chain.core        a CURN free-spectrum chain, with the spectrum's columns alone
+    chain.core        a free-spectrum chain, with every pulsar's noise columns
     exact_points.npz  spectra from the chain and from each model's posterior, with their exact ln L
+    far_points.npz    spectra far from the chain, likewise; and each model's quadrature points
     answers.json      what was injected, and each model's exact evidence and posterior moments
 """
 
 import argparse
+import multiprocessing
 import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from reference_models import MODELS, POSTERIOR_POINTS, YEAR, integrate, lognormal, powerlaw
-from scipy.optimize import brentq
+from case_design import FAMILIES, Design, draw_design
+from exact_evidences import BATCH, Features, LnLikelihood, integrate, regress
+from reference_models import MODELS, OTHER_MODELS
+from threadpoolctl import threadpool_limits
 
 import pta_surrogate as ps
 from pta_surrogate._util.files import write_json
-from pta_surrogate.chains import RhoPrior
-from pta_surrogate.chains.formats.la_forge.export import build_core, save_core
-from pta_surrogate.timing import gibbs, marginal_likelihood, simulation
-from pta_surrogate.timing.correlated import CorrelatedLikelihood
+from pta_surrogate._util.threads import count_cores
+from pta_surrogate.timing import marginal_likelihood
 
-# What a case can have, each with its probability.
-BIN_COUNTS = {5: 0.15, 8: 0.15, 10: 0.25, 14: 0.25, 20: 0.12, 30: 0.08}
-CHAIN_LENGTHS = {1500: 0.25, 4000: 0.75}
+NUMBERS_PER_FAMILY = 1000  # so that every case's chain has its own seed
+SHARED_POINTS = 12  # from each model's posterior, which also guide the later models
 
-RHO_LOWER_BOUNDS = (-9, -10, -14, -15.5)
-RHO_UPPER_BOUND = -4.0
-RED_NOISE_BINS = 30  # of a synthetic array
-REAL_ARRAY_BINS = 14  # of the common process, when the whole real array is used
-THINNING = 2
-LOG10_A_RANGE = (-18, -11.5)  # of an injected signal
+# Under HD, ln L less its CURN value is smooth, and costs four times as much as that.
+RATIO_STRIDE = 8  # it is measured at one spectrum in this many, and regressed at the others
+CHAIN_RATIO_STRIDE = 3
+RATIO_ERROR = 0.03  # nats, of one measurement
+RATIO_COEFFICIENT_SD = 0.5
 
-
-class Signal(NamedTuple):
-    """An injected spectrum (bins,), and its entry in answers.json."""
-
-    log10_rho: np.ndarray
-    description: dict[str, Any]
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
 
-def choose(probabilities: dict[int, float], rng: np.random.Generator) -> int:
-    return int(rng.choice(list(probabilities), p=list(probabilities.values())))
+class CaseId(NamedTuple):
+    """All that decides a case, beside the real array."""
+
+    family: str
+    number: int
+
+    @property
+    def name(self) -> str:
+        return f"{self.family}_{self.number:03d}"
+
+    @property
+    def seed(self) -> int:
+        return NUMBERS_PER_FAMILY * FAMILIES[self.family].stream + self.number
 
 
-def draw_synthetic_array(pulsars: int, rng: np.random.Generator) -> ps.PulsarArray:
-    """Return pulsars of mixed quality and baseline, with spin and astrometry fitted."""
-    tspan = rng.uniform(10, 24) * YEAR
-    frequencies = np.arange(1, RED_NOISE_BINS + 1) / tspan
-    log10_error_scatter = rng.uniform(0.2, 0.5)
-    shortest_share = rng.uniform(0.2, 0.9)
-    grams = []
-    for index in range(pulsars):
-        # Two pulsars always span the whole of T.
-        span = tspan if index < 2 else tspan * min(1.0, rng.uniform(shortest_share, 1.2))
-        toas_per_year = rng.uniform(12, 30)
-        times = np.sort(rng.uniform(tspan - span, tspan, int(span / YEAR * toas_per_year)))
-        # The timing improves over the years, by up to a factor of 3.
-        final_error = 10 ** rng.normal(-6.0, log10_error_scatter)
-        toa_errors = final_error * np.linspace(rng.uniform(1, 3), 1, len(times))
-        parallax = np.cos(4 * np.pi * times / YEAR)
-        design = np.column_stack([simulation.spin_and_astrometry_design(times), parallax])
-        grams.append(simulation.synthetic_gram(times, toa_errors, design, frequencies))
-    positions = simulation.random_positions(pulsars, rng)
-    return simulation.array_without_data(np.array(grams), positions, tspan)
+class CorrelatedValues:
+    """ln L under a correlated ORF, as the CURN marginal plus a regression of its difference.
+
+    Attributes:
+        error: in nats, of the mean over the last batch of spectra.
+    """
+
+    def __init__(self, marginal: Any, features: Features) -> None:
+        self._marginal = marginal
+        self._features = features
+        self._spectra = np.empty((0, marginal.bins))
+        self._ratios = np.empty(0)
+        self.error = 0.0
+
+    def __call__(self, spectra: np.ndarray, stride: int = RATIO_STRIDE) -> np.ndarray:
+        """Return ln L, with the difference measured at one spectrum in every ``stride``."""
+        sample = spectra[stride // 2 :: stride]
+        expected = self._regressed_ratios(sample)
+        surprise = self._measure_ratios(sample) - expected
+        self.error = float(np.std(surprise, ddof=1) / np.sqrt(len(sample)))
+        return np.asarray(self._marginal.curn(spectra) + self._regressed_ratios(spectra))
+
+    def _measure_ratios(self, spectra: np.ndarray) -> np.ndarray:
+        ratios = np.asarray(self._marginal.ln_ratio(spectra))
+        self._spectra = np.vstack([self._spectra, spectra])
+        self._ratios = np.r_[self._ratios, ratios]
+        return ratios
+
+    def _regressed_ratios(self, spectra: np.ndarray) -> np.ndarray:
+        if not len(self._ratios):
+            return np.zeros(len(spectra))
+        errors = np.full(len(self._ratios), RATIO_ERROR)
+        measured = self._features(self._spectra)
+        coefficients = regress(measured, self._ratios, errors, RATIO_COEFFICIENT_SD)
+        return np.asarray(self._features(spectra) @ coefficients)
 
 
-def draw_array(
-    seed: int, real: ps.PulsarArray | None, small: bool, rng: np.random.Generator
-) -> tuple[ps.PulsarArray, int]:
-    """Return an array with no data, and the number of common bins to analyse it with."""
-    if real is not None and seed % 3 == 0 and not small:
-        return simulation.array_without_data(real.gram, real.positions, real.tspan), REAL_ARRAY_BINS
-    bins = choose(BIN_COUNTS, rng)
-    if small:
-        pulsars = int(rng.integers(3, 15))
-    elif bins <= 14:
-        pulsars = int(rng.integers(15, 50))
-    else:  # many bins cost far more
-        pulsars = int(rng.integers(15, 25))
-    if real is not None and seed % 3 == 1:
-        kept = rng.permutation(len(real.names))[:pulsars]
-        part = simulation.array_without_data(real.gram[kept], real.positions[kept], real.tspan)
-        return part, bins
-    return draw_synthetic_array(pulsars, rng), bins
+def far_spectra(typical: np.ndarray, sharpest: int) -> np.ndarray:
+    """Return spectra that other models might reach, round the chain's typical one."""
+    bins = np.arange(len(typical))
+    spectra = [typical + shift for shift in (-9, -0.9, -0.6, -0.4, -0.2, 0.2, 0.5, 0.9)]
+    spectra += [typical + shift * (bins == i) for i in range(4) for shift in (-3, 0.7)]
+    spectra += [np.where(bins < kept, typical, -12) for kept in range(1, 5)]
+    spectra += [np.where(bins < lost, -12, typical) for lost in (2, 3)]
+    for gamma in (0, 1.5, 3, 5.5, 7):
+        power_law = typical[sharpest] - gamma / 2 * np.log10((bins + 1) / (sharpest + 1))
+        spectra += [power_law - (power_law - typical).max() + shift for shift in (0.1, 0.4)]
+    return np.array(spectra)
 
 
-def draw_red_noise(pulsars: int, rng: np.random.Generator) -> np.ndarray:
-    """Return each pulsar's log10 A and γ. A third have red noise that matters."""
-    gamma = rng.uniform(0.5, 5, pulsars)
-    log10_A = rng.normal(-12.3 - 0.4 * gamma, 0.45)
-    log10_A[rng.random(pulsars) > 1 / 3] -= 4
-    return np.column_stack([log10_A, gamma])
-
-
-def draw_signal(
-    model: str, array: ps.PulsarArray, red: np.ndarray, bins: int, rng: np.random.Generator
-) -> Signal:
-    """Return a spectrum of a drawn shape, scaled to a drawn S/N of the optimal statistic."""
-    if model == "powerlaw":
-        variance = powerlaw
-        shape = {"gamma": rng.uniform(2, 6)}
-    else:
-        variance = lognormal
-        shape = {"log10_f_peak": rng.uniform(-8.45, -8.05), "sigma": rng.uniform(0.3, 0.6)}
-    likelihood = CorrelatedLikelihood(array.gram, array.projection, array.positions, "hd")
-    red_variance = array.red_priors.variance(red, array.frequencies)
-
-    def log10_rho(log10_A: float) -> np.ndarray:
-        return np.log10(variance(array.frequencies[:bins], log10_A, **shape)) / 2
-
-    def expected_snr(log10_A: float) -> float:
-        return likelihood.expected_snr(log10_rho(log10_A), red_variance)
-
-    # The S/N saturates, and the sooner the fewer the pulsars.
-    lowest, highest = LOG10_A_RANGE
-    snr = rng.uniform(2, 8) * np.sqrt(len(array.names) / 60)
-    snr = min(snr, 0.7 * expected_snr(highest))
-    log10_A = brentq(lambda value: expected_snr(value) - snr, lowest, highest, xtol=0.01)
-    return Signal(log10_rho(log10_A), {"model": model, "snr": snr, "log10_A": log10_A, **shape})
-
-
-def sample_chain(
-    array: ps.PulsarArray, prior: RhoPrior, rows: int, rng: np.random.Generator
-) -> np.ndarray:
-    """Return draws of log10 ρ from one Gibbs chain: (rows, bins)."""
-    draws = gibbs.run(array, [prior], rows=rows * THINNING, rng=rng)
-    return draws.log10_rho[0, ::THINNING]
-
-
-def save_chain(path: Path, chain: np.ndarray, prior: RhoPrior, frequencies: np.ndarray) -> None:
-    bins = len(frequencies)
-    low, high = prior.bounds
-    core = build_core(
-        chain,
-        [f"gw_log10_rho_{i}" for i in range(bins)],
-        label="sim",
-        priors=[f"gw_log10_rho:Uniform(pmin={low}, pmax={high})[{bins}]"],
-        frequencies=frequencies,
+def sample_chain(path: Path, design: Design, seed: int) -> None:
+    run = ps.sample_free_spectrum(
+        design.array,
+        bins=design.chain_bins,
+        samples=design.rows,
+        rho_prior=design.rho_prior,
+        chains=1,
+        seed=seed,
+        orf=design.orf,
     )
-    save_core(core, path)
+    run.save(path)
 
 
-def simulate_case(folder: Path, seed: int, real: ps.PulsarArray | None, small: bool) -> None:
-    """Write one case. Its answers.json comes last, and marks it as finished."""
+def write_answers(folder: Path, design: Design, seed: int) -> None:
+    """Write the exact values of a case that has its chain. answers.json marks it as finished."""
     rng = np.random.default_rng(seed)
-    array, bins = draw_array(seed, real, small, rng)
-    frequencies = array.frequencies[:bins]
-    red = draw_red_noise(len(array.names), rng)
-    signal = draw_signal(("powerlaw", "lognormal")[seed % 2], array, red, bins, rng)
-    array = simulation.Realisation.draw(array, red, rng).with_signal(signal.log10_rho)
+    chain = ps.read_chain(folder / "chain.core", bins=design.bins)
+    # Weighted to a prior uniform in ρ, so that the depth of the chain's own prior does not matter.
+    rho = 10**chain.log10_rho
+    features = Features(np.log10(np.average(rho**2, axis=0, weights=rho)) / 2)
+    typical = np.log10(np.mean(rho**2, axis=0)) / 2
 
-    lower_bound = float(rng.choice(RHO_LOWER_BOUNDS))
-    prior = RhoPrior(np.full(bins, lower_bound), np.full(bins, RHO_UPPER_BOUND))
-    chain = sample_chain(array, prior, choose(CHAIN_LENGTHS, rng), rng)
-
-    marginal = marginal_likelihood(array, bins=bins)
-    chain_points = chain[:: len(chain) // POSTERIOR_POINTS][:POSTERIOR_POINTS]
-    points = {"chain": np.column_stack([chain_points, marginal(chain_points)])}
+    chain_spectra = chain.log10_rho[:: chain.samples // BATCH][:BATCH]
+    probes = far_spectra(typical, int(np.argmin(chain.log10_rho.std(axis=0))))
+    exact: LnLikelihood = marginal_likelihood(design.array, bins=design.bins, orf=design.orf)
+    if design.orf == "curn":
+        far_ln_l = exact(probes)
+        chain_ln_l = exact(chain_spectra)
+    else:
+        exact = CorrelatedValues(exact, features)
+        far_ln_l = exact(probes, stride=1)
+        chain_ln_l = exact(chain_spectra, stride=CHAIN_RATIO_STRIDE)
+    points = {"chain": np.column_stack([chain_spectra, chain_ln_l])}
+    far = {"far": np.column_stack([probes, far_ln_l])}
+    known = np.vstack([points["chain"], far["far"]])
     answers = {}
-    for name, model in MODELS.items():
-        answers[name], points[name] = integrate(marginal, model, frequencies, rng)
+    for name, model in {**MODELS, **OTHER_MODELS}.items():
+        answers[name], points[name], far[name] = integrate(
+            exact, model, frequencies=chain.frequencies, features=features, known=known, rng=rng
+        )
+        if isinstance(exact, CorrelatedValues):
+            answers[name]["ln_z_error"] = np.hypot(answers[name]["ln_z_error"], exact.error)
+        known = np.vstack([known, points[name][:SHARED_POINTS]])
 
-    folder.mkdir(parents=True, exist_ok=True)
-    array.save(folder / "array.npz")
-    save_chain(folder / "chain.core", chain, prior, frequencies)
     np.savez(folder / "exact_points.npz", **points)
+    np.savez(folder / "far_points.npz", **far)
     summary = {
-        "injected": signal.description,
-        "pulsars": len(array.names),
-        "rho_prior": prior.bounds,
+        "injected": design.injected,
+        "pulsars": len(design.array.names),
+        "orf": design.orf,
+        "bins": design.bins,
+        "rho_prior": design.rho_prior,
         "models": answers,
     }
     write_json(folder / "answers.json", summary)
 
 
+def simulate_case(case: CaseId, *, out: Path, real: ps.PulsarArray | None) -> Path:
+    """Make whatever is missing of one case, and return its folder."""
+    folder = out / case.name
+    if (folder / "answers.json").exists():
+        return folder
+    start = time.process_time()
+    folder.mkdir(parents=True, exist_ok=True)
+    # BLAS's own threads would make the rounding depend on the number of cores.
+    with threadpool_limits(1):
+        design = draw_design(FAMILIES[case.family], case.number, real)
+        if not (folder / "chain.core").exists():
+            sample_chain(folder / "chain.core", design, case.seed)
+        write_answers(folder, design, case.seed)
+    print(f"{folder}: {time.process_time() - start:.0f} core-seconds", flush=True)
+    return folder
+
+
+def map_on_processes(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
+    """Return the function's value for each item, in order, with one process for each core."""
+    if count_cores() == 1:
+        return [function(item) for item in items]
+    with ProcessPoolExecutor(count_cores(), multiprocessing.get_context("spawn")) as pool:
+        return list(pool.map(function, items))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("out", type=Path)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(0, 12), metavar=("FIRST", "STOP"))
+    parser.add_argument("--family", choices=FAMILIES, nargs="+", default=["curn"])
+    parser.add_argument("--numbers", type=int, nargs=2, required=True, metavar=("FIRST", "STOP"))
     parser.add_argument("--array", type=Path, help="an array file of real pulsars, in 30 bins")
-    parser.add_argument("--small", action="store_true", help="3 to 14 pulsars, not 15 or more")
     args = parser.parse_args()
     real = ps.PulsarArray.load(args.array) if args.array else None
-    for seed in range(*args.seeds):
-        folder = args.out / f"case{seed:04d}"
-        if not (folder / "answers.json").exists():
-            start = time.process_time()
-            simulate_case(folder, seed, real, args.small)
-            print(f"{folder}: {time.process_time() - start:.0f} core-seconds", flush=True)
+    cases = [CaseId(family, number) for family in args.family for number in range(*args.numbers)]
+    map_on_processes(partial(simulate_case, out=args.out, real=real), cases)
 
 
 if __name__ == "__main__":

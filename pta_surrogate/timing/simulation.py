@@ -44,7 +44,7 @@ class Realisation:
     def draw(cls, array: PulsarArray, red: np.ndarray, rng: np.random.Generator) -> "Realisation":
         """Draw a realisation. ``red`` is (pulsars, 2): each pulsar's log10 A and γ."""
         white_normals, red_normals, common_normals = rng.normal(size=(3, *array.projection.shape))
-        white_projection = _multiply_each(_symmetric_root(array.gram), white_normals)
+        white_projection = _multiply_each(symmetric_root(array.gram), white_normals)
         red_rms = np.sqrt(array.red_priors.variance(red, array.frequencies)).repeat(2, axis=1)
         red_projection = _multiply_each(array.gram, red_normals * red_rms)
         orf = orf_correlation("hd", array.positions @ array.positions.T)
@@ -52,7 +52,7 @@ class Realisation:
         return cls(
             array=array,
             noise=white_projection + red_projection,
-            signal=_symmetric_root(orf) @ common_normals,
+            signal=symmetric_root(orf) @ common_normals,
         )
 
     def with_signal(self, log10_rho: np.ndarray) -> PulsarArray:
@@ -137,7 +137,12 @@ def synthetic_gram(
         design: (TOAs, parameters) the timing model, of full rank.
         frequencies: (bins,) in Hz.
     """
-    basis = fourier_basis(times, frequencies) / toa_errors[:, None]
+    return projected_gram(fourier_basis(times, frequencies), toa_errors, design)
+
+
+def projected_gram(basis: np.ndarray, toa_errors: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Return BᵀK⁻¹B of any basis B (TOAs, columns). The rest is as in ``synthetic_gram``."""
+    basis = basis / toa_errors[:, None]
     timing_model, _ = np.linalg.qr(design / toa_errors[:, None])
     basis -= timing_model @ (timing_model.T @ basis)
     return np.asarray(basis.T @ basis)
@@ -160,7 +165,7 @@ def array_without_data(gram: np.ndarray, positions: np.ndarray, tspan: float) ->
     )
 
 
-def _symmetric_root(matrices: np.ndarray) -> np.ndarray:
+def symmetric_root(matrices: np.ndarray) -> np.ndarray:
     """Return the symmetric square root of a matrix, or of each in a stack.
 
     Unlike a Cholesky factor it exists for a singular matrix, and it does not depend on the signs

@@ -198,7 +198,7 @@ class PulsarArray:
                 expand_path(path).open("rb") as stream,
                 np.load(stream, allow_pickle=False) as file,
             ):
-                check_archive(file, path)
+                check_archive(file.zip, path)
                 return cls._from_npz(file, path)
         except SurrogateError:
             raise
@@ -316,14 +316,14 @@ def largest_variance(array: PulsarArray) -> float:
     return float(_MAX_VARIANCE_TIMES_GRAM / largest_entry)
 
 
-def check_archive(file: NpzFile, path: PathLike) -> None:
+def check_archive(archive: zipfile.ZipFile, path: PathLike) -> None:
     """Raise one of ``DAMAGED_FILE_ERRORS`` if an open ``.npz`` is too large, or fails a checksum.
 
     NumPy alone would parse the header of a long member before it reached that member's checksum.
     """
-    unpacked_bytes = sum(member.file_size for member in file.zip.infolist())
+    unpacked_bytes = sum(member.file_size for member in archive.infolist())
     limits.check_unpacked(path, unpacked_bytes, _MAX_UNPACKED_BYTES)
-    damaged_member = file.zip.testzip()
+    damaged_member = archive.testzip()
     if damaged_member is not None:
         raise zipfile.BadZipFile(f"{damaged_member} fails its checksum")
 

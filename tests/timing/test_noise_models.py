@@ -52,6 +52,35 @@ def test_expanded_white_noise_against_the_dense_covariance():
     assert np.ptp(near_the_posterior) < 1e-3
 
 
+@pytest.mark.parametrize(
+    "terms", [("red", "chromatic"), ("chromatic", "dip", "kernel")], ids="+".join
+)
+def test_a_chromatic_index_as_a_polynomial_against_the_dense_covariance(terms):
+    pulsar = ToyPulsar(terms)
+    calls = []
+
+    def basis_at(point):
+        calls.append(point)
+        return pulsar.chromatic_basis(point)
+
+    model = replace(pulsar.model(), varying_basis=basis_at).prepared()
+    calls.clear()
+    assert np.ptp(misses(model, pulsar)) < 1e-4
+    assert not calls
+
+
+@pytest.mark.parametrize(
+    "factor",
+    [lambda point: 1 + (point[1] > 4.5), lambda point: 1 + (point[0] < -16)],
+    ids=["a jump in the index", "a second parameter"],
+)
+def test_a_basis_that_is_no_polynomial_in_one_parameter_is_computed_in_full(factor):
+    pulsar = ToyPulsar(("chromatic",))
+    model = replace(pulsar.model(), varying_basis=lambda x: factor(x) * pulsar.chromatic_basis(x))
+    values = np.array([[-13.8, 4.4], [-13.8, 4.6], [-16.5, 3.0]])
+    np.testing.assert_array_equal(model.prepared().reduce(values).ln_l, model.reduce(values).ln_l)
+
+
 def test_plain_matrices_against_the_dense_covariance():
     pulsar = ToyPulsar(("red", "dm"))
     toa_model = pulsar.model()

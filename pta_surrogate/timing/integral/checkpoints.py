@@ -65,7 +65,7 @@ def read_checkpoint(folder: Path, key: str, bins: int) -> PulsarIntegral | None:
     path = _path(folder, key)
     try:
         with path.open("rb") as stream, np.load(stream, allow_pickle=False) as file:
-            check_archive(file, path)
+            check_archive(file.zip, path)
             if str(file["checksum"]) != key:
                 return None
             noise = SampledNoise.from_file(file, "")

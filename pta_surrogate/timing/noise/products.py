@@ -25,17 +25,18 @@ class PointProducts(NamedTuple):
     Attributes:
         gram: (columns, columns) those of the fixed columns, with any delay out of the residuals.
         ln_det: the rise in ln det of the white noise, from its reference value.
+        solved_residuals: (TOAs,) N⁻¹ times the residuals, if a delay has changed them.
         products_with: for more columns V (TOAs, more), gives their products with the fixed ones
             (columns, more), and with themselves (more, more).
     """
 
     gram: np.ndarray
     ln_det: float
+    solved_residuals: np.ndarray | None
     products_with: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 
-    def with_columns(self, more: np.ndarray, position: int) -> np.ndarray:
-        """Return ``gram`` with more columns (TOAs, more) inserted before the one at a position."""
-        cross, own = self.products_with(more)
+    def with_columns(self, cross: np.ndarray, own: np.ndarray, position: int) -> np.ndarray:
+        """Return ``gram`` with more columns inserted at a position, given their two products."""
         before = slice(None, position)
         after = slice(position, None)
         return np.block(
@@ -83,7 +84,7 @@ class FixedWhiteProducts:
         """Yield the products at each of some points, which may have delays (points, TOAs)."""
         if delays is None:
             for _ in range(points):
-                yield self._point(self.gram, self._solved_columns[:, -1])
+                yield self._point(self.gram, None)
             return
 
         residuals = self.columns[:, -1:] - self.less_timing_fit(delays.T)
@@ -94,14 +95,17 @@ class FixedWhiteProducts:
             gram = _with_last_row(self.gram.copy(), last_rows[point])
             yield self._point(gram, solved_residuals[:, point])
 
-    def _point(self, gram: np.ndarray, solved_residuals: np.ndarray) -> PointProducts:
+    def _point(self, gram: np.ndarray, solved_residuals: np.ndarray | None) -> PointProducts:
         def products_with(more: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             more = self.less_timing_fit(more)
             cross = self._solved_columns.T @ more
-            cross[-1] = solved_residuals @ more
+            if solved_residuals is not None:
+                cross[-1] = solved_residuals @ more
             return cross, more.T @ self.white.solve(more)
 
-        return PointProducts(gram=gram, ln_det=0.0, products_with=products_with)
+        return PointProducts(
+            gram=gram, ln_det=0.0, solved_residuals=solved_residuals, products_with=products_with
+        )
 
 
 class SampledWhiteProducts:
@@ -140,6 +144,7 @@ class SampledWhiteProducts:
         if white.epochs is not None:
             gram -= white.epoch_products(self._columns)
         residuals = self._columns[:, -1]
+        solved_residuals = None
         if delay is not None:
             residuals = residuals - self._reference.less_timing_fit(delay)
             solved_residuals = white.solve(residuals[:, None])[:, 0]
@@ -155,7 +160,9 @@ class SampledWhiteProducts:
             return cross, more.T @ solved
 
         ln_det = white.ln_det - self._reference.white.ln_det
-        return PointProducts(gram=gram, ln_det=ln_det, products_with=products_with)
+        return PointProducts(
+            gram=gram, ln_det=ln_det, solved_residuals=solved_residuals, products_with=products_with
+        )
 
 
 def _with_last_row(gram: np.ndarray, row: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from pta_surrogate.timing.noise.basis_interpolation import PolynomialProducts, fit_basis_polynomial
 from pta_surrogate.timing.noise.model import (
     NoiseModel,
     NoiseParameter,
@@ -98,10 +99,10 @@ class ToaNoiseModel(NoiseModel):
         return int(self.common_basis.shape[1] // 2)
 
     def reduce(self, values: np.ndarray) -> ReducedPulsar:
-        return _PreparedToaModel(self, expand_weights=False).reduce(values)
+        return _PreparedToaModel(self, approximate=False).reduce(values)
 
     def prepared(self) -> NoiseModel:
-        return _PreparedToaModel(self, expand_weights=True)
+        return _PreparedToaModel(self, approximate=True)
 
     @property
     def samples_white_noise(self) -> bool:
@@ -132,10 +133,11 @@ class _PreparedToaModel(NoiseModel):
 
     Args:
         model: the model.
-        expand_weights: whether sampled white noise is expanded, which pays over many points.
+        approximate: whether to expand sampled white noise, or a varying basis, in a short series.
+            That pays over many points.
     """
 
-    def __init__(self, model: ToaNoiseModel, *, expand_weights: bool) -> None:
+    def __init__(self, model: ToaNoiseModel, *, approximate: bool) -> None:
         self.parameters = model.parameters
         self._model = model
         medians = model.values_at(np.full((1, len(model.parameters)), 0.5))
@@ -144,9 +146,14 @@ class _PreparedToaModel(NoiseModel):
         fixed = FixedWhiteProducts(white, model.timing_model, columns)
         self._ln_l_of_white_noise = -fixed.gram[-1, -1] / 2
         self._products: FixedWhiteProducts | SampledWhiteProducts = fixed
+        self._polynomial: PolynomialProducts | None = None
         if model.samples_white_noise:
-            toa_variance_at = self._toa_variance_at if expand_weights else None
+            toa_variance_at = self._toa_variance_at if approximate else None
             self._products = SampledWhiteProducts(fixed, toa_variance_at, medians.size)
+        elif approximate and model.varying_basis is not None:
+            series = fit_basis_polynomial(model, model.varying_basis)
+            if series is not None:
+                self._polynomial = PolynomialProducts(series, fixed)
 
     @property
     def bins(self) -> int:
@@ -176,9 +183,11 @@ class _PreparedToaModel(NoiseModel):
         for point, variance, products in zip(values, variances, at_points, strict=True):
             gram = products.gram
             if model.varying_basis is not None:
-                gram = products.with_columns(
-                    model.varying_basis(point), flat + model.basis.shape[1]
-                )
+                if self._polynomial is not None and self._polynomial.series.covers(point):
+                    cross, own = self._polynomial.at(point, products.solved_residuals)
+                else:
+                    cross, own = products.products_with(model.varying_basis(point))
+                gram = products.with_columns(cross, own, flat + model.basis.shape[1])
             for dense in model.dense_covariances:
                 gram = dense.apply(gram, point, flat)
             remainder = absorb_columns(gram, variance, flat)

@@ -17,6 +17,7 @@ nav:
       - data.md
       - models.md
       - pulsars.md
+      - noise.md
       - orfs.md
       - enterprise.md
       - jax.md
@@ -33,4 +34,5 @@ nav:
   - Method:
       - method.md
       - validation.md
+      - calibration.md
       - speed.md

@@ -12,6 +12,7 @@ from pta_surrogate._util.files import PathLike
 from pta_surrogate._util.sample_statistics import mcmc_effective_samples
 from pta_surrogate.chains.core_record import CoreRecord, core_column_names
 from pta_surrogate.chains.formats.la_forge.export import build_core, save_core
+from pta_surrogate.chains.noise_moments import NoiseMoments
 from pta_surrogate.chains.provenance import (
     ASSUMED_PULSARS,
     Inference,
@@ -65,6 +66,8 @@ class FreeSpectrumChain:
             not the evenly spaced quantiles that stand for a Ceffyl folder.
         red_noise_limits: each pulsar's upper limits on its red noise, if the source has those
             columns; see ``chains/red_noise.py``.
+        noise_moments: the mean and standard deviation of each of the run's other parameters, if it
+            sampled more than red noise.
     """
 
     log10_rho: np.ndarray = field(repr=False)
@@ -81,6 +84,7 @@ class FreeSpectrumChain:
     run_rows: tuple[int, ...] = ()
     marginal_draws: bool = False
     red_noise_limits: RedNoiseLimits = field(default=(), repr=False)
+    noise_moments: NoiseMoments = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         faults.check_samples(self.log10_rho, self.columns, self.burn)
@@ -112,6 +116,7 @@ class FreeSpectrumChain:
             self.run_rows,
             self.marginal_draws,
             self.red_noise_limits,
+            self.noise_moments,
         )
 
     @property
@@ -265,6 +270,7 @@ class FreeSpectrumChain:
             harmonics=self.harmonics,
             run_rows=self.run_rows,
             red_noise_limits=self.red_noise_limits,
+            noise_moments=self.noise_moments,
             rho_prior_is_inferred=self.rho_prior_is_inferred,
             assumptions=describe_assumptions(
                 self.provenance.get("assumptions", ""), pulsars_are_known=True

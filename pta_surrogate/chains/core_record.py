@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from pta_surrogate.chains.columns import SpectrumColumns, element_name, find_spectrum
+from pta_surrogate.chains.noise_moments import NoiseMoments, as_moments
 from pta_surrogate.chains.red_noise import RedNoiseLimits, as_limits
 from pta_surrogate.chains.run import Run
 from pta_surrogate.errors import ChainError
@@ -38,6 +39,7 @@ class CoreRecord:
     harmonics: tuple[float, ...] | None
     run_rows: tuple[int, ...]
     red_noise_limits: RedNoiseLimits
+    noise_moments: NoiseMoments
     rho_prior_is_inferred: bool
     assumptions: str
 
@@ -51,6 +53,7 @@ class CoreRecord:
             "harmonics": self.harmonics,
             "run_rows": self.run_rows,
             "red_noise_limits": self.red_noise_limits,
+            "noise_moments": self.noise_moments,
             "rho_prior_is_inferred": self.rho_prior_is_inferred,
             "assumptions": self.assumptions,
         }
@@ -86,6 +89,7 @@ class CoreRecord:
             harmonics=harmonics or None,
             run_rows=run_rows,
             red_noise_limits=as_limits(stored.get("red_noise_limits", ())),  # early cores have none
+            noise_moments=as_moments(stored.get("noise_moments", ())),
             rho_prior_is_inferred=_require(bool, stored["rho_prior_is_inferred"]),
             assumptions=_require(str, stored["assumptions"]),
         )

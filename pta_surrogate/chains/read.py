@@ -24,7 +24,7 @@ from pta_surrogate.chains.steps.bin_columns import check_frequency_labels, find_
 from pta_surrogate.chains.steps.ceffyl_sources import find_ceffyl_source
 from pta_surrogate.chains.steps.choose_prior import ChosenPrior, ConvertedSamples, choose_prior
 from pta_surrogate.chains.steps.draws import Draws, DrawsDecision, decide_draws
-from pta_surrogate.chains.steps.red_columns import read_red_noise_limits
+from pta_surrogate.chains.steps.noise_columns import read_noise_moments, read_red_noise_limits
 from pta_surrogate.chains.steps.rows import SourceSamples, read_posterior_samples
 from pta_surrogate.errors import ChainError, Notice, SettingsError
 from pta_surrogate.units import parse_tspan
@@ -248,6 +248,7 @@ def _pool_sources(
         run_rows=_count_run_rows(sources, rows_are_in_place),
         marginal_draws=decision.are_marginals and not any(map(_holds_quantiles, sources)),
         red_noise_limits=() if decision.are_marginals else read_red_noise_limits(sources, run),
+        noise_moments=() if decision.are_marginals else read_noise_moments(sources, run),
     )
     return chain, decision
 

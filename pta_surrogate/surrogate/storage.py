@@ -15,6 +15,7 @@ from pta_surrogate._util.files import PathLike
 from pta_surrogate._util.hdf5_container import Hdf5Format
 from pta_surrogate._version import __version__
 from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.chains.noise_moments import as_moments
 from pta_surrogate.chains.provenance import Inference, reword_stored_text
 from pta_surrogate.chains.red_noise import as_limits
 from pta_surrogate.chains.run import Run
@@ -54,6 +55,7 @@ _CHAIN_KEYS_IN_JSON = (
     "run_rows",
     "marginal_draws",
     "red_noise_limits",
+    "noise_moments",
 )
 
 
@@ -153,6 +155,7 @@ def _restore_chain(metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> F
         "harmonics": tuple(stored.get("harmonics") or ()) or None,
         "run_rows": tuple(stored.get("run_rows", ())),
         "red_noise_limits": as_limits(stored.get("red_noise_limits", ())),
+        "noise_moments": as_moments(stored.get("noise_moments", ())),
     }
     if metadata.get("run"):
         values["run"] = Run.from_json(**RUN.arguments(metadata["run"]))

@@ -33,6 +33,7 @@ CHAIN = StoredRecord(
         "run_rows",
         "marginal_draws",
         "red_noise_limits",
+        "noise_moments",
     ),
 )
 RHO_PRIOR = StoredRecord(RhoPrior, keys=("low", "high", "linear"))

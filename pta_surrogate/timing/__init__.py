@@ -11,7 +11,7 @@ The modules, in the order to read them:
 - ``gibbs``, ``sampling``: free-spectrum runs.
 - ``short_runs``, ``fixed_noise``, ``ratio_regression``, ``orf_bridge``: a short run under each
   ORF, and the Bayes factor between them.
-- ``chain_match``, ``check``, ``spectrum_check``, ``orf_check``, ``full``: the check that pulsars
+- ``chain_match``, ``check`` and its parts, ``full``: the check that pulsars
   are a chain's own, and what they then offer.
 - ``simulation``: simulated data.
 

@@ -1,16 +1,20 @@
 """The test of the data themselves: a short run on the pulsars must give the chain's posterior.
 
 ``spectrum_check`` compares each bin's quantiles. Those move little from CURN to Hellings-Downs, so
-``orf_check`` then compares the one statistic that moves most.
+``orf_check`` then compares the one statistic that moves most. If the quantiles differ,
+``noise_check`` looks for the one cause that is the chain's fault and not the pulsars'.
 """
+
+import warnings
 
 import numpy as np
 
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.errors import PulsarError
+from pta_surrogate.errors import Notice, PulsarError
 from pta_surrogate.orfs import FULL_RANK_ORFS, ORF_LABELS, assumed_orf
 from pta_surrogate.timing.array import PulsarArray
 from pta_surrogate.timing.noise.unmodelled import OWN_LIKELIHOOD_ADVICE
+from pta_surrogate.timing.noise_check import explain_by_one_pulsar
 from pta_surrogate.timing.orf_check import OrfEvidence
 from pta_surrogate.timing.ratio_regression import RatioRegression
 from pta_surrogate.timing.reweighting import MIN_EFFECTIVE_SAMPLES
@@ -27,7 +31,7 @@ def require_same_posterior(chain: FreeSpectrumChain, runs: ShortRuns) -> tuple[s
     """Raise ``PulsarError`` unless the pulsars give the chain's spectrum, under the chain's ORF.
 
     Returns:
-        Sentences on what the data could not show.
+        Sentences on what the data could not show, and on a mode that the chain may have missed.
     """
     orf = assumed_orf(chain.orf)
     notes: tuple[str, ...] = ()
@@ -38,9 +42,16 @@ def require_same_posterior(chain: FreeSpectrumChain, runs: ShortRuns) -> tuple[s
     else:
         _require_usable_weights(runs, orf)
         difference = find_spectrum_difference(chain, runs.spectra("curn"), runs.ln_weights(orf))
-    if difference is not None:
+    if difference is None:
+        return notes
+
+    explanation = explain_by_one_pulsar(chain, runs, orf) if orf in FULL_RANK_ORFS else None
+    if explanation is None:
         raise PulsarError(f"{difference} {_advice_on_difference(runs.array)}")
-    return notes
+    warning = f"{difference} {explanation}"
+    warnings.warn(warning, Notice, stacklevel=2)
+    # The test of the ORF takes the chain for the pulsars' posterior, so its notes would mislead.
+    return (warning, "So the chain's ORF could not be checked.")
 
 
 def _advice_on_difference(array: PulsarArray) -> str:

@@ -1,7 +1,7 @@
-"""Reading the pulsars' red-noise columns, of which a chain keeps only upper limits.
+"""Reading the pulsars' noise columns, of which a chain keeps only summaries.
 
-They only sharpen the tails. So a source whose red noise cannot be read, or was sampled under
-another kind of prior, is no error: its chain has no limits.
+The red noise's upper limits sharpen the tails, and the moments help to check the pulsars. Neither
+is needed, so a source whose noise cannot be read is no error: its chain has no such summary.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ import numpy as np
 
 from pta_surrogate._util.rows import thin_rows
 from pta_surrogate.chains.formats.raw import RawChain
+from pta_surrogate.chains.noise_moments import NoiseMoments, as_moments
 from pta_surrogate.chains.prior_text import PriorKind, parse_prior
 from pta_surrogate.chains.red_noise import RedNoiseLimits, limits_of_samples
 from pta_surrogate.chains.run import RED_NOISE, Run
@@ -36,16 +37,28 @@ def read_red_noise_limits(sources: Sequence[SourceSamples], run: Run | None) -> 
     return ()
 
 
+def read_noise_moments(sources: Sequence[SourceSamples], run: Run | None) -> NoiseMoments:
+    """Return the moments in the longest source, if the run sampled more than red noise."""
+    source = max(sources, key=lambda source: source.rows)
+    if source.core_record is not None:
+        return source.core_record.noise_moments
+    sampled = dict(run.sampled) if run else {}
+    if all(map(RED_NOISE.fullmatch, sampled)):
+        return ()
+    columns = {name: i for i, name in enumerate(source.raw.names) if name in sampled}
+    values = _try_reading_rows(source, list(columns.values()))
+    if len(values) < _MIN_ROWS or not np.isfinite(values).all():
+        return ()
+    return as_moments(zip(columns, values.mean(axis=0), values.std(axis=0), strict=True))
+
+
 def _limits_from_columns(source: SourceSamples, priors: dict[str, str]) -> RedNoiseLimits:
     columns = _red_noise_columns(source.raw)
     names = [source.raw.names[column] for column in columns]
     kinds = {parse_prior(priors.get(name, "")).kind for name in names}
     if not columns or not kinds.issubset(_CALIBRATED_PRIORS):
         return ()
-    try:
-        values = _read_posterior_rows(source, columns)
-    except (SurrogateError, ValueError, TypeError, IndexError, OSError):
-        return ()
+    values = _try_reading_rows(source, columns)
     values = values[(np.abs(values) < _MAX_MAGNITUDE).all(axis=1)]
     if len(values) < _MIN_ROWS:
         return ()
@@ -61,6 +74,14 @@ def _red_noise_columns(raw: RawChain) -> list[int]:
             positions.setdefault(found["pulsar"], {})[found["parameter"]] = position
     complete = [own for _, own in sorted(positions.items()) if len(own) == 2]
     return [own[parameter] for own in complete for parameter in ("log10_A", "gamma")]
+
+
+def _try_reading_rows(source: SourceSamples, columns: list[int]) -> np.ndarray:
+    """Return what ``_read_posterior_rows`` does, or no rows if those columns cannot be read."""
+    try:
+        return _read_posterior_rows(source, columns)
+    except (SurrogateError, ValueError, TypeError, IndexError, OSError):
+        return np.empty((0, len(columns)))
 
 
 def _read_posterior_rows(source: SourceSamples, columns: list[int]) -> np.ndarray:

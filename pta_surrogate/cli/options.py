@@ -136,8 +136,8 @@ DropNoise = Annotated[
     bool,
     Option(
         "--drop-noise",
-        help="Leave out any noise that the pulsars' files name and this package does not model, "
-        "such as DM variations. The results then say so.",
+        help="Leave out all the noise that the pulsars' files name but white and red noise, such "
+        "as DM variations. No result is then trusted.",
     ),
 ]
 

@@ -4,7 +4,6 @@ A short free-spectrum run on them shows where the likelihood is high. It only pl
 which the full likelihood is then measured, so it need not have converged.
 """
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -39,11 +38,7 @@ def fit_to_pulsars(
             f"A surrogate from the pulsars needs `orf=` to be curn or hd. For a {orf}, make a CURN "
             f'one, and compare a model such as "powerlaw@{orf}" on it with `pulsars=`.'
         )
-    # A folder's bins are its red noise's too, and an array's are already set.
-    is_live_likelihood = not isinstance(pulsars, str | os.PathLike | PulsarArray | FullLikelihood)
-    array = bridges.compress(
-        pulsars, bins=bins if is_live_likelihood else None, seed=seed, progress=progress
-    )
+    array = bridges.compress_for_spectrum(pulsars, bins, progress)
     if bins is None:
         bins = min(DEFAULT_BINS, array.bins)
     chain = _short_run(array, orf=orf, bins=bins, seed=seed, progress=progress)

@@ -2,7 +2,8 @@
 
 The modules, in the order to read them:
 
-- ``array``, ``fourier``, ``feather``: pulsars in compressed form, and how they are compressed.
+- ``array``, ``fourier``: pulsars in compressed form.
+- ``feather`` and its parts: reading a folder of pulsars.
 - ``noise``: each pulsar's own noise. ``integral`` turns any model of it into a few nodes.
 - ``kernels``, ``correlated``, ``gaussian``: the likelihood at given noise values, under CURN and
   under any ORF.
@@ -11,8 +12,8 @@ The modules, in the order to read them:
 - ``gibbs``, ``sampling``: free-spectrum runs.
 - ``short_runs``, ``fixed_noise``, ``ratio_regression``, ``orf_bridge``: a short run under each
   ORF, and the Bayes factor between them.
-- ``chain_match``, ``check`` and its parts, ``full``: the check that pulsars
-  are a chain's own, and what they then offer.
+- ``chain_match``, ``check`` and its parts, ``full``: the check that pulsars are a chain's own, and
+  what they then offer.
 - ``simulation``: simulated data.
 
 Importing numba is slow, so the modules that compile code are imported only when they are used.

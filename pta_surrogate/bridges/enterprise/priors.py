@@ -152,7 +152,8 @@ def _invert_density(param: Parameter, element: int, draws: np.ndarray) -> _Quant
         raise _unusable_prior(param, "its density could not be inverted") from error
     if stats.kstest((own_draws - centre) / scale, inverse.cdf).pvalue < _MIN_P_VALUE:
         raise _unusable_prior(param, "its sampler and its inverted density disagree")
-    return lambda levels: centre + scale * inverse.ppf(levels)
+    # The levels rise, but far in a tail the inverse's own error can make it step back.
+    return lambda levels: centre + scale * np.maximum.accumulate(inverse.ppf(levels))
 
 
 def _draw_from_density(param: Parameter, start: np.ndarray) -> np.ndarray:

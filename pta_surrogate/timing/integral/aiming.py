@@ -56,8 +56,8 @@ class Target:
         beta: float,
         least_effective: float,
         trial_seed: int,
-    ) -> "Target":
-        """Return the target with the highest β that some weighted points can still stand for.
+    ) -> tuple["Target", np.ndarray]:
+        """Find the target with the highest β that some weighted points can still stand for.
 
         Args:
             points: the points.
@@ -66,6 +66,9 @@ class Target:
             least_effective: how many effective points must be left.
             trial_seed: it keeps the trials' shapes from step to step. Their loudness follows the
                 pulsar's noise.
+
+        Returns:
+            The target, and its ``ln_over_prior`` at the points.
         """
         at_zero_power = normalised(ln_prior_weight + beta * points.ln_l)
         scale = PulsarScale.average(points.packed, at_zero_power)
@@ -73,7 +76,8 @@ class Target:
         ln_l = points.ln_l[:, None] + trials.ln_ratios(points.packed)
         beta = _next_beta(ln_prior_weight, ln_l, beta, least_effective)
         ln_z = ln_sum(ln_prior_weight[:, None] + beta * ln_l) - np.log(len(ln_l))
-        return cls(beta=beta, scale=scale, trials=trials, ln_z=ln_z)
+        target = cls(beta=beta, scale=scale, trials=trials, ln_z=ln_z)
+        return target, ln_root_mean_square(beta * ln_l - ln_z, ln_z)
 
     def ln_posteriors(self, points: NoisePoints) -> np.ndarray:
         """Return ln of each trial's tempered posterior over the prior: (points, trials)."""

@@ -100,14 +100,14 @@ def _search(model: NoiseModel, rng: np.random.Generator) -> tuple[Mixture, Pulsa
         pool = NoisePoints.join(past.points for past in rounds)
         ln_proposals = np.array([past.proposal.ln_density(pool.positions) for past in rounds])
         ln_prior_weight = ln_prior(pool.positions) - ln_sum(ln_proposals) + np.log(len(rounds))
-        target = Target.next_step(
+        target, ln_over_prior = Target.next_step(
             pool,
             ln_prior_weight,
             beta=beta,
             least_effective=_EFFECTIVE_SHARE * size,
             trial_seed=trial_seed,
         )
-        weights = normalised(ln_prior_weight + target.ln_over_prior(pool))
+        weights = normalised(ln_prior_weight + ln_over_prior)
         proposal = fit_proposal(pool.positions, weights, rng)
         beta = target.beta
         if beta == 1:

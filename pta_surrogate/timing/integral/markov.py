@@ -37,6 +37,7 @@ _STEPS_IN_A_CYCLE = 4
 """A cycle is one step in all the parameters, and then redraws. A state is kept after each cycle."""
 
 _WANTED_ACCEPTANCE = 0.3
+_TUNING_CYCLES = 2  # after the proposals are fitted again, and before their sizes are fixed
 _FIRST_DRAWS = 2048
 
 _MAX_BETWEEN_CHAINS_SHARE = 0.5
@@ -89,19 +90,18 @@ class _Ensemble:
         points = NoisePoints.join(batch.points for batch in draws.batches)
         ln_weight = np.concatenate([batch.ln_weight for batch in draws.batches])
         self._aim(points, points.ln_l - ln_weight, beta=1.0)
-        for _ in range(_STAGES_AT_FULL_LIKELIHOOD):
+        for _ in range(_TUNING_CYCLES):
             self._run_cycle(adapt=True)
 
     def _aim(self, points: NoisePoints, ln_target: np.ndarray, beta: float) -> None:
         """Set the next target and its proposals from draws of the present one, and resample."""
-        self.target = Target.next_step(
+        self.target, ln_over_prior = Target.next_step(
             points,
             -ln_target,
             beta=beta,
             least_effective=_EFFECTIVE_SHARE * _CHAINS,
             trial_seed=self._trial_seed,
         )
-        ln_over_prior = self.target.ln_over_prior(points)
         self.ln_normalisation = ln_sum(ln_over_prior - ln_target) - np.log(len(ln_target))
         integrands = None
         if self.target.beta == 1:

@@ -108,6 +108,7 @@ def test_a_pulsar_with_nothing_to_sample_is_one_exact_node():
     assert of_gram == pytest.approx(expected)
 
 
+@pytest.mark.long
 def test_red_noise_alone_gives_what_the_grid_does_under_each_orf(array):
     """The array has fewer common bins than red-noise bins, and is then read with fewer still."""
     count = 3

@@ -262,7 +262,7 @@ def exact_figures(cases: list[CaseCheck]) -> list[Figure]:
     worst_shift = max(max(case.shifts) for case in cases)
     residuals = np.concatenate([case.marginal for case in cases])
     far_off = sum(abs(f.exact_miss) > 0.05 and f.exact_tension > 3 for f in stored)
-    return [
+    figures = [
         Figure("verified: worst distance", max(abs(f.exact_miss) for f in stored)),
         Figure("verified: the same, in joint errors", max(f.exact_tension for f in stored)),
         Figure("verified: beyond both 0.05 and 3 joint errors", far_off, limit=0),
@@ -270,9 +270,13 @@ def exact_figures(cases: list[CaseCheck]) -> list[Figure]:
         Figure("verified: not converged", sum(not f.converged for f in factors), limit=0),
         Figure("verified: most evaluations", max(f.evaluations for f in factors)),
         Figure("verified: worst shift of a mean, sd", worst_shift, limit=0.3),
-        Figure("exact marginal: RMS distance, nats", root_mean_square(residuals), limit=0.1),
-        Figure("exact marginal: worst distance, nats", np.abs(residuals).max(initial=0)),
     ]
+    if len(residuals):
+        figures += [
+            Figure("exact marginal: RMS distance, nats", root_mean_square(residuals), limit=0.1),
+            Figure("exact marginal: worst distance, nats", np.abs(residuals).max()),
+        ]
+    return figures
 
 
 def main() -> None:

@@ -33,6 +33,6 @@ nav:
       - files.md
   - Method:
       - method.md
-      - validation.md
       - calibration.md
+      - validation.md
       - speed.md

@@ -1,9 +1,10 @@
 """Check measured tails and --verify against exact answers, over a folder of cases.
 
-    python benchmarks/with_pulsars.py FOLDER... [--tails frozen] [--other-models] [--json OUT]
+    python benchmarks/with_pulsars.py FOLDER... [--array ARRAY] [--other-models] [--json OUT]
 
 A case is any folder in or under a FOLDER that has a chain.core and an answers.json. One named hd is
 also verified under CURN, whose answers are in the folder above it, or in curn beside it.
+The pulsars of simulate_cases.py's cases are drawn again, so give the --array that it was given.
 --other-models adds spectra that have no stored answer, and holds the surrogate to their verified
 values. The exit status is 1 if a target is missed.
 """
@@ -19,7 +20,9 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from case_design import FAMILIES, draw_design
 from numpy.typing import ArrayLike
+from reference_models import MODELS
 
 import pta_surrogate as ps
 from pta_surrogate._util.display import Table
@@ -126,8 +129,12 @@ class Figure(NamedTuple):
         return [self.what, f"{self.value:.3f}", f"<= {self.limit}", met]
 
 
-def case_array(case: Path) -> ps.PulsarArray:
-    """Return a case's pulsars, with its data, from the case's folder or the one above it."""
+def case_array(case: Path, real: Path | None) -> ps.PulsarArray:
+    """Return a case's pulsars, with its data: simulated, or from its folder or the one above."""
+    family, _, number = case.name.rpartition("_")
+    if family in FAMILIES:
+        real_array = None if real is None else ps.PulsarArray.load(real)
+        return draw_design(FAMILIES[family], int(number), real_array).array
     for folder in (case, case.parent):
         for name in ("array.npz", "fourier_array.npz"):
             if (folder / name).exists():
@@ -143,7 +150,8 @@ def case_array(case: Path) -> ps.PulsarArray:
 
 def read_answers(case: Path) -> dict[str, Any]:
     """Return a case's exact answers, and for an HD case the reference model's under CURN too."""
-    answers = json.loads((case / "answers.json").read_text())["models"]
+    stored = json.loads((case / "answers.json").read_text())["models"]
+    answers = {name: stored[name] for name in MODELS}
     if case.name == "hd":
         for folder in (case.parent, case.parent / "curn"):
             if (folder / "answers.json").exists():
@@ -204,8 +212,9 @@ def check_factor(
 
 def check_case(case: Path, args: argparse.Namespace) -> CaseCheck:
     answers = read_answers(case)
-    array = case_array(case)
-    chain = ps.read_chain(case / "chain.core")
+    array = case_array(case, args.array)
+    bins = json.loads((case / "answers.json").read_text()).get("bins")
+    chain = ps.read_chain(case / "chain.core", bins=bins)
     likelihood = ps.SurrogateLikelihood.fit(chain, pulsars=array, tails=args.tails, seed=args.seed)
     models = [REFERENCE, *(name for name in answers if name != REFERENCE)]
     if args.other_models:
@@ -282,6 +291,7 @@ def exact_figures(cases: list[CaseCheck]) -> list[Figure]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folders", type=Path, nargs="+")
+    parser.add_argument("--array", type=Path)
     parser.add_argument("--tails", default="measured")
     parser.add_argument("--other-models", action="store_true")
     parser.add_argument("--seed", type=int, default=0)

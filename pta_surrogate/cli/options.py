@@ -47,7 +47,7 @@ Bins = Annotated[
     int | None,
     Option(
         metavar="N",
-        help="Keep the lowest N frequency bins. The rest are integrated over their prior.",
+        help="Use the lowest N frequency bins. A chain's others are integrated over their prior.",
     ),
 ]
 Burn = Annotated[
@@ -128,8 +128,8 @@ Pulsars = Annotated[
     Path | None,
     Option(
         metavar="P",
-        help=f"The pulsars that the chain was sampled from: {PULSAR_FORMS}. The likelihood outside "
-        "the chain's samples is then measured on them.",
+        help=f"The pulsars: {PULSAR_FORMS}. The likelihood is then measured on them. A chain "
+        "must have been sampled from these.",
     ),
 ]
 DropNoise = Annotated[

@@ -18,6 +18,7 @@ from pta_surrogate.chains import FreeSpectrumChain, HypermodelRun
 from pta_surrogate.errors import ModelNotice, SurrogateError
 from pta_surrogate.evidence.comparison import Comparison
 from pta_surrogate.evidence.inputs import ValidatedInputs, validate_inputs
+from pta_surrogate.evidence.joining import Joining
 from pta_surrogate.evidence.methods.base import MethodResult, Refinement
 from pta_surrogate.evidence.model_list import Failures, ModelSources
 from pta_surrogate.evidence.nested import SamplerSettings
@@ -35,6 +36,7 @@ from pta_surrogate.likelihood import SpectrumLikelihood
 from pta_surrogate.spectra.spectrum import Spectrum
 from pta_surrogate.spectra.user_code.tracebacks import error_summary
 from pta_surrogate.surrogate import FlowSettings, SurrogateLikelihood
+from pta_surrogate.timing.full import FullLikelihood
 
 
 def compare(
@@ -111,7 +113,11 @@ def compare(
     origins = [model.origin for model in inputs.problem.models if model.origin]
     notes = dict.fromkeys(note for origin in origins for note in origin.notes)
     give_notice(notes, category=ModelNotice)
-    return run_comparison(prepare_likelihood(likelihood, inputs), inputs)
+    prepared = prepare_likelihood(likelihood, inputs)
+    inputs = _with_other_prepared(inputs)
+    _require_sound_chain(prepared, inputs.full_likelihood)
+    _require_sound_chain(inputs.problem.options.other, inputs.other_full_likelihood)
+    return run_comparison(prepared, inputs)
 
 
 def prepare_likelihood(
@@ -140,6 +146,31 @@ def prepare_likelihood(
     return source.measure_tails(
         inputs.full_likelihood, tails=options.tails, seed=options.seed, progress=options.progress
     )
+
+
+def _with_other_prepared(inputs: ValidatedInputs) -> ValidatedInputs:
+    """Measure the second surrogate's tails, if it is to be joined by them."""
+    options = inputs.problem.options
+    other = options.other
+    if inputs.joining is not Joining.NO_SIGNAL_ONCE_MEASURED:
+        return inputs
+    assert other is not None
+    assert inputs.other_full_likelihood is not None
+    if other.measured_pulsars is None:
+        other = other.measure_tails(
+            inputs.other_full_likelihood, seed=options.seed, progress=options.progress
+        )
+    return replace(inputs, problem=replace(inputs.problem, options=replace(options, other=other)))
+
+
+def _require_sound_chain(
+    likelihood: SpectrumLikelihood | None, full: FullLikelihood | None
+) -> None:
+    """Raise if a surrogate rests on a chain that the pulsars have shown to be off."""
+    if full is None or not isinstance(likelihood, SurrogateLikelihood):
+        return
+    if likelihood.record.tails_kind.depends_on_chain:
+        full.require_chain_is_their_posterior()
 
 
 def run_comparison(likelihood: SpectrumLikelihood, inputs: ValidatedInputs) -> Comparison:
@@ -204,10 +235,10 @@ def _score_models(
     offset = None
     if other is not None:
         assert isinstance(likelihood, SurrogateLikelihood)
-        if inputs.joins_at_no_signal:
-            offset = OrfOffset.from_no_signal(likelihood, other)
-        else:
+        if inputs.joining is Joining.FREE_SPECTRA:
             offset = OrfOffset.between(likelihood, other, inputs.orf_factors[0], options.seed)
+        else:
+            offset = OrfOffset.from_no_signal(likelihood, other)
 
     tasks = []
     for model in inputs.problem.models:

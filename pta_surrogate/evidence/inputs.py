@@ -5,18 +5,13 @@ from dataclasses import dataclass
 from pta_surrogate._util.cluster import dask_client
 from pta_surrogate.bridges import compress, full_likelihood
 from pta_surrogate.chains import FreeSpectrumChain
-from pta_surrogate.errors import ModelError, SettingsError
+from pta_surrogate.errors import ModelError, PulsarError, SettingsError
+from pta_surrogate.evidence.joining import Joining, choose_joining
 from pta_surrogate.evidence.methods import requested_methods
 from pta_surrogate.evidence.methods.base import EvidenceMethod, Problem
 from pta_surrogate.evidence.model_list import Failures, ModelSources, resolve_models
 from pta_surrogate.evidence.options import CompareOptions
-from pta_surrogate.evidence.orf_factors import (
-    OrfFactor,
-    check_differ_only_in_orf,
-    check_measured_on_same_pulsars,
-    parse_orf_factor,
-    reweighted_orf_factor,
-)
+from pta_surrogate.evidence.orf_factors import OrfFactor, orf_factor_of_pulsars, parse_orf_factor
 from pta_surrogate.likelihood import SpectrumLikelihood, SpectrumSetup
 from pta_surrogate.orfs import CORRELATED_ORF, ORF_LABELS, OTHER_ORF
 from pta_surrogate.spectra import Model
@@ -36,17 +31,19 @@ class ValidatedInputs:
         problem: the models, each with a name of its own and valid power across its priors.
         methods: those to run beside nested sampling, each with its checks passed.
         full_likelihood: that of the pulsars, if they were given. They are known to be the chain's.
-        orf_factors: each other ORF's free spectrum against the chain's. If there is a second
-            surrogate, the first of these joins it to the first surrogate.
-        joins_at_no_signal: whether the two are joined by the model with no common process instead.
+        other_full_likelihood: the same pulsars', checked against the second surrogate's chain.
+        orf_factors: each other ORF's free spectrum against the chain's. If two surrogates are
+            joined by their free spectra, the first of these does it.
+        joining: how the two surrogates are put on one scale, if there are two.
         failures: the models that were left out.
     """
 
     problem: Problem
     methods: list[EvidenceMethod]
     full_likelihood: FullLikelihood | None
+    other_full_likelihood: FullLikelihood | None
     orf_factors: tuple[OrfFactor, ...]
-    joins_at_no_signal: bool
+    joining: Joining | None
     failures: Failures
 
 
@@ -65,13 +62,10 @@ def validate_inputs(
     setup = source.setup if chain is None else chain.setup
 
     surrogate_orfs = [setup.orf]
-    joins_at_no_signal = _can_join_at_no_signal(source, options)
+    joining = None
     if chain is not None and options.other is not None:
-        if joins_at_no_signal:
-            assert isinstance(source, SurrogateLikelihood)
-            check_measured_on_same_pulsars(source, options.other)
-        else:
-            check_differ_only_in_orf(chain, options.other.chain)
+        first = source if isinstance(source, SurrogateLikelihood) else chain
+        joining = choose_joining(first, chain, options.other, options)
         surrogate_orfs.append(options.other.orf)
 
     failures = Failures(keep_going=options.keep_going)
@@ -80,7 +74,7 @@ def validate_inputs(
     if not resolved:
         failures.raise_if_any()
     reweighted_orfs = _orfs_to_reweight(resolved, setup, chain, options)
-    given_factor = None if joins_at_no_signal else _given_orf_factor(setup, options)
+    given_factor = None if joining is Joining.NO_SIGNAL else _given_orf_factor(setup, options)
 
     valid_models = []
     for model in resolved:
@@ -106,17 +100,30 @@ def validate_inputs(
         method.prepare()
 
     full = None
-    orf_factors: tuple[OrfFactor, ...] = () if given_factor is None else (given_factor,)
+    other_full = None
+    orf_factors = [] if given_factor is None else [given_factor]
     if array is not None:
-        full, orf_factors = _check_pulsars(array, problem, given_factor, joins_at_no_signal)
-    if options.other is not None and not joins_at_no_signal and not orf_factors[0].converged:
+        assert chain is not None
+        if options.other is not None:
+            other_full = _check_pulsars(array, options.other, options.other.chain, options)
+        # A FullLikelihood that was made for this chain needs no second check.
+        pulsars = options.pulsars if isinstance(options.pulsars, FullLikelihood) else array
+        full = _check_pulsars(pulsars, source, chain, options)
+
+        other_orfs = list(reweighted_orfs)
+        if options.other is not None and given_factor is None and joining is not Joining.NO_SIGNAL:
+            other_orfs.insert(0, options.other.orf)
+        for orf in other_orfs:
+            orf_factors.append(orf_factor_of_pulsars(full, orf, setup.orf, options.progress))
+    if joining is Joining.FREE_SPECTRA and not orf_factors[0].converged:
         raise SettingsError(f"{orf_factors[0]} Give one from a hypermodel run with `orf_factor=`.")
     return ValidatedInputs(
         problem=problem,
         methods=methods,
         full_likelihood=full,
-        orf_factors=orf_factors,
-        joins_at_no_signal=joins_at_no_signal,
+        other_full_likelihood=other_full,
+        orf_factors=tuple(orf_factors),
+        joining=joining,
         failures=failures,
     )
 
@@ -163,39 +170,21 @@ def _check_source(
     return None
 
 
-def _can_join_at_no_signal(
-    source: SpectrumLikelihood | FreeSpectrumChain, options: CompareOptions
-) -> bool:
-    """Return whether there are two surrogates that both know the ln L of no common process."""
-    if options.other is None or options.orf_factor is not None:
-        return False
-    if not isinstance(source, SurrogateLikelihood):
-        return False
-    keeps_its_tails = options.tails in (None, source.record.tails)
-    both_are_measured = all(one.measured_pulsars is not None for one in (source, options.other))
-    return keeps_its_tails and both_are_measured
-
-
 def _check_pulsars(
-    array: PulsarArray, problem: Problem, given_factor: OrfFactor | None, joins_at_no_signal: bool
-) -> tuple[FullLikelihood, tuple[OrfFactor, ...]]:
-    """Check the pulsars against each chain, and reweight the free spectrum to each other ORF."""
-    assert problem.chain is not None
-    options = problem.options
-    own_orf = problem.setup.orf
-    factors = [] if given_factor is None else [given_factor]
-    if options.other is not None:
-        other_full = full_likelihood(array, options.other.chain, options.progress)
-        if given_factor is None and not joins_at_no_signal:
-            factor = reweighted_orf_factor(other_full, options.other.orf, own_orf, options.progress)
-            factors.append(factor)
-
-    # A FullLikelihood that was made for this chain needs no second check.
-    pulsars = options.pulsars if isinstance(options.pulsars, FullLikelihood) else array
-    full = full_likelihood(pulsars, problem.chain, options.progress)
-    for orf in problem.reweighted_orfs:
-        factors.append(reweighted_orf_factor(full, orf, own_orf, options.progress))
-    return full, tuple(factors)
+    pulsars: PulsarArray | FullLikelihood,
+    source: SpectrumLikelihood | FreeSpectrumChain,
+    chain: FreeSpectrumChain,
+    options: CompareOptions,
+) -> FullLikelihood:
+    """Check the pulsars against a chain, and against any tails that were measured with it."""
+    full = full_likelihood(pulsars, chain, options.progress)
+    measured = source.measured_pulsars if isinstance(source, SurrogateLikelihood) else None
+    if measured is not None and not measured.were_measured_on(full.marginal.curn):
+        raise PulsarError(
+            "The surrogate's tails were measured on other data or another noise model than these "
+            "pulsars have. Give the pulsars that it was made from, or fit it again on these."
+        )
+    return full
 
 
 def _given_orf_factor(setup: SpectrumSetup, options: CompareOptions) -> OrfFactor | None:
@@ -208,7 +197,7 @@ def _given_orf_factor(setup: SpectrumSetup, options: CompareOptions) -> OrfFacto
         raise SettingsError(
             "Two ORFs can be compared only with the Bayes factor between their free spectra. Give "
             f"`orf_factor=(LOG10, ERROR)` for {options.other.orf} over {setup.orf}, or give "
-            "`pulsars=`. Two surrogates that were fitted with the pulsars need neither."
+            "`pulsars=`. Two surrogates whose tails this release measured need neither."
         )
     return None
 

@@ -106,10 +106,10 @@ def orf_bayes_factor(
     numerator = parse_orf(numerator)
     denominator = parse_orf(denominator)
     full = full_likelihood(pulsars, chain, progress)
-    return reweighted_orf_factor(full, numerator, denominator, progress)
+    return orf_factor_of_pulsars(full, numerator, denominator, progress)
 
 
-def reweighted_orf_factor(
+def orf_factor_of_pulsars(
     full: FullLikelihood, numerator: str, denominator: str, progress: bool
 ) -> OrfFactor:
     """Return ``orf_bayes_factor``, for pulsars that are known to be the chain's."""

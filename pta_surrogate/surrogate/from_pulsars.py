@@ -51,8 +51,8 @@ def fit_to_pulsars(
     blend = MeasuredTails.fit(of_chain.blend, inputs)
     assert isinstance(blend.tails, MeasuredTails)
     notes = (
-        f"The surrogate was measured on the pulsars, and its ORF is {ORF_LABELS[orf]}. Its ln Z "
-        "is over the model with no common process.",
+        f"The surrogate was measured on the pulsars, and its ORF is {ORF_LABELS[orf]}. For a "
+        "model's Bayes factor for detection, with its error, compare it with the model none.",
         full.description,
         *notes_on_array(array),
         *full.marginal.assumed_priors,

@@ -145,6 +145,8 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
             full = bridges.full_likelihood(pulsars, chain, progress)
             chain = full.chain
         kind = tails_kind(tails or (DEFAULT_TAILS if full is None else DEFAULT_TAILS_WITH_PULSARS))
+        if full is not None and kind.depends_on_chain:
+            full.require_chain_is_their_posterior()
         parts = fit_to_chain(
             chain,
             kind=tails_kind(kind.name_without_pulsars()),
@@ -253,6 +255,8 @@ class SurrogateLikelihood(eqx.Module, SpectrumLikelihood, _KeepsDerivedValues):
             notes = (f"The tails were not measured. {reason}",)
             bridges.give_notice(notes)
             return replace(self, record=replace(self.record, notes=self.record.notes or notes))
+        if kind.depends_on_chain:
+            full.require_chain_is_their_posterior()
         inputs = TailsInputs(chain=full.chain, rng=tails_rng(seed), progress=progress, pulsars=full)
         blend = kind.fit(self.blend, inputs)
         return self._with_blend(blend, chain=full.chain, notes=(full.description, *full.notes))

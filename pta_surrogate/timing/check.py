@@ -6,6 +6,7 @@
 """
 
 import warnings
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,11 +28,22 @@ _ERRORS_TO_MENTION = 3.0
 """A note names the other ORF if the chain lies towards it by this many standard errors."""
 
 
-def require_same_posterior(chain: FreeSpectrumChain, runs: ShortRuns) -> tuple[str, ...]:
+class CheckOutcome(NamedTuple):
+    """What is left to say of pulsars that passed the check.
+
+    Attributes:
+        notes: sentences on what the data could not show.
+        missed_mode: if the chain is not the pulsars' posterior, how it differs, and why.
+    """
+
+    notes: tuple[str, ...]
+    missed_mode: str | None = None
+
+
+def require_same_posterior(chain: FreeSpectrumChain, runs: ShortRuns) -> CheckOutcome:
     """Raise ``PulsarError`` unless the pulsars give the chain's spectrum, under the chain's ORF.
 
-    Returns:
-        Sentences on what the data could not show, and on a mode that the chain may have missed.
+    The one exception is a chain that has missed a mode of one pulsar's noise.
     """
     orf = assumed_orf(chain.orf)
     notes: tuple[str, ...] = ()
@@ -43,7 +55,7 @@ def require_same_posterior(chain: FreeSpectrumChain, runs: ShortRuns) -> tuple[s
         _require_usable_weights(runs, orf)
         difference = find_spectrum_difference(chain, runs.spectra("curn"), runs.ln_weights(orf))
     if difference is None:
-        return notes
+        return CheckOutcome(notes=notes)
 
     explanation = explain_by_one_pulsar(chain, runs, orf) if orf in FULL_RANK_ORFS else None
     if explanation is None:
@@ -51,7 +63,8 @@ def require_same_posterior(chain: FreeSpectrumChain, runs: ShortRuns) -> tuple[s
     warning = f"{difference} {explanation}"
     warnings.warn(warning, Notice, stacklevel=2)
     # The test of the ORF takes the chain for the pulsars' posterior, so its notes would mislead.
-    return (warning, "So the chain's ORF could not be checked.")
+    notes = (warning, "So the chain's ORF could not be checked.")
+    return CheckOutcome(notes=notes, missed_mode=warning)
 
 
 def _advice_on_difference(array: PulsarArray) -> str:

@@ -13,6 +13,7 @@ import numpy as np
 
 from pta_surrogate._util.progress import Advance, no_progress, progress_stage
 from pta_surrogate.chains import FreeSpectrumChain, RhoPrior
+from pta_surrogate.errors import PulsarError
 from pta_surrogate.orfs import FULL_RANK_ORFS, assumed_orf
 from pta_surrogate.timing.array import PulsarArray
 from pta_surrogate.timing.chain_match import apply_noise_priors, fill_metadata_from_pulsars
@@ -42,12 +43,14 @@ class FullLikelihood:
         chain: the chain.
         prior: the prior on ρ in all the run's bins, even those that the chain did not keep.
         notes: sentences on what could not be checked, or was assumed.
+        missed_mode: if the chain is not the pulsars' posterior, how it differs, and why.
     """
 
     array: PulsarArray
     chain: FreeSpectrumChain
     prior: RhoPrior
     notes: tuple[str, ...] = ()
+    missed_mode: str | None = None
 
     @property
     def description(self) -> str:
@@ -56,6 +59,13 @@ class FullLikelihood:
             f"The full likelihood is that of {len(self.array.names)} compressed pulsars (checksum "
             f"{self.array.digest[:12]})."
         )
+
+    def require_chain_is_their_posterior(self) -> None:
+        """Raise if it is not. Call this before any result that rests on the chain's samples."""
+        if self.missed_mode is not None:
+            raise PulsarError(
+                f"{self.missed_mode} Other tails rest on the chain, so use measured ones."
+            )
 
     @cached_property
     def runs(self) -> ShortRuns:
@@ -136,8 +146,9 @@ def verify_pulsars_match_chain(
     )
     with progress_stage("Checking the pulsars against the chain", progress) as advance:
         full.draws(advance)
-        unchecked = require_same_posterior(chain, full.runs)
-    full.notes = (*notes_on_array(array), *assumptions, *unchecked)
+        outcome = require_same_posterior(chain, full.runs)
+    full.notes = (*notes_on_array(array), *assumptions, *outcome.notes)
+    full.missed_mode = outcome.missed_mode
     array._last_check.clear()
     array._last_check[chain] = full
     return full

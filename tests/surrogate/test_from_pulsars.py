@@ -77,6 +77,22 @@ def test_two_surrogates_of_other_data_are_refused(hd, curn, fixed):
         ps.compare(hd, MODELS, other=replace(curn, blend=curn.blend.with_tails(tails)))
     with pytest.raises(ps.SettingsError, match="Both surrogates"):
         ps.compare(hd, MODELS, other=hd)
+    with pytest.raises(ps.PulsarError, match="measured on other data"):
+        ps.compare(curn, "none", pulsars=louder.array)
+
+
+@pytest.mark.long
+def test_runs_with_more_bins_than_were_kept_are_joined_at_no_signal(hd, fixed, truth):
+    run = ps.sample_free_spectrum(fixed, bins=8, samples=1500, chains=1)
+    chain = ps.read_chain(run, bins=pulsars.BINS)
+    hd_run = ps.sample_free_spectrum(fixed, orf="hd", bins=8, samples=1500, chains=1)
+    of_all_bins = ps.read_chain(hd_run, bins=pulsars.BINS)
+    other = replace(hd, record=replace(hd.record, chain=of_all_bins))
+    with pytest.raises(ps.SettingsError, match="no power above bin 5"):
+        ps.compare(chain, MODELS[1:], other=other, orf_factor=(1, 0.1))
+    (factor,) = ps.compare(chain, MODELS[1:], other=other, pulsars=fixed).bayes_factors
+    expected = (truth[MODELS[2]] - truth[MODELS[1]]) / np.log(10)
+    assert abs(factor.log10_bf - expected) < 3 * factor.error < 0.15
 
 
 @pytest.mark.long

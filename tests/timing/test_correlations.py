@@ -115,6 +115,8 @@ def test_an_orf_that_cannot_be_used_is_refused(fixed):
     for orf in ("monopole", "dipole", np.ones((20, 20))):
         with pytest.raises(ps.SettingsError, match="full rank"):
             marginal_likelihood(fixed, orf=orf)
+    with pytest.raises(ps.SettingsError, match=r"between 0\.5 and 2"):
+        marginal_likelihood(fixed, orf=25 * np.eye(20))
     for orf in (np.eye(19), np.tri(20), np.full((20, 20), np.nan), len):
         with pytest.raises(ps.SettingsError, match="a row for each of the 20 pulsars"):
             marginal_likelihood(fixed, orf=orf)

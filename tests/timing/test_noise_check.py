@@ -64,6 +64,8 @@ def test_one_missed_mode_is_named_and_the_pulsars_are_used(missed):
     with pytest.warns(ps.Notice, match=r"J0000\+0000_dip_log10_tau is 1.00 ± 0.08 in the chain"):
         full = verify_pulsars_match_chain(array_with_dips(1), missed)
     assert "do not give the chain's spectrum in bin 1" in full.notes[-2]
+    with pytest.raises(ps.PulsarError, match="Other tails rest on the chain"):
+        ps.SurrogateLikelihood.fit(missed, pulsars=full, tails="analytic")
 
 
 @pytest.mark.long

@@ -24,7 +24,7 @@ OptionalChain = Annotated[
     typer.Argument(
         metavar="[CHAIN...]",
         help=f"{options.CHAIN_FORMS} With none, the surrogate is measured on --pulsars alone, "
-        "with --orf (curn or hd) and --bins.",
+        "under --orf (curn, the default, or hd), in --bins bins (14 by default).",
     ),
 ]
 Ceffyl = Annotated[

@@ -140,8 +140,9 @@ def _without_bias(
         before,
         ln_z=before.ln_z + bias.ln_value,
         ln_z_error=math.hypot(before.ln_z_error, bias.error),
-        converged=before.converged and bias.effective_samples >= MIN_EFFECTIVE_SAMPLES,
     )
+    if bias.effective_samples < MIN_EFFECTIVE_SAMPLES:
+        evidence = replace(evidence, converged=False, effective_samples=bias.effective_samples)
     return replace(posterior, evidence=evidence)
 
 

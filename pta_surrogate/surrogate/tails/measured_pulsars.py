@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import equinox as eqx
 import numpy as np
 from jax import Array
+from numpy.typing import ArrayLike
 
 from pta_surrogate.surrogate.blend import float_array
 from pta_surrogate.surrogate.stored_group import StoredGroup
@@ -47,15 +48,13 @@ class MeasuredPulsars(eqx.Module):
         cls, marginal: "MarginalLikelihood", samples: np.ndarray, rng: np.random.Generator
     ) -> "MeasuredPulsars":
         """Return the record of a marginal. ``samples`` (rows, bins) are its free spectrum's."""
-        log10_harmonics = np.log10(np.arange(1, marginal.bins + 1))
-        power_laws = _FINGERPRINT_LOG10_RHO + _FINGERPRINT_SLOPES * log10_harmonics
         bias = marginal.measure_bias(samples, np.full(len(samples), 1 / len(samples)), rng)
         array = marginal.array
         converged = array.noise is None or not convergence_faults(array.names, array.noise)
         return cls(
             no_signal_ln_l=float_array(0),
             error=float_array(math.hypot(marginal.quadrature_error, bias.ln_value, bias.error)),
-            fingerprint=float_array(marginal.curn(power_laws)),
+            fingerprint=float_array(_fingerprint(marginal)),
             converged=float_array(converged),
         )
 
@@ -71,10 +70,20 @@ class MeasuredPulsars(eqx.Module):
 
     def has_same_data(self, other: "MeasuredPulsars") -> bool:
         """Return whether two surrogates with the same bins have the same data and noise model."""
-        tolerance = _FINGERPRINT_ERRORS * math.hypot(self.error, other.error)
-        return np.allclose(
-            self.fingerprint, other.fingerprint, rtol=_FINGERPRINT_SHARE, atol=tolerance
-        )
+        return self._agrees_with(other.fingerprint, float(other.error))
+
+    def were_measured_on(self, marginal: "MarginalLikelihood") -> bool:
+        """Return whether a marginal with the same bins has the same data and noise model."""
+        return self._agrees_with(_fingerprint(marginal), marginal.quadrature_error)
+
+    def _agrees_with(self, fingerprint: ArrayLike, error: float) -> bool:
+        tolerance = _FINGERPRINT_ERRORS * math.hypot(self.error, error)
+        return np.allclose(self.fingerprint, fingerprint, rtol=_FINGERPRINT_SHARE, atol=tolerance)
+
+
+def _fingerprint(marginal: "MarginalLikelihood") -> np.ndarray:
+    log10_harmonics = np.log10(np.arange(1, marginal.bins + 1))
+    return marginal.curn(_FINGERPRINT_LOG10_RHO + _FINGERPRINT_SLOPES * log10_harmonics)
 
 
 MEASURED_PULSARS = StoredGroup(

@@ -27,6 +27,9 @@ _BIAS_JOBS = 4  # each has its own random numbers, so the result is the same on 
 _MAX_BIAS_ROUNDS = 6
 _TARGET_BIAS_ERROR = 0.035  # nats
 
+_DIAGONAL_RANGE = (0.5, 2.0)
+"""The nodes are chosen by their CURN weights, so a pulsar's own variance must be near CURN's."""
+
 _CORRELATED_TOLERANCE = 0.02
 """In nats: the scatter that is left from thinning the nodes, and from the determinant's series."""
 
@@ -135,5 +138,11 @@ def _as_symmetric_matrix(orf: ArrayLike, size: int) -> np.ndarray:
         raise SettingsError(
             f"`orf=` must be a name, or a symmetric matrix of finite numbers with a row for each "
             f"of the {size} pulsars, in the order of the array's names."
+        )
+    lowest, highest = _DIAGONAL_RANGE
+    if not lowest <= matrix.diagonal().min() <= matrix.diagonal().max() <= highest:
+        raise SettingsError(
+            f"The diagonal of `orf=` must lie between {lowest:g} and {highest:g}. Divide the "
+            "matrix by its mean diagonal entry, and put that factor into the spectrum."
         )
     return matrix

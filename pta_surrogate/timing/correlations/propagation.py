@@ -33,7 +33,10 @@ from pta_surrogate.timing.nodes import NoiseNodes
 
 _ROUNDS = 2
 _NODES_FOR_MOMENTS = 16
+_FEW_NODES_FOR_INTEGRAL = 32
 _NODES_FOR_INTEGRAL = 128
+_MAX_SCATTER_OF_FEW_NODES = 0.1
+"""If the cavity's factor varies by less than this among a few nodes, in nats, they are enough."""
 
 _MAX_SITE_VARIANCES = (2.0, 1.4, 1.0)
 """A mixture with distant modes can be so wide that the sites have no integral. So a site's variance
@@ -95,10 +98,7 @@ class MixturePulsars:
         """Return the estimate of expectation propagation. It involves no random number."""
         if np.isnan(self.rho).any():
             return np.nan
-        of_mixtures = sum(
-            _ln_sum(self._tilted_nodes(pulsar, _NODES_FOR_INTEGRAL).ln_tilted_weight)
-            for pulsar in range(len(self.nodes))
-        )
+        of_mixtures = sum(map(self._ln_mean_factor, range(len(self.nodes))))
         return self._solution.ln_ratio_of_sites + of_mixtures
 
     def draw_ln_ratios(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -181,6 +181,15 @@ class MixturePulsars:
         pull = cavities.extra_precision @ moments.mean[..., None] - cavities.shift[..., None]
         w = moments.mean + (covariance @ pull)[..., 0]
         return GaussianPulsars(eigenvalues=1 - variances, eigenvectors=axes, w=w, orf=self.orf)
+
+    def _ln_mean_factor(self, pulsar: int) -> float:
+        """Return ln ⟨t⟩ of one mixture. Most pulsars are too insensitive to need many nodes."""
+        tilted = self._tilted_nodes(pulsar, _FEW_NODES_FOR_INTEGRAL)
+        ln_mean = _ln_sum(tilted.ln_tilted_weight)
+        deviations = tilted.ln_tilted_weight - tilted.ln_curn_weight - ln_mean
+        if np.exp(tilted.ln_curn_weight) @ deviations**2 < _MAX_SCATTER_OF_FEW_NODES**2:
+            return ln_mean
+        return _ln_sum(self._tilted_nodes(pulsar, _NODES_FOR_INTEGRAL).ln_tilted_weight)
 
     def _tilted_nodes(self, pulsar: int, count: int) -> _TiltedNodes:
         """Weigh up to ``count`` nodes. Rescaled, they give the exact sum if the ORF is CURN."""

@@ -103,46 +103,42 @@ def draw_design(family: Family, number: int, real: ps.PulsarArray | None) -> Des
     bins = USUAL_BINS if family.drops_bins else choose(BIN_COUNTS, rng)
     if bins > USUAL_BINS:
         pulsars = min(pulsars, MAX_PULSARS_IN_MANY_BINS)
-    chain_bins = ALL_BINS if family.drops_bins else bins
-    noise_bins = max(choose(NOISE_BIN_COUNTS, rng), chain_bins)
+    noise_bins = max(choose(NOISE_BIN_COUNTS, rng), ALL_BINS if family.drops_bins else bins)
 
     model = SIGNALS[number % len(SIGNALS)]
     if family.has_dm_noise:
         bins = min(bins, USUAL_BINS)
         array, injected = _draw_with_dm_noise(model, pulsars, bins, rng)
-        return Design(
-            array=array,
-            injected=injected,
-            orf=family.orf,
-            bins=bins,
-            chain_bins=bins,
-            rho_prior=(float(rng.choice(RHO_LOWER_BOUNDS)), RHO_UPPER_BOUND),
-            rows=choose(CHAIN_LENGTHS, rng),
-        )
-
-    if real is None or number % 2:
-        array = draw_synthetic_array(pulsars, noise_bins, rng)
-    elif number % 4 == 0 and most > len(real.names):
-        array = part_of(real, np.arange(len(real.names)), noise_bins=max(noise_bins, USUAL_BINS))
-        bins = USUAL_BINS
-        chain_bins = USUAL_BINS
     else:
-        array = part_of(real, rng.permutation(len(real.names))[:pulsars], noise_bins)
-
-    red = draw_red_noise(len(array.names), rng)
-    red_variance = array.red_priors.variance(red, array.frequencies)
-    # A real background does not stop at the last bin of the analysis.
-    signal_bins = array.bins if family.drops_bins or rng.random() < 0.5 else bins
-    log10_rho, injected = draw_signal(model, array, red_variance, signal_bins, rng)
+        if real is None or number % 2:
+            array = draw_synthetic_array(pulsars, noise_bins, rng)
+        elif number % 4 == 0 and most > len(real.names):
+            array = part_of(real, np.arange(len(real.names)), noise_bins)
+            bins = USUAL_BINS
+        else:
+            array = part_of(real, rng.permutation(len(real.names))[:pulsars], noise_bins)
+        red = draw_red_noise(len(array.names), rng)
+        # A real background does not stop at the last bin of the analysis.
+        signal_bins = array.bins if family.drops_bins or rng.random() < 0.5 else bins
+        array, injected = _inject(model, array, red, signal_bins, rng)
     return Design(
-        array=simulation.Realisation.draw(array, red, rng).with_signal(log10_rho),
+        array=array,
         injected=injected,
         orf=family.orf,
         bins=bins,
-        chain_bins=chain_bins,
+        chain_bins=ALL_BINS if family.drops_bins else bins,
         rho_prior=(float(rng.choice(RHO_LOWER_BOUNDS)), RHO_UPPER_BOUND),
         rows=choose(CHAIN_LENGTHS, rng),
     )
+
+
+def _inject(
+    model: str, array: ps.PulsarArray, red: np.ndarray, bins: int, rng: np.random.Generator
+) -> tuple[ps.PulsarArray, dict[str, Any]]:
+    """Return the array with this red noise and a signal, and the signal's description."""
+    red_variance = array.red_priors.variance(red, array.frequencies)
+    log10_rho, injected = draw_signal(model, array, red_variance, bins, rng)
+    return simulation.Realisation.draw(array, red, rng).with_signal(log10_rho), injected
 
 
 def _draw_on_real_array(
@@ -152,11 +148,9 @@ def _draw_on_real_array(
     usual_prior = RhoPrior(np.full(USUAL_BINS, -10.0), np.full(USUAL_BINS, RHO_UPPER_BOUND))
     red = simulation.best_red_noise(real, usual_prior)
     array = part_of(real, np.arange(len(real.names)), real.bins)
-    red_variance = array.red_priors.variance(red, array.frequencies)
-    model = SIGNALS[number % len(SIGNALS)]
-    log10_rho, injected = draw_signal(model, array, red_variance, USUAL_BINS, rng)
+    array, injected = _inject(SIGNALS[number % len(SIGNALS)], array, red, USUAL_BINS, rng)
     return Design(
-        array=simulation.Realisation.draw(array, red, rng).with_signal(log10_rho),
+        array=array,
         injected=injected,
         orf=family.orf,
         bins=USUAL_BINS,

@@ -8,6 +8,7 @@ calibrate.py uses the numbers below 100.
 
 A case is a folder that holds:
 
+    array.npz         the pulsars and their simulated data, as an array file
     chain.core        a free-spectrum chain, with every pulsar's noise columns
     exact_points.npz  spectra from the chain and from each model's posterior, with their exact ln L
     far_points.npz    spectra far from the chain, likewise; and each model's quadrature points
@@ -156,6 +157,7 @@ def write_answers(folder: Path, design: Design, seed: int) -> None:
             answers[name]["ln_z_error"] = np.hypot(answers[name]["ln_z_error"], exact.error)
         known = np.vstack([known, points[name][:SHARED_POINTS]])
 
+    design.array.save(folder / "array.npz")
     np.savez(folder / "exact_points.npz", **points)
     np.savez(folder / "far_points.npz", **far)
     summary = {

@@ -70,6 +70,7 @@ NEUTRAL = Calibration(
     version=VERSION,
     made_by=(),
     smallest_rank=min(family.pulsars[0] for family in FAMILIES.values()),
+    max_rise=0.5,
     modes=NEUTRAL_MODES,
     with_red_noise=NEUTRAL_CHAIN,
     without_red_noise=NEUTRAL_CHAIN,

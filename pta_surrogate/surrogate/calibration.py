@@ -122,6 +122,7 @@ class ErrorSizes(NamedTuple):
         independence: in nats, of taking the bins as independent, times the root of one more than
             the number of bins that hold a signal.
         independence_per_depth: the same, for each nat of depth.
+        max_rise: as in ``Calibration``.
     """
 
     constant: Any
@@ -132,6 +133,7 @@ class ErrorSizes(NamedTuple):
     correlated_bins: Any
     independence: Any
     independence_per_depth: Any
+    max_rise: Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -198,6 +200,8 @@ class Calibration:
         version: it rises whenever the package ships other values.
         made_by: sentences that give the command, and the simulations' seeds and counts.
         smallest_rank: the smallest that was simulated. No result is trusted below it.
+        max_rise: the share of its depth by which other tails may raise a spectrum. It is a
+            safeguard, and is not fitted; see ``RandomErrors.of_the_form``.
         modes: for every chain.
         with_red_noise: for a chain that has its pulsars' red-noise limits.
         without_red_noise: for any other.
@@ -207,6 +211,7 @@ class Calibration:
     version: int
     made_by: tuple[str, ...]
     smallest_rank: int
+    max_rise: float
     modes: ModeConstants
     with_red_noise: ChainConstants
     without_red_noise: ChainConstants
@@ -243,6 +248,7 @@ class Calibration:
             correlated_bins=error.correlated_bins,
             independence=self.marginals.independence,
             independence_per_depth=self.marginals.independence_per_depth,
+            max_rise=self.max_rise,
         )
 
     def to_dict(self) -> dict[str, Any]:

@@ -22,6 +22,7 @@ from pta_surrogate.surrogate.calibration import ChainTraits, ErrorSizes
 _EDGE_QUANTILE = 0.001  # a bin counts as sampled between this quantile and one minus it
 _TOP_QUANTILE = 0.9  # of ln L in the chain; depths are measured from there
 _CORRELATION_ROWS = 4000
+_RISE_HEADROOM = 10.0  # nats added to the depth, so that the limit on a rise is idle near the chain
 FORM_ERROR_SIZES = 3
 """A file keeps this many of the ``ErrorSizes`` in one array, and the rest in another."""
 _POWER_OFFSET = 0.2
@@ -57,8 +58,13 @@ class RandomErrors(NamedTuple):
             + (sizes.per_unseen_deficit * self.unseen_deficit) ** 2
             + (sizes.per_unseen_cost * self.unseen_cost) ** 2
         )
+        # A refit is one linear step, which can make a count negative. Far out it may then lift a
+        # spectrum above the chain's own samples, and that one member would set the whole error.
+        other_tails = sizes.other_tails * self.other_tails
+        excess = (other_tails - sizes.max_rise * (self.depth + _RISE_HEADROOM)).clip(0)
         return (
-            sizes.other_tails * self.other_tails
+            other_tails
+            - excess
             + variance**0.5 * self.unit
             + sizes.correlated_bins * self.correlated_bins
         )
@@ -110,7 +116,7 @@ class Ensemble(eqx.Module):
         ln_power_moments: (2, bins) the chain's mean and standard deviation of
             ln(relative power + ``_POWER_OFFSET``).
         form_error_sizes: (3,) the first of ``error_sizes``.
-        other_error_sizes: (5,) the rest of them.
+        other_error_sizes: (6,) the rest of them.
         form_error_draws: (members, 2 bins) standard normal, for each bin's excess and shortfall.
     """
 

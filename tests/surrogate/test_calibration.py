@@ -81,3 +81,14 @@ def test_the_quiet_pulsars_are_those_that_share_the_loss(chain, quiet):
     assert np.exp(ln_loss) == pytest.approx(0.5 * quiet + 0.3, rel=1e-3)
     assert np.exp(ln_pulsars) == pytest.approx(quiet, rel=1e-3)
     assert completeness == pytest.approx(0.25, rel=1e-3)
+
+
+def test_one_wild_member_does_not_lift_a_far_spectrum_above_the_chain(likelihood, samples):
+    members = likelihood.ensemble.reshaped
+    wild = replace(members, count=members.count.at[0].multiply(-20))
+    loud = np.quantile(samples, 0.99, axis=0, keepdims=True) + 0.7
+    other = replace(likelihood.ensemble, reshaped=wild).alternatives(
+        likelihood.blend, samples, loud
+    )
+    assert other.errors.other_tails[0, 0] > other.errors.depth[0, 0] > 30
+    assert other.reshaped[0, 0] < likelihood.ensemble.ln_l_range[1]

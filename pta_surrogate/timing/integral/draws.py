@@ -32,6 +32,10 @@ _STRICT_DEPTH = 10.0
 _JUDGED_QUANTILE = 0.9
 """The error that is stated covers this share of the trial spectra."""
 
+_LEAST_ERROR_IF_STUCK = 1.0
+"""Stuck chains cannot measure their error. It is stated as at least this, in nats, which is far
+over ``MAX_BELIEVABLE_ERROR``, so that no result from them is trusted."""
+
 
 class NoisePoints(NamedTuple):
     """The pulsar at some positions.
@@ -154,6 +158,7 @@ class Draws:
         count: the number of draws.
         independent: whether the replicates are. Markov chains that have not mixed may share a
             bias, and their mean is then taken to be no better than any one of them.
+        stuck: whether they are Markov chains that hardly move in some parameter.
     """
 
     def __init__(self, scale: PulsarScale, replicates: int, rng: np.random.Generator) -> None:
@@ -164,6 +169,7 @@ class Draws:
         self.ln_terms: list[np.ndarray] = []
         self.count = 0
         self.independent = True
+        self.stuck = False
         self._ln_sums: np.ndarray | float = LN_ZERO
 
     def add(self, batch: Batch) -> None:
@@ -190,7 +196,8 @@ class Draws:
         if self.independent:
             # The scatter is itself uncertain, so this is the variance of Student's t: 3, not 1.
             deviations = deviations / np.sqrt(self._replicates - 3)
-        return error_of_differences(deviations, self.ln_z)
+        error = error_of_differences(deviations, self.ln_z)
+        return max(error, _LEAST_ERROR_IF_STUCK) if self.stuck else error
 
     @property
     def efficiency(self) -> float:

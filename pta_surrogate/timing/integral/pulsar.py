@@ -50,10 +50,12 @@ def integrate_pulsar(
         draws = _sample(model, _SAMPLING_SHARE * tolerance, max_draws, rng)
         nodes = recombine(draws, _RECOMBINATION_SHARE * tolerance, rng)
         error = float(np.hypot(draws.error, nodes.error))
+        converged = draws.independent and error <= tolerance
     else:
         point = evaluate(model, np.empty((1, 0)))
         nodes = RecombinedNodes(points=point, ln_weight=point.ln_l, error=0.0)
         error = 0.0
+        converged = True
 
     if nodes.points.ln_l.max() <= LN_ZERO:
         raise PulsarError(
@@ -67,7 +69,7 @@ def integrate_pulsar(
         packed=nodes.points.packed,
         ln_weight=nodes.ln_weight,
         error=error,
-        converged=error <= tolerance,
+        converged=converged,
     )
     return PulsarIntegral(noise=noise, best_node=int(nodes.points.ln_l.argmax()))
 

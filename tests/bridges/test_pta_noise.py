@@ -18,7 +18,7 @@ from enterprise.signals import (
     white_signals,
 )
 from enterprise.signals.parameter import Constant, LinearExp, Normal, TruncNormal, Uniform
-from enterprise_extensions import blocks, chromatic, deterministic
+from enterprise_extensions import blocks, chromatic, deterministic, dropout
 from enterprise_extensions.chromatic import solar_wind
 from scipy import stats
 
@@ -259,6 +259,51 @@ def with_a_likelihood_term():
 def test_what_is_not_one_pulsars_noise_is_refused_by_name(psrs, noise, named):
     with pytest.raises(ps.PulsarError, match=named):
         ps.compress(build(psrs[:2], noise()))
+
+
+def sampled_dropout(name):
+    return blocks.common_red_noise_block(
+        Tspan=pulsars.TSPAN, components=3, dropout=True, dropout_psr=name, dropout_common=True
+    )
+
+
+def fixed_dropout(name):
+    spectrum = dropout.dropout_powerlaw(
+        log10_A=Uniform(-18, -11)("gw_log10_A"), gamma=13 / 3, dropout_psr=name, k_drop=0.0
+    )
+    return own_process(spectrum, name="gw", Tspan=pulsars.TSPAN)
+
+
+def phase_shifted(name):
+    return blocks.common_red_noise_block(Tspan=pulsars.TSPAN, components=3, pshift=True, pseed=1)
+
+
+def chromatic_in_every_pulsar(name):
+    spectrum = power_law(Uniform(-18, -11)("gw_log10_A"), Uniform(0, 7)("gw_gamma"))
+    basis = gp_bases.createfourierdesignmatrix_dm(nmodes=3, Tspan=pulsars.TSPAN)
+    return gp_signals.BasisCommonGP(spectrum, basis, utils.hd_orf(), name="gw")
+
+
+@pytest.mark.parametrize("noise", [own_process(power_law(), Tspan=pulsars.TSPAN), DM_NOISE])
+@pytest.mark.parametrize(
+    ("common", "message"),
+    [
+        (sampled_dropout, r"differs between J0000\+0000 and J0100\+0100, as in a dropout"),
+        (fixed_dropout, "as in a dropout"),
+        (phase_shifted, "chromatic, phase-shifted"),
+        (chromatic_in_every_pulsar, "chromatic, phase-shifted"),
+    ],
+)
+def test_a_common_process_that_is_not_one_free_spectrum_is_refused(psrs, noise, common, message):
+    with pytest.raises(ps.PulsarError, match=message):
+        ps.compress(build(psrs[:2], noise, common=common(psrs[1].name)))
+
+
+def test_reading_a_pta_leaves_numpys_global_generator_alone(psrs):
+    pta = build(psrs[:2], DM_NOISE)
+    np.random.seed(5)
+    models_of(pta)
+    assert np.random.uniform() == np.random.RandomState(5).uniform()
 
 
 def test_a_parameter_of_just_two_pulsars_is_refused(psrs):

@@ -9,18 +9,26 @@ from types import SimpleNamespace
 from typing import NamedTuple
 
 import numpy as np
+from enterprise.signals.parameter import Parameter, sample
 from enterprise.signals.signal_base import Signal
 
+from pta_surrogate.bridges.enterprise.parameters import Numbers, seeded
 from pta_surrogate.bridges.enterprise.signals import (
     SignalCollection,
     UnsupportedSignalError,
     harmonic_frequencies,
+    psd_function,
     signal_label,
     sort_signals,
+    unsupported_signal,
 )
 from pta_surrogate.chains.columns import list_names
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.timing.noise.unmodelled import OTHER_NOISE_ADVICE, shared_noise_refusal
+
+_SPECTRUM_DRAWS = 32
+"""The prior draws at which the pulsars' common spectra are compared. A dropout that is off in half
+of its prior is then missed once in 4 billion."""
 
 
 class OwnAndCommonSignals(NamedTuple):
@@ -53,6 +61,7 @@ def sort_own_and_common(collections: list[SignalCollection]) -> OwnAndCommonSign
         processes = sorted(signals.common, key=_priority_as_main_process, reverse=True)
         main_process = processes[0] if processes else []
         common = {signal: harmonic_frequencies(signal) for signal in main_process}
+        _require_one_spectrum(common)
     except UnsupportedSignalError as error:
         raise PulsarError(
             f"{error.problem}, which compressed pulsars cannot hold. Build the PTA without it. "
@@ -64,6 +73,39 @@ def sort_own_and_common(collections: list[SignalCollection]) -> OwnAndCommonSign
         common=common,
         other_common=[signal for process in processes[1:] for signal in process],
     )
+
+
+def _require_one_spectrum(common: dict[Signal, np.ndarray]) -> None:
+    """Raise unless a process, given with its frequencies in each pulsar, has one φ in them all.
+
+    Its parameters can all be shared and its φ still differ, since a PSD may ask for the pulsar's
+    name. That is how enterprise_extensions drops one pulsar out.
+    """
+    if not common:
+        return
+    first, frequencies = next(iter(common.items()))
+    if any(len(own) != len(frequencies) for own in common.values()):
+        raise unsupported_signal(first, "is common but has more bins in some pulsars than others")
+    params = {param.name: param for signal in common for param in signal.params}
+    with seeded(0):
+        for _ in range(_SPECTRUM_DRAWS):
+            point = {name: _draw(params[name]) for name in sorted(params)}
+            phi = {signal: psd_function(signal)(frequencies, params=point) for signal in common}
+            for signal in common:
+                if not np.allclose(phi[signal], phi[first], rtol=1e-9, atol=0, equal_nan=True):
+                    reason = (
+                        f"is common but its spectrum differs between {first.psrname} and "
+                        f"{signal.psrname}, as in a dropout"
+                    )
+                    raise unsupported_signal(signal, reason)
+
+
+def _draw(param: Parameter) -> Numbers:
+    """Draw a parameter from NumPy's global generator, as enterprise does."""
+    try:
+        return sample([param])[param.name]  # this draws the parameters of its prior first
+    except AttributeError:  # a UserParameter with no sampler; equal spectra are equal at any value
+        return np.random.uniform(size=param.size)
 
 
 def _is_delay(signal: Signal) -> bool:

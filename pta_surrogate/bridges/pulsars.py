@@ -25,7 +25,11 @@ from pta_surrogate.chains import FreeSpectrumChain, read_chain
 from pta_surrogate.chains.run import Run
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.timing import DEFAULT_BINS, PulsarArray
-from pta_surrogate.timing.chain_match import check_models_match_chain, fill_metadata_from_pulsars
+from pta_surrogate.timing.chain_match import (
+    check_array_matches_chain,
+    check_models_match_chain,
+    fill_metadata_from_pulsars,
+)
 from pta_surrogate.timing.feather import read_folder
 from pta_surrogate.timing.full import FullLikelihood, verify_pulsars_match_chain
 from pta_surrogate.timing.noise.terms import PulsarModels
@@ -67,12 +71,13 @@ def compress(
     Args:
         pulsars: a folder of Feather pulsars, an array or its file, an enterprise ``PTA``, or a
             discovery ``GlobalLikelihood`` or ``ArrayLikelihood``.
-        chain: a free-spectrum run on these pulsars. It gives a folder its noise's priors. Noise
-            that is not the run's is refused before it is integrated out.
+        chain: a free-spectrum run on these pulsars. It gives a folder the noise's priors, bins and
+            EQUAD convention that it records. Pulsars that contradict its records are refused,
+            before their noise is integrated out.
         noise: for a folder, the white-noise values or their JSON file; by default, those that the
             files store. It may also name more processes.
         equad: for a folder, ``"t2"`` if EFAC scales EQUAD, or ``"tn"`` if not. It overrides the
-            values' names, and those that end in ``log10_equad`` need it.
+            values' names and the chain. Names that end in ``log10_equad`` need one or the other.
         bins: the most frequency bins that a common process can have; by default, those of the
             source's own. A folder with red noise alone has that in the same bins, 30 by default.
             One with other noise has by default the chain's, or else 14.
@@ -93,9 +98,13 @@ def compress(
         _refuse_options("a folder of Feather pulsars", noise=noise, equad=equad, tspan=tspan)
     if not is_discovery_likelihood(source):
         _refuse_options("a discovery likelihood", priordict=priordict, psrs=psrs)
+    if chain is not None and not isinstance(chain, FreeSpectrumChain):
+        chain = read_chain(chain)
     if isinstance(source, Path | PulsarArray | FullLikelihood) and not is_folder:
         _refuse_options("pulsars that are not yet compressed", bins=bins)
-        return _already_compressed(source)
+        array = _already_compressed(source)
+        _check_records(array, chain)
+        return array
 
     seed = valid_seed(seed)
     if bins is not None:
@@ -104,8 +113,6 @@ def compress(
         raise SettingsError(f"`equad=` is {equad!r}. Give t2 or tn.")
     noise_values = None if noise is None else read_noise(noise)
     seconds = None if tspan is None else parse_tspan(tspan)
-    if chain is not None and not isinstance(chain, FreeSpectrumChain):
-        chain = read_chain(chain)
 
     with progress_stage(_READING_STAGE, progress) as advance:
         if isinstance(source, Path):
@@ -128,8 +135,7 @@ def compress(
                 psrs=psrs,
                 advance=advance,
             )
-    if isinstance(read, PulsarModels) and chain is not None:
-        check_models_match_chain(read, chain)
+    _check_records(read, chain)
     return _finish(read, seed=seed, scheduler=scheduler, checkpoints=checkpoints, progress=progress)
 
 
@@ -158,6 +164,16 @@ def _refuse_options(kind_of_source: str, **options: Any) -> None:
         raise SettingsError(
             f"{' and '.join(given)} can apply only to {kind_of_source}. Leave that out."
         )
+
+
+def _check_records(pulsars: PulsarArray | PulsarModels, chain: FreeSpectrumChain | None) -> None:
+    """Raise if there is a chain, and the pulsars contradict what it records."""
+    if chain is None:
+        return
+    if isinstance(pulsars, PulsarModels):
+        check_models_match_chain(pulsars, chain)
+    else:
+        check_array_matches_chain(pulsars, chain)
 
 
 def _already_compressed(source: Path | PulsarArray | FullLikelihood) -> PulsarArray:
@@ -225,7 +241,8 @@ def _finish(
                 folder=checkpoints,
                 advance=advance,
             )
-        array = replace(array, notes=(*read.notes, *array.notes))
+        noise = tuple(own.with_process_bins(read.process_bins) for own in array.noise or ())
+        array = replace(array, notes=(*read.notes, *array.notes), noise=noise)
     give_notice([*array.faults, *array.notes])
     return array
 

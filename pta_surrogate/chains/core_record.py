@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 from pta_surrogate.chains.columns import SpectrumColumns, element_name, find_spectrum
 from pta_surrogate.chains.noise_moments import NoiseMoments, as_moments
 from pta_surrogate.chains.red_noise import RedNoiseLimits, as_limits
-from pta_surrogate.chains.run import Run
+from pta_surrogate.chains.run import EQUAD_CONVENTIONS, Run
 from pta_surrogate.errors import ChainError
 from pta_surrogate.orfs import CORRELATED_ORF, ORF_LABELS
 
@@ -123,11 +123,18 @@ def _run_to_json(run: Run) -> dict[str, Any]:
         "pulsars": run.pulsars,
         "red_bins": run.red_bins,
         "dropped_noise": run.dropped_noise,
+        "process_bins": run.process_bins,
+        "equad": run.equad,
     }
 
 
 def _run_from_json(stored: dict[str, Any]) -> Run:
     red_bins = stored["red_bins"]
+    # Early cores have neither of these.
+    process_bins = stored.get("process_bins", [])
+    equad = stored.get("equad")
+    if equad not in (None, *EQUAD_CONVENTIONS):
+        raise ValueError(f"unknown EQUAD convention {equad!r}")
     return Run.from_json(
         bins=_require(int, stored["bins"]),
         sampled=[_texts(pair) for pair in stored["sampled"]],
@@ -135,6 +142,8 @@ def _run_from_json(stored: dict[str, Any]) -> Run:
         pulsars=_texts(stored["pulsars"]),
         red_bins=None if red_bins is None else _require(int, red_bins),
         dropped_noise=_texts(stored["dropped_noise"]),
+        process_bins=[(_require(str, name), _require(int, bins)) for name, bins in process_bins],
+        equad=equad,
     )
 
 

@@ -1,7 +1,8 @@
 """What a chain records of the analysis that made it, beside its free spectrum."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from pta_surrogate.chains.columns import SpectrumColumns, is_of_a_pulsar
@@ -23,6 +24,9 @@ _ELEMENT_NUMBER = re.compile(r"_\d+$")
 """Ends the column of one element of a vector, whose prior is recorded under the name before it."""
 _WHITE_NOISE = re.compile(r"efac|equad|ecorr")
 
+EQUAD_CONVENTIONS = ("t2", "tn")
+"""EFAC scales an EQUAD of the first kind, tempo2's, and not one of the second, TempoNest's."""
+
 
 @dataclass(frozen=True)
 class Run:
@@ -36,6 +40,9 @@ class Run:
         pulsars: the pulsars' names, if ``runtime_info`` gives them.
         red_bins: the bins of the pulsars' red noise, likewise.
         dropped_noise: the noise processes that the pulsars' files name and the run did not model.
+        process_bins: the bins of each single pulsar's processes, if ``runtime_info`` gives them.
+            Each is under the name of its sampled amplitude, as ``J0613-0200_dm_gp_log10_A``.
+        equad: ``t2`` or ``tn``, if the run's EQUADs are named for just one of those conventions.
     """
 
     bins: int
@@ -44,6 +51,13 @@ class Run:
     pulsars: tuple[str, ...] = ()
     red_bins: int | None = None
     dropped_noise: tuple[str, ...] = ()
+    process_bins: tuple[tuple[str, int], ...] = ()
+    equad: str | None = None
+
+    @property
+    def has_unequal_red_bins(self) -> bool:
+        """Whether the run records red noise with more bins in some pulsars than in others."""
+        return len({bins for name, bins in self.process_bins if RED_NOISE.fullmatch(name)}) > 1
 
     @classmethod
     def from_source(cls, raw: RawChain, spectrum: SpectrumColumns) -> "Run":
@@ -69,6 +83,8 @@ class Run:
             pulsars=_pulsar_names(signals, spectrum.stem),
             red_bins=_red_noise_bins(signals),
             dropped_noise=parse_dropped_noise(raw.runtime_info),
+            process_bins=_process_bins(signals, sampled=others),
+            equad=_equad_convention([*settings, *others]),
         )
 
     @classmethod
@@ -80,6 +96,8 @@ class Run:
         pulsars: Sequence[str],
         red_bins: int | None,
         dropped_noise: Sequence[str] = (),
+        process_bins: Sequence[tuple[str, int]] = (),
+        equad: str | None = None,
     ) -> "Run":
         """Rebuild it from its fields as JSON holds them, with lists in place of tuples."""
         return cls(
@@ -89,7 +107,41 @@ class Run:
             pulsars=tuple(pulsars),
             red_bins=red_bins,
             dropped_noise=tuple(dropped_noise),
+            process_bins=tuple((name, count) for name, count in process_bins),
+            equad=equad,
         )
+
+
+def amplitude_name(parameters: Iterable[str]) -> str | None:
+    """Return the name of a signal's log10 A, or None unless it has exactly one.
+
+    A signal with several is split by backend or band, and its columns are those of all its parts.
+    """
+    amplitudes = [name for name in parameters if name.endswith("_log10_A")]
+    return amplitudes[0] if len(amplitudes) == 1 else None
+
+
+def _process_bins(
+    signals: Sequence[SummarisedSignal], sampled: Sequence[str]
+) -> tuple[tuple[str, int], ...]:
+    """Return the bins of each signal whose amplitude is sampled, and belongs to it alone."""
+    uses = Counter(name for signal in signals for name in signal.settings)
+    found = []
+    for signal in signals:
+        name = amplitude_name(signal.settings)
+        if name is not None and name in sampled and uses[name] == 1 and signal.columns:
+            found.append((name, signal.columns // 2))
+    return tuple(found)
+
+
+def _equad_convention(names: Sequence[str]) -> str | None:
+    """Return the convention in which these parameters name EQUAD, unless they have none or both."""
+    named = [
+        convention
+        for convention in EQUAD_CONVENTIONS
+        if any(name.endswith(f"log10_{convention}equad") for name in names)
+    ]
+    return named[0] if len(named) == 1 else None
 
 
 def _pulsar_names(signals: Sequence[SummarisedSignal], stem: str) -> tuple[str, ...]:

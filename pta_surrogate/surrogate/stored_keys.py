@@ -37,7 +37,19 @@ CHAIN = StoredRecord(
     ),
 )
 RHO_PRIOR = StoredRecord(RhoPrior, keys=("low", "high", "linear"))
-RUN = StoredRecord(Run, keys=("bins", "sampled", "fixed", "pulsars", "red_bins", "dropped_noise"))
+RUN = StoredRecord(
+    Run,
+    keys=(
+        "bins",
+        "sampled",
+        "fixed",
+        "pulsars",
+        "red_bins",
+        "dropped_noise",
+        "process_bins",
+        "equad",
+    ),
+)
 FLOW_SETTINGS = StoredRecord(
     FlowSettings,
     keys=(

@@ -22,6 +22,7 @@ from pta_surrogate.timing.noise.recorded import (
     RECOMPRESS_ADVICE,
     SHARED_PARAMETER_ADVICE,
     match_noise_parameters,
+    match_process_bins,
 )
 from pta_surrogate.timing.noise.terms import PulsarModels
 
@@ -50,7 +51,10 @@ def apply_noise_priors(
     tspan = chain.require_tspan()
     if array.noise is not None:
         priors = [dict(zip(own.parameters, own.priors, strict=True)) for own in array.noise]
-        notes = _match_sampled_noise(array.names, priors, array.tspan, array.bins, chain)
+        process_bins = {name: n for own in array.noise for name, n in own.process_bins.items()}
+        notes = _match_sampled_noise(
+            array.names, priors, process_bins, tspan=array.tspan, bins=array.bins, chain=chain
+        )
         return array, [*notes, *_notes_on_common_process(chain, run)]
 
     _require_only_modelled_noise(array, run)
@@ -77,12 +81,26 @@ def apply_noise_priors(
 def check_models_match_chain(pulsars: PulsarModels, chain: FreeSpectrumChain) -> None:
     """Raise as ``apply_noise_priors`` would, but before the noise is integrated out."""
     priors = [{each.name: each.prior for each in model.parameters} for model in pulsars.models]
-    _match_sampled_noise(pulsars.names, priors, pulsars.tspan, pulsars.models[0].bins, chain)
+    _match_sampled_noise(
+        pulsars.names,
+        priors,
+        pulsars.process_bins,
+        tspan=pulsars.tspan,
+        bins=pulsars.models[0].bins,
+        chain=chain,
+    )
+
+
+def check_array_matches_chain(array: PulsarArray, chain: FreeSpectrumChain) -> None:
+    """Raise if an array contradicts what the run records. Nothing is sampled."""
+    apply_noise_priors(array, fill_metadata_from_pulsars(chain, array))
 
 
 def _match_sampled_noise(
     names: Sequence[str],
     priors: Sequence[Mapping[str, str]],
+    process_bins: Mapping[str, int],
+    *,
     tspan: float,
     bins: int,
     chain: FreeSpectrumChain,
@@ -106,7 +124,8 @@ def _match_sampled_noise(
         _require_same_tspan(tspan, chain.tspan)
     _require_enough_bins(bins, run.bins)
     every_prior = {name: text for own_priors in priors for name, text in own_priors.items()}
-    return notes + match_noise_parameters(every_prior, names, run)
+    notes += match_noise_parameters(every_prior, names, run)
+    return notes + match_process_bins(process_bins, every_prior, names, run)
 
 
 def _notes_on_common_process(chain: FreeSpectrumChain, run: Run) -> list[str]:
@@ -128,6 +147,11 @@ def _require_only_modelled_noise(array: PulsarArray, run: Run) -> None:
         raise PulsarError(
             f"The run also sampled {list_names(others)}, and these pulsars have only fixed white "
             f"noise and power-law red noise. {RECOMPRESS_ADVICE} {SHARED_PARAMETER_ADVICE}"
+        )
+    if run.has_unequal_red_bins:
+        raise PulsarError(
+            "The bins of the run's red noise differ between its pulsars, and these pulsars all "
+            f"have the same. {RECOMPRESS_ADVICE}"
         )
     # Only an array that was compressed from a PTA has priors, and only that can hold fixed terms.
     if run.fixed and array.red is None:

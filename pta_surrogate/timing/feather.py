@@ -63,11 +63,12 @@ def read_folder(
     Args:
         folder: holds one ``.feather`` file for each pulsar.
         noise: white-noise values that replace those that the files store, and any more processes.
-        equad: ``t2`` or ``tn``, to override the convention in every EQUAD's name.
+        equad: ``t2`` or ``tn``, to override the convention in every EQUAD's name. By default,
+            the convention that the run records does so.
         bins: the array's number of frequency bins, or None for the default.
         tspan: T in seconds; by default, from the array's first TOA to its last.
-        run: the record of a run on these pulsars, which gives their noise's priors and, if that
-            is to be integrated out, the default bins.
+        run: the record of a run on these pulsars, which gives their noise's priors and bins
+            and, if that is to be integrated out, the array's default bins.
         drop_noise: leave out all noise but the white noise, and red noise in the array's bins.
         advance: is told the fraction of the pulsars that are done.
     """
@@ -77,6 +78,13 @@ def read_folder(
     if not tspan:
         first_toa = min(pulsar.first_toa for pulsar in pulsars)
         tspan = max(pulsar.last_toa for pulsar in pulsars) - first_toa
+
+    given_equad = equad
+    equad_of_run = None if run is None else run.equad
+    equad = given_equad or equad_of_run
+    white_noise_notes = partial(
+        _white_noise_notes, pulsars, noise=noise, given_equad=given_equad, equad_of_run=equad_of_run
+    )
 
     red_bins = bins or DEFAULT_RED_NOISE_BINS
     other_noise = _find_other_noise(pulsars, noise, red_bins)
@@ -91,7 +99,7 @@ def read_folder(
             tspan=tspan,
             gram=np.array([pulsar.gram for pulsar in compressed]),
             projection=np.array([pulsar.projection for pulsar in compressed]),
-            notes=_white_noise_notes(pulsars, white_noise, noise, equad),
+            notes=white_noise_notes(white_noise),
             dropped_noise=unmodelled.process_names(other_noise),
         )
 
@@ -117,7 +125,8 @@ def read_folder(
         positions=positions,
         tspan=tspan,
         models=models,
-        notes=(*_white_noise_notes(pulsars, white_noise, noise, equad), *notes),
+        notes=(*white_noise_notes(white_noise), *notes),
+        process_bins=choice.process_bins,
     )
 
 
@@ -181,25 +190,33 @@ def _white_noise_notes(
     pulsars: Sequence[PulsarSummary],
     white_noise: Sequence[WhiteNoise],
     noise: NoiseDictionary | None,
-    equad: str | None,
+    given_equad: str | None,
+    equad_of_run: str | None,
 ) -> tuple[str, ...]:
     return (
-        *_equad_notes(white_noise, equad),
+        *_equad_notes(white_noise, given_equad, equad_of_run),
         *_unused_backend_notes(pulsars, white_noise),
         *_replaced_term_notes(pulsars, noise),
     )
 
 
-def _equad_notes(white_noise: Sequence[WhiteNoise], equad: str | None) -> list[str]:
-    """Say how many EQUAD values were taken in another convention than their names give."""
+def _equad_notes(
+    white_noise: Sequence[WhiteNoise], given: str | None, of_run: str | None
+) -> list[str]:
+    """Say if the EQUADs were taken in another convention than their names or the run give."""
+    notes = []
     count = sum(own.renamed_equads for own in white_noise)
-    if not count:
-        return []
-    named = "tn" if equad == "t2" else "t2"
-    return [
-        f'`equad="{equad}"` overrides the names: {count} values named {named}equad are taken as '
-        f"{equad}equad."
-    ]
+    if count:
+        taken = given or of_run
+        named = "tn" if taken == "t2" else "t2"
+        cause = f'`equad="{given}"`' if given else "The run's convention"
+        notes.append(
+            f"{cause} overrides the names: {count} values named {named}equad are taken as "
+            f"{taken}equad."
+        )
+    if given and of_run and given != of_run:
+        notes.append(f'The run records {of_run}equad, and `equad="{given}"` overrides that.')
+    return notes
 
 
 def _unused_backend_notes(

@@ -1,9 +1,10 @@
-"""The conventions of a folder's noise models, which neither its files nor a chain state.
+"""The conventions of a folder's noise models, where neither its files nor a chain state them.
 
 A noise dictionary's values were fitted to these very data, so they fit far better in the
 conventions that they were fitted in. That shows the units of the DM amplitudes. It also shows
 EQUADs that are misnamed, as the EPTA's are: taken by their names, they move its log10 Bayes factors
-by 0.1 to 0.3. Each convention that is assumed gets a note.
+by 0.1 to 0.3. The data are not asked about EQUAD if the user or the chain gives its convention.
+Each convention that is assumed gets a note.
 """
 
 from collections import defaultdict
@@ -16,9 +17,9 @@ from pta_surrogate._util.progress import Advance
 from pta_surrogate._util.threads import map_on_all_cores
 from pta_surrogate.chains.columns import list_names
 from pta_surrogate.timing.feather_models import DmUnits, FeatherPulsar, parameters_with_usual_priors
-from pta_surrogate.timing.noise.choice import NoiseChoice
+from pta_surrogate.timing.noise.choice import BinsSource, ChosenTerm, NoiseChoice
 from pta_surrogate.timing.noise.model import NoiseModel, NoiseParameter
-from pta_surrogate.timing.noise.named import DIP_PARAMETERS, ProcessKind
+from pta_surrogate.timing.noise.named import DEFAULT_RED_NOISE_BINS, DIP_PARAMETERS, ProcessKind
 from pta_surrogate.timing.noise.priors import prior_range
 from pta_surrogate.timing.noise.red import RED_NOISE_PARAMETERS
 
@@ -35,14 +36,16 @@ def build_models(
     Args:
         pulsars: their data and terms.
         choice: where those terms are from.
-        trust_equads: keep the EQUADs' convention whatever the data say, since the user gave it.
+        trust_equads: keep the EQUADs' convention whatever the data say, since the user or the run
+            gave it.
         advance: is told the fraction of the work that is done.
     """
     with_values = [pulsar for pulsar in pulsars if _has_stored_values(pulsar)]
     ln_l = sum(map_on_all_cores(_ln_l_in_each_convention, with_values, advance), np.zeros((2, 2)))
     as_delay, as_temponest = ln_l.max(axis=0)
     dm_units = DmUnits.DELAY
-    if as_temponest - as_delay > _DECISIVE_LN_L and not any(map(_prior_ends_below_value, pulsars)):
+    run_differs = any(_prior_ends_below_value(each) or _has_other_dm_bins(each) for each in pulsars)
+    if as_temponest - as_delay > _DECISIVE_LN_L and not run_differs:
         dm_units = DmUnits.TEMPONEST
     notes = _assumptions(choice, dm_units)
 
@@ -100,6 +103,13 @@ def _prior_ends_below_value(pulsar: FeatherPulsar) -> bool:
     )
 
 
+def _has_other_dm_bins(pulsar: FeatherPulsar) -> bool:
+    """Return whether the run's DM noise is not the files', whose units then say nothing of it."""
+    return any(
+        term.kind is ProcessKind.DM and term.bins_source is BinsSource.RUN for term in pulsar.terms
+    )
+
+
 def _misnamed_equad_note(named: str, ln_l_gain: float) -> str:
     taken = "tn" if named == "t2" else "t2"
     return (
@@ -109,15 +119,35 @@ def _misnamed_equad_note(named: str, ln_l_gain: float) -> str:
     )
 
 
+def _notes_on_bins(processes: Sequence[ChosenTerm]) -> list[str]:
+    """Say where the processes' bins are from, and which span they are over."""
+    sources = {term.bins_source for term in processes}
+    notes = []
+    if BinsSource.FILES in sources:
+        notes.append("Where the files give a process's bins, they are over that pulsar's own span.")
+    if BinsSource.DEFAULT in sources:
+        notes.append(
+            f"Where the files do not give them, red noise has {DEFAULT_RED_NOISE_BINS} bins over T."
+        )
+    for has_own_span, span in ((False, "T"), (True, "each pulsar's own span")):
+        names = [
+            term.name
+            for term in processes
+            if term.bins_source is BinsSource.RUN and term.has_own_span == has_own_span
+        ]
+        if names:
+            notes.append(
+                f"The bins of {list_names(names)} are the run's, and not the files'. The run does "
+                f"not record their span, so they are taken to be over {span}."
+            )
+    return notes
+
+
 def _assumptions(choice: NoiseChoice, dm_units: DmUnits) -> list[str]:
     terms = [term for own in choice.terms.values() for term in own]
     processes = [term for term in terms if term.kind is not None]
     dips = [term for term in terms if term.kind is None]
-    notes = []
-    if any(term.has_own_span for term in processes):
-        notes.append("Where the files give a process's bins, they are over that pulsar's own span.")
-    for bins in sorted({term.bins for term in processes if not term.has_own_span}):
-        notes.append(f"Where the files do not give them, red noise has {bins} bins over T.")
+    notes = _notes_on_bins(processes)
     if any(term.kind is ProcessKind.DM for term in processes):
         notes.append(f"The amplitudes of DM noise are taken to be {dm_units.value}.")
     of_one_form: dict[tuple[str, float], list[str]] = defaultdict(list)
@@ -127,6 +157,11 @@ def _assumptions(choice: NoiseChoice, dm_units: DmUnits) -> list[str]:
             of_one_form[form, term.index].append(term.name)
     for (form, index), names in of_one_form.items():
         notes.append(f"For {list_names(names)}, {form} of chromatic index {index:g} is taken.")
+    negative = [dip.name for dip in dips if "sign_param" not in dip.recorded]
+    if negative:
+        notes.append(
+            f"With no sampled sign, the delay of {list_names(negative)} is taken as negative."
+        )
     if any(map(parameters_with_usual_priors, processes)):
         low, high = dm_units.usual_amplitudes
         notes.append(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pta_surrogate.chains import FreeSpectrumChain
+from pta_surrogate.timing.noise.recorded import columns_of_parameters
 from pta_surrogate.timing.noise.sampled import SampledNoise
 from pta_surrogate.timing.short_runs import ShortRuns
 
@@ -43,9 +44,13 @@ def explain_by_one_pulsar(chain: FreeSpectrumChain, runs: ShortRuns, orf: str) -
     if shift.max() > _MAX_SHIFT:
         return None
 
-    in_chain = {name: (mean, sd) for name, mean, sd in chain.noise_moments}
-    if any(name not in in_chain for noise in array.noise for name in noise.parameters):
+    # The chain may spell a process, or name a dip, otherwise than the array does.
+    parameters = [name for noise in array.noise for name in noise.parameters]
+    columns = {} if chain.run is None else columns_of_parameters(parameters, array.names, chain.run)
+    moments = {column: (mean, sd) for column, mean, sd in chain.noise_moments}
+    if any(columns.get(name, name) not in moments for name in parameters):
         return None
+    in_chain = {name: moments[columns.get(name, name)] for name in parameters}
     drawn_nodes = np.concatenate(runs.draws(orf).noise).T
     by_pulsar = {
         name: _largest_disagreement(noise, nodes, in_chain)

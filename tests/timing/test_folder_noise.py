@@ -57,15 +57,20 @@ def with_entries(psr, entries):
     return psr
 
 
+def without_early_toas(psr):
+    shorter = copy.copy(psr)
+    for name, value in vars(psr).items():
+        if isinstance(value, np.ndarray) and len(value) == len(psr.toas):
+            setattr(shorter, name, value[15:])
+    shorter.flags = {}
+    return shorter
+
+
 @pytest.fixture(scope="module")
 def named_psrs(psrs):
     """Two pulsars. The first has lost its early TOAs, so that its span is not the array's."""
     first, second = (with_entries(psr, NAMED[psr.name]) for psr in psrs[:2])
-    for name, value in vars(first).copy().items():
-        if isinstance(value, np.ndarray) and len(value) == len(psrs[0].toas):
-            setattr(first, name, value[15:])
-    first.flags = {}
-    return [first, second]
+    return [without_early_toas(first), second]
 
 
 @pytest.fixture(scope="module")
@@ -116,6 +121,7 @@ def test_a_run_gives_its_priors_and_its_bins(named_folder, named_psrs):
     assert sorted(priors_of(found).values()) == sorted(SAMPLED.values())
     assert found.models[0].bins == pulsars.BINS
     assert "priors" not in " ".join(found.notes)
+    assert f"the delay of {FIRST}_dip is taken as negative" in " ".join(found.notes)
 
 
 def test_a_sampled_chromatic_index_has_the_runs_prior(named_folder, named_psrs):

@@ -69,6 +69,23 @@ def test_one_missed_mode_is_named_and_the_pulsars_are_used(missed):
 
 
 @pytest.mark.long
+def test_a_missed_mode_is_found_whatever_the_chains_spelling(missed):
+    def respelled(name):
+        return name.replace("dip_log10_tau", "rednoise_gamma")
+
+    sampled = tuple((respelled(name), prior) for name, prior in missed.run.sampled)
+    moments = tuple((respelled(name), mean, sd) for name, mean, sd in missed.noise_moments)
+    chain = replace(missed, run=replace(missed.run, sampled=sampled), noise_moments=moments)
+    array = array_with_dips(1)
+    noise = tuple(
+        replace(own, parameters=(f"{name}_red_noise_gamma",))
+        for name, own in zip(array.names, array.noise, strict=True)
+    )
+    with pytest.warns(ps.Notice, match=r"J0000\+0000_red_noise_gamma is 1.00 ± 0.08 in the chain"):
+        verify_pulsars_match_chain(replace(array, noise=noise), chain)
+
+
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("dips", "scale", "has_moments"),
     [(2, 1.0, True), (0, 0.85, True), (1, 0.7, True), (1, 1.0, False)],

@@ -64,6 +64,11 @@ def test_the_same_parameters_and_priors_need_no_note(notes):
     assert notes(PRIORS) == notes(PRIORS, pulsars=NAMES, red_bins=99) == ""
 
 
+def test_bins_that_only_the_run_records_get_a_note(notes):
+    note = notes(PRIORS, process_bins=((f"{A}_dm_gp_log10_A", 30),))
+    assert f"do not record the bins of {A}_dm_gp," in note
+
+
 def test_other_spellings_match_and_unrecorded_priors_get_a_note(notes):
     spellings = {"dm_gp": "dmgp", "expd-1.0_57490_57530": "dip", "red_noise": "rednoise"}
     spellings |= {"rho_0": "rho[0]", "rho_1": "rho[1]"}

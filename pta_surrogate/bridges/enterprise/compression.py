@@ -13,7 +13,7 @@ from enterprise.signals.signal_base import Signal
 from scipy import linalg
 
 from pta_surrogate._util.progress import Advance, no_progress
-from pta_surrogate.bridges.enterprise.noise_model import read_noise_model
+from pta_surrogate.bridges.enterprise.noise_model import read_noise_model, read_process_bins
 from pta_surrogate.bridges.enterprise.parameters import is_hierarchical, prior_definition
 from pta_surrogate.bridges.enterprise.pta import SurrogatePTA
 from pta_surrogate.bridges.enterprise.shared_signals import sort_own_and_common
@@ -113,6 +113,7 @@ def _read_noise_models(
         positions=np.array([pulsars[name].pos for name in names], float),
         tspan=float(1 / frequencies[0]),
         models=tuple(models),
+        process_bins=read_process_bins([*roles.red, *roles.other_noise]),
     )
 
 

@@ -17,6 +17,7 @@ from enterprise.signals.signal_base import Signal
 from pta_surrogate.bridges.enterprise.noise_parameters import ParameterTable
 from pta_surrogate.bridges.enterprise.signals import Pulsar, SignalCollection, signal_label
 from pta_surrogate.bridges.enterprise.workarounds import UncachedLnLikelihood
+from pta_surrogate.chains.run import amplitude_name
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.timing.fourier import fourier_basis
 from pta_surrogate.timing.noise.agreement import CHECKED_POINTS, find_disagreement, points_to_check
@@ -80,6 +81,17 @@ def read_noise_model(
             f"is more than white noise, a Gaussian process or a delay. {OTHER_NOISE_ADVICE}"
         )
     return model
+
+
+def read_process_bins(signals: Sequence[Signal]) -> dict[str, int]:
+    """Return half the columns of each process, as a run records them: by its amplitude's name."""
+    bins = {}
+    for signal in signals:
+        name = amplitude_name(param.name for param in signal.params)
+        if name is not None and signal.signal_type == "basis":
+            reader = _SignalReader(signal, ParameterTable.from_enterprise(signal.params))
+            bins[name] = reader.first_basis.shape[1] // 2
+    return bins
 
 
 class _SignalReader:

@@ -1,11 +1,12 @@
 """Choosing each Feather pulsar's noise processes, from its noise dictionary and a run's record.
 
-The dictionary gives each process's bins and chromatic index, and the run its priors. Whatever
-either of them has that cannot be modelled is refused by name.
+The dictionary gives each process's bins and chromatic index. The run gives its priors, and its bins
+too if it records them. Whatever either of them has that cannot be modelled is refused by name.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 
 from pta_surrogate.chains.columns import list_names
 from pta_surrogate.chains.run import Run
@@ -21,13 +22,26 @@ from pta_surrogate.timing.noise.named import (
     index_in_name,
 )
 from pta_surrogate.timing.noise.priors import prior_range, recorded_parameter
-from pta_surrogate.timing.noise.recorded import RecordedParameter, dip_names, recorded_parameters
+from pta_surrogate.timing.noise.recorded import (
+    RecordedParameter,
+    dip_names,
+    recorded_bins,
+    recorded_parameters,
+)
 from pta_surrogate.timing.noise.red import RED_NOISE_PARAMETERS
 from pta_surrogate.timing.noise.unmodelled import OWN_LIKELIHOOD_ADVICE, UnmodelledNoise
 
 # enterprise_extensions' defaults, for a process or a dip whose index is not given.
 _DEFAULT_INDEX = {ProcessKind.RED: 0.0, ProcessKind.DM: 2.0, ProcessKind.CHROMATIC: 4.0}
 _DEFAULT_DIP_INDEX = 2.0
+
+
+class BinsSource(Enum):
+    """Where a process's number of bins is from. It is ``FILES`` if those and the run agree."""
+
+    FILES = auto()
+    RUN = auto()
+    DEFAULT = auto()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +56,7 @@ class ChosenTerm:
             their names. The others get the usual priors.
         values: the noise dictionary's values of its parameters, likewise.
         bins: a process's Fourier bins.
+        bins_source: where that number is from.
         has_own_span: whether those are at multiples of 1/(the pulsar's span), and not of 1/T.
         window: the first and last MJD at which a dip may start, if its name gives them.
     """
@@ -52,6 +67,7 @@ class ChosenTerm:
     recorded: dict[str, NoiseParameter]
     values: dict[str, float]
     bins: int = 0
+    bins_source: BinsSource = BinsSource.DEFAULT
     has_own_span: bool = False
     window: tuple[float, float] | None = None
 
@@ -68,11 +84,19 @@ class NoiseChoice:
     terms: dict[str, list[ChosenTerm]] = field(default_factory=dict)
     left_out: list[str] = field(default_factory=list)
 
+    @property
+    def process_bins(self) -> dict[str, int]:
+        """The bins of every process, under the name of its amplitude."""
+        terms = [term for own in self.terms.values() for term in own]
+        return {f"{term.name}_log10_A": term.bins for term in terms if term.kind is not None}
+
 
 def samples_other_noise(run: Run | None, pulsars: Sequence[str]) -> bool:
-    """Return whether a run sampled any of these pulsars' noise, beside power-law red noise."""
+    """Return whether a run sampled any of these pulsars' noise but red noise in equal bins."""
     if run is None:
         return False
+    if run.has_unequal_red_bins:
+        return True
     red = {f"{name}_{ProcessKind.RED}_{key}" for name in pulsars for key in RED_NOISE_PARAMETERS}
     prefixes = tuple(f"{name}_" for name in pulsars)
     return any(name.startswith(prefixes) for name in recorded_parameters(run, pulsars).keys() - red)
@@ -90,7 +114,7 @@ def choose_processes(
             there are.
     """
     pulsars = [noise.pulsar for noise in named]
-    chooser = _Chooser(run, pulsars)
+    chooser = _Chooser(run, named)
     for noise in named:
         processes = [chooser.choose_process(noise, kind) for kind in ProcessKind]
         terms = [process for process in processes if process is not None]
@@ -103,7 +127,8 @@ def choose_processes(
         raise PulsarError(
             f"The run sampled {list_names(unused)}, which cannot be modelled from the pulsars' "
             "files. They give fixed white noise, exponential dips, and power laws whose bins are "
-            f"in the noise dictionary, as dm_gp_components or the like. {OWN_LIKELIHOOD_ADVICE}"
+            "in the run's runtime_info, or in the noise dictionary as dm_gp_components or the "
+            f"like. {OWN_LIKELIHOOD_ADVICE}"
         )
     left = [mention for mention in mentions if mention.entry not in chooser.used_entries]
     if left or chooser.unsampled:
@@ -125,21 +150,44 @@ class _Chooser:
         unsampled: the chromatic processes that the files name, and the run did not sample.
     """
 
-    def __init__(self, run: Run | None, pulsars: Sequence[str]) -> None:
+    def __init__(self, run: Run | None, named: Sequence[NamedNoise]) -> None:
+        pulsars = [noise.pulsar for noise in named]
         self.unused = {} if run is None else recorded_parameters(run, pulsars)
         self.used_entries: set[str] = set()
         self.unsampled: list[UnmodelledNoise] = []
         self.choice = NoiseChoice()
         self._follows_run = bool(self.unused)
         self._red_bins_of_run = None if run is None else run.red_bins
+        self._recorded_bins = {} if run is None else recorded_bins(run)
+        # A run that sets its own red-noise bins may match some pulsar's file by chance.
+        self._red_noise_follows_files = all(
+            self._bins_of_run(noise, ProcessKind.RED) in (None, bins)
+            for noise in named
+            if (bins := noise.processes[ProcessKind.RED].bins) is not None
+            and f"{noise.pulsar}_{ProcessKind.RED}_log10_A" in self.unused
+        )
+
+    def _bins_of_run(self, noise: NamedNoise, kind: ProcessKind) -> int | None:
+        """Return the bins that the run records for one of a pulsar's processes, if it does."""
+        of_all_pulsars = self._red_bins_of_run if kind is ProcessKind.RED else None
+        return self._recorded_bins.get(f"{noise.pulsar}_{kind}_log10_A", of_all_pulsars)
+
+    def _choose_bins(self, noise: NamedNoise, kind: ProcessKind) -> tuple[int, BinsSource]:
+        """Return the bins of one of a pulsar's processes, which are 0 if it has no such process."""
+        in_files = noise.processes[kind].bins
+        in_run = self._bins_of_run(noise, kind)
+        follows_files = kind is not ProcessKind.RED or self._red_noise_follows_files
+        if in_run is not None and not (in_run == in_files and follows_files):
+            return in_run, BinsSource.RUN
+        if in_files is not None:
+            return in_files, BinsSource.FILES
+        return (DEFAULT_RED_NOISE_BINS if kind is ProcessKind.RED else 0), BinsSource.DEFAULT
 
     def choose_process(self, noise: NamedNoise, kind: ProcessKind) -> ChosenTerm | None:
         """Return a pulsar's process of one kind, or None if it has none that can be modelled."""
         named = noise.processes[kind]
         name = f"{noise.pulsar}_{kind}"
-        bins = named.bins
-        if kind is ProcessKind.RED:
-            bins = self._red_bins_of_run or (DEFAULT_RED_NOISE_BINS if bins is None else bins)
+        bins, bins_source = self._choose_bins(noise, kind)
         if bins or kind is ProcessKind.RED:
             self.used_entries |= named.entries
         if not bins:
@@ -164,7 +212,9 @@ class _Chooser:
             recorded=self._take(name, keys),
             values=named.values,
             bins=bins,
-            has_own_span=bins == named.bins,
+            bins_source=bins_source,
+            # No run records a span. enterprise_extensions' models give T to the red noise alone.
+            has_own_span=bins_source is BinsSource.FILES or kind is not ProcessKind.RED,
         )
 
     def choose_dips(self, noise: NamedNoise) -> list[ChosenTerm]:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pta_surrogate.chains.columns import element_name, is_of_a_pulsar, list_names
 from pta_surrogate.chains.prior_text import PriorKind, RecordedPrior, parse_prior
-from pta_surrogate.chains.run import Run
+from pta_surrogate.chains.run import RED_NOISE, Run
 from pta_surrogate.errors import PulsarError
 from pta_surrogate.timing.noise.named import DIP_PARAMETERS
 from pta_surrogate.timing.noise.unmodelled import OTHER_NOISE_ADVICE
@@ -77,6 +77,25 @@ def recorded_parameters(run: Run, pulsars: Sequence[str]) -> dict[str, RecordedP
     return recorded
 
 
+def recorded_bins(run: Run) -> dict[str, int]:
+    """Return the bins that a run records, under the standard name of each process's amplitude."""
+    bins = dict(run.process_bins)
+    return {
+        key: bins[parameter.name]
+        for key, parameter in _by_standard_name(dict(run.sampled)).items()
+        if parameter.name in bins
+    }
+
+
+def columns_of_parameters(
+    parameters: Iterable[str], pulsars: Sequence[str], run: Run
+) -> dict[str, str]:
+    """Return the run's name for each of the pulsars' noise parameters that it sampled."""
+    recorded = recorded_parameters(run, pulsars)
+    own = _under_the_runs_keys(dict.fromkeys(parameters, ""), recorded, pulsars)
+    return {own[key].name: recorded[key].name for key in own.keys() & recorded.keys()}
+
+
 def dip_names(names: Iterable[str], pulsar: str) -> list[str]:
     """Return what comes before ``_t0`` in the names of each dip that a pulsar has among these."""
     own = {name for name in names if name.startswith(f"{pulsar}_")}
@@ -100,9 +119,7 @@ def match_noise_parameters(
     recorded = recorded_parameters(run, pulsars)
     if not recorded and not run.pulsars:  # the chain holds the spectrum's columns alone
         return ["The chain has no noise columns, so the pulsars' noise model could not be checked."]
-    own = _by_standard_name(priors)
-    for pulsar in pulsars:
-        own = _with_the_runs_dip_name(own, recorded, pulsar)
+    own = _under_the_runs_keys(priors, recorded, pulsars)
 
     only_in_run = [recorded[name].name for name in recorded.keys() - own.keys()]
     if only_in_run:
@@ -138,6 +155,52 @@ def match_noise_parameters(
     if run.fixed:
         notes.append(f"The run's fixed terms ({list_names(run.fixed)}) could not be checked.")
     return notes
+
+
+def match_process_bins(
+    bins: Mapping[str, int], parameters: Iterable[str], pulsars: Sequence[str], run: Run
+) -> list[str]:
+    """Raise if a process has other bins in the run than in the pulsars.
+
+    Args:
+        bins: those that the pulsars record, under the name of each process's amplitude.
+        parameters: the names of all the pulsars' parameters.
+        pulsars: the pulsars' names.
+        run: what the chain records.
+
+    Returns:
+        A sentence on the run's bins that the pulsars have no record of, if there are any.
+    """
+    in_run = dict(run.process_bins)
+    unchecked = []
+    for name, column in sorted(columns_of_parameters(parameters, pulsars, run).items()):
+        expected = in_run.get(column)
+        if expected is None and column.endswith("_log10_A") and RED_NOISE.fullmatch(column):
+            expected = run.red_bins
+        process = column.removesuffix("_log10_A")
+        if expected is not None and name not in bins:
+            unchecked.append(process)
+        elif expected is not None and bins[name] != expected:
+            raise PulsarError(
+                f"{process} has {expected} bins in the run, and {bins[name]} in the compressed "
+                f"pulsars. {RECOMPRESS_ADVICE}"
+            )
+    if not unchecked:
+        return []
+    return [
+        f"The compressed pulsars do not record the bins of {list_names(unchecked)}, so those could "
+        "not be compared with the run's."
+    ]
+
+
+def _under_the_runs_keys(
+    priors: Mapping[str, str], recorded: Mapping[str, RecordedParameter], pulsars: Sequence[str]
+) -> dict[str, RecordedParameter]:
+    """Return the pulsars' parameters under the keys that they would have in ``recorded``."""
+    own = _by_standard_name(priors)
+    for pulsar in pulsars:
+        own = _with_the_runs_dip_name(own, recorded, pulsar)
+    return own
 
 
 def _by_standard_name(priors: Mapping[str, str]) -> dict[str, RecordedParameter]:

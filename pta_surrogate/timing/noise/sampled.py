@@ -9,7 +9,7 @@ The columns of Q and y run from the highest frequency down, as in ``kernels``.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -33,7 +33,10 @@ class SampledNoise:
         ln_weight: (nodes,) ln of the prior's share times the likelihood at zero common power. Only
             its differences between nodes are accurate.
         error: the standard error of a difference in this pulsar's ln L between spectra, in nats.
-        converged: whether that error is within the tolerance that was asked for.
+        converged: whether that error is within the tolerance that was asked for, and any Markov
+            chains have mixed.
+        process_bins: the bins of its processes, where the source gives them, each under the name
+            of the process's amplitude. They are only compared with a chain's.
     """
 
     parameters: tuple[str, ...]
@@ -43,6 +46,7 @@ class SampledNoise:
     ln_weight: np.ndarray = field(repr=False)
     error: float
     converged: bool
+    process_bins: Mapping[str, int] = field(default_factory=dict)
 
     def packed_in(self, bins: int) -> np.ndarray:
         """Return ``packed`` for a common process that has power only in the lowest ``bins``."""
@@ -53,6 +57,11 @@ class SampledNoise:
         _, column_of_entry = np.tril_indices(columns)
         is_kept = np.r_[column_of_entry >= first, np.arange(columns) >= first]
         return np.ascontiguousarray(self.packed[:, is_kept])
+
+    def with_process_bins(self, of_all_pulsars: Mapping[str, int]) -> "SampledNoise":
+        """Return these nodes with a record of their own processes' bins."""
+        own = {name: bins for name, bins in of_all_pulsars.items() if name in self.parameters}
+        return replace(self, process_bins=own)
 
     def numbers(self, prefix: str) -> dict[str, np.ndarray]:
         """Return every number, under its key in a file. An array's digest depends on the order."""
@@ -65,15 +74,19 @@ class SampledNoise:
         }
 
     def texts(self, prefix: str) -> dict[str, np.ndarray]:
-        """Return the names and the priors, under their keys in a file."""
+        """Return the names, the priors and the processes' bins, under their keys in a file."""
         return {
             f"{prefix}parameters": np.array(self.parameters, str),
             f"{prefix}priors": np.array(self.priors, str),
+            f"{prefix}processes": np.array(list(self.process_bins), str),
+            f"{prefix}process_bins": np.array(list(self.process_bins.values()), int),
         }
 
     @classmethod
     def from_file(cls, file: Mapping[str, np.ndarray], prefix: str) -> "SampledNoise":
         """Read what ``numbers`` and ``texts`` gave. ``find_fault`` then says if it is valid."""
+        processes = map(str, file.get(f"{prefix}processes", ()))
+        process_bins = map(int, file.get(f"{prefix}process_bins", ()))
         return cls(
             parameters=tuple(map(str, file[f"{prefix}parameters"])),
             priors=tuple(map(str, file[f"{prefix}priors"])),
@@ -82,6 +95,7 @@ class SampledNoise:
             ln_weight=file[f"{prefix}ln_weight"].astype(float),
             error=float(file[f"{prefix}error"]),
             converged=bool(file[f"{prefix}converged"]),
+            process_bins=dict(zip(processes, process_bins, strict=True)),
         )
 
     def find_fault(self, bins: int) -> str | None:
@@ -153,6 +167,7 @@ def convergence_faults(names: Sequence[str], noise: Sequence[SampledNoise]) -> t
         return ()
     return (
         f"The integral over the noise of {', '.join(failed)} is far from converged, so results may "
-        "be wrong by more than their errors. Fix the noise parameters that are well measured, such "
-        "as the white noise, or narrow their priors, and compress the pulsars again.",
+        "be wrong by more than their errors. Compress the pulsars again with another `seed=`. If "
+        "that fails too, narrow the widest priors, such as that on a dip's start, or fix the noise "
+        "parameters that are well measured, such as the white noise.",
     )

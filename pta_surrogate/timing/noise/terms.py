@@ -151,6 +151,8 @@ class PulsarModels:
         tspan: the common process's T, in seconds.
         models: one for each pulsar.
         notes: sentences on what was assumed or ignored in the source.
+        process_bins: the bins of the pulsars' processes, where the source gives them, each under
+            the name of the process's amplitude.
     """
 
     names: tuple[str, ...]
@@ -158,6 +160,7 @@ class PulsarModels:
     tspan: float
     models: tuple[NoiseModel, ...]
     notes: tuple[str, ...] = ()
+    process_bins: dict[str, int] = field(default_factory=dict)
 
 
 def prior_draws(parameters: Sequence[NoiseParameter], count: int) -> np.ndarray:

@@ -65,6 +65,8 @@ _MAX_LN_TARGET_RANGE = 50.0
 """Chains in equilibrium differ in ln of the target by less than this, plus 1 for each parameter. A
 mode that is lower by more would need e⁵⁰ times the prior volume to matter."""
 _MAX_SETTLING_CYCLES = 40
+_EXTRA_BURN_IN_RUNS = 4
+"""After stragglers, the proposals are fitted to a corner of the mode, and widen with each run."""
 
 _BEST_LN_L_SCATTER = 3.0
 """Two runs in one mode differ in their best ln L by less than this, plus √parameters."""
@@ -77,6 +79,7 @@ class _Ensemble:
         points: the chains' states.
         ln_target: (chains,) ln of the target's density over the prior's, less ``ln_normalisation``.
         ln_normalisation: an estimate of ln of that ratio's mean over the prior.
+        had_stragglers: whether there have been any.
     """
 
     def __init__(self, model: NoiseModel, rng: np.random.Generator) -> None:
@@ -85,6 +88,7 @@ class _Ensemble:
         self._trial_seed = int(rng.integers(2**63))
         self._blocks_at_once = 1.0
         self._step_size = 0.5
+        self.had_stragglers = False
         self._max_range = _MAX_LN_TARGET_RANGE + len(model.parameters)
         self.points = evaluate(model, rng.normal(size=(_CHAINS, len(model.parameters))))
         self.ln_target = np.zeros(_CHAINS)
@@ -144,6 +148,7 @@ class _Ensemble:
         for _ in range(_MAX_SETTLING_CYCLES):
             if np.ptp(self.ln_target) <= self._max_range:
                 return
+            self.had_stragglers = True
             self._run_cycle(adapt=True)
             kept = np.flatnonzero(self.ln_target >= np.median(self.ln_target) - self._max_range)
             parents = kept[np.arange(_CHAINS) * len(kept) // _CHAINS]
@@ -239,6 +244,10 @@ def _run_ensemble(
     # The first run is also the burn-in, and is never kept.
     draws = Draws(ensemble.target.scale, _REPLICATES, rng)
     draws.add(ensemble.run_batch(count // 2))
+    for _ in range(_EXTRA_BURN_IN_RUNS if ensemble.had_stragglers else 0):
+        ensemble.learn_from(draws)
+        draws = Draws(ensemble.target.scale, _REPLICATES, rng)
+        draws.add(ensemble.run_batch(count // 2))
     restarts_for_drift = 0
     while True:
         ensemble.learn_from(draws)

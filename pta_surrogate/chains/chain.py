@@ -201,6 +201,12 @@ class FreeSpectrumChain:
         found += faults.bound_warnings(self.log10_rho, self.rho_prior, effective)
         if self.run is not None and self.run.dropped_noise:
             found.append(faults.dropped_noise_warning(self.run.dropped_noise))
+        if self.run is not None and self.run.unconverged_pulsars:
+            found.append(
+                "The chain was sampled from pulsars whose noise integral is far from converged "
+                f"({', '.join(self.run.unconverged_pulsars)}), so results may be wrong by more "
+                "than their errors. Compress the pulsars with another `seed=`, and sample again."
+            )
         return tuple(found)
 
     def with_pulsars(self, count: int, reason: str) -> "FreeSpectrumChain":

@@ -125,12 +125,14 @@ def _run_to_json(run: Run) -> dict[str, Any]:
         "dropped_noise": run.dropped_noise,
         "process_bins": run.process_bins,
         "equad": run.equad,
+        "unconverged_pulsars": run.unconverged_pulsars,
     }
 
 
 def _run_from_json(stored: dict[str, Any]) -> Run:
     red_bins = stored["red_bins"]
-    # Early cores have neither of these.
+    # Early cores have none of these.
+    unconverged_pulsars = stored.get("unconverged_pulsars", [])
     process_bins = stored.get("process_bins", [])
     equad = stored.get("equad")
     if equad not in (None, *EQUAD_CONVENTIONS):
@@ -144,6 +146,7 @@ def _run_from_json(stored: dict[str, Any]) -> Run:
         dropped_noise=_texts(stored["dropped_noise"]),
         process_bins=[(_require(str, name), _require(int, bins)) for name, bins in process_bins],
         equad=equad,
+        unconverged_pulsars=_texts(unconverged_pulsars),
     )
 
 

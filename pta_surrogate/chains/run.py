@@ -13,6 +13,7 @@ from pta_surrogate.chains.runtime_info import (
     parse_dropped_noise,
     parse_settings,
     parse_signals,
+    parse_unconverged,
 )
 
 RED_NOISE = re.compile(r"(?P<pulsar>.+?)_(?:red_?noise|rn)_(?P<parameter>log10_A|gamma)")
@@ -43,6 +44,8 @@ class Run:
         process_bins: the bins of each single pulsar's processes, if ``runtime_info`` gives them.
             Each is under the name of its sampled amplitude, as ``J0613-0200_dm_gp_log10_A``.
         equad: ``t2`` or ``tn``, if the run's EQUADs are named for just one of those conventions.
+        unconverged_pulsars: those whose noise was integrated out before the run, too badly for
+            its results to be trusted.
     """
 
     bins: int
@@ -53,6 +56,7 @@ class Run:
     dropped_noise: tuple[str, ...] = ()
     process_bins: tuple[tuple[str, int], ...] = ()
     equad: str | None = None
+    unconverged_pulsars: tuple[str, ...] = ()
 
     @property
     def has_unequal_red_bins(self) -> bool:
@@ -85,6 +89,7 @@ class Run:
             dropped_noise=parse_dropped_noise(raw.runtime_info),
             process_bins=_process_bins(signals, sampled=others),
             equad=_equad_convention([*settings, *others]),
+            unconverged_pulsars=parse_unconverged(raw.runtime_info),
         )
 
     @classmethod
@@ -98,6 +103,7 @@ class Run:
         dropped_noise: Sequence[str] = (),
         process_bins: Sequence[tuple[str, int]] = (),
         equad: str | None = None,
+        unconverged_pulsars: Sequence[str] = (),
     ) -> "Run":
         """Rebuild it from its fields as JSON holds them, with lists in place of tuples."""
         return cls(
@@ -109,6 +115,7 @@ class Run:
             dropped_noise=tuple(dropped_noise),
             process_bins=tuple((name, count) for name, count in process_bins),
             equad=equad,
+            unconverged_pulsars=tuple(unconverged_pulsars),
         )
 
 

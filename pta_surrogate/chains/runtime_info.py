@@ -14,7 +14,9 @@ SURROGATE_SIGNAL_CLASS = "SurrogateSpectrum"
 DROPPED_NOISE_PREFIX = "Noise left out: "
 """Starts the line that names noise which a run did not model. Files store it, so it is fixed."""
 
-_DROPPED_NOISE_LINE = re.compile(rf"^{DROPPED_NOISE_PREFIX.strip()}(?P<names>.*)$", re.MULTILINE)
+_UNCONVERGED_PREFIX = "Noise integral far from converged: "
+"""Starts the line that names the pulsars whose noise was badly integrated. It too is fixed."""
+
 _PULSAR_COUNT = re.compile(r"Number of pulsars: (?P<count>[1-9]\d*)")
 _MODEL_HEADING = re.compile(r"^model (\d+) *\n=+ *$", re.MULTILINE)
 _SIGNAL_SEPARATOR = re.compile(r"^_{20,} *$", re.MULTILINE)
@@ -104,7 +106,21 @@ def dropped_noise_line(names: Sequence[str]) -> str:
 
 def parse_dropped_noise(text: str) -> tuple[str, ...]:
     """Return the names in the text's ``dropped_noise_line``, or nothing if it has no such line."""
-    line = _DROPPED_NOISE_LINE.search(text)
+    return _parse_names(DROPPED_NOISE_PREFIX, text)
+
+
+def unconverged_line(pulsars: Sequence[str]) -> str:
+    """Return the line of ``runtime_info`` that records these pulsars' noise integrals as failed."""
+    return _UNCONVERGED_PREFIX + ", ".join(pulsars)
+
+
+def parse_unconverged(text: str) -> tuple[str, ...]:
+    """Return the names in the text's ``unconverged_line``, or nothing if it has no such line."""
+    return _parse_names(_UNCONVERGED_PREFIX, text)
+
+
+def _parse_names(prefix: str, text: str) -> tuple[str, ...]:
+    line = re.search(rf"^{prefix.strip()}(?P<names>.*)$", text, re.MULTILINE)
     if line is None:
         return ()
     names = [name.strip() for name in line["names"].split(",")]

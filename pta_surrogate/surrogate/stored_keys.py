@@ -48,6 +48,7 @@ RUN = StoredRecord(
         "dropped_noise",
         "process_bins",
         "equad",
+        "unconverged_pulsars",
     ),
 )
 FLOW_SETTINGS = StoredRecord(

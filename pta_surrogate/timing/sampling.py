@@ -17,13 +17,13 @@ from pta_surrogate.chains import FreeSpectrumChain, RhoPrior, read_chain
 from pta_surrogate.chains.formats.la_forge.export import build_core, save_core
 from pta_surrogate.chains.quality.faults import name_bins
 from pta_surrogate.chains.rho_prior import prior_from_bounds
-from pta_surrogate.chains.runtime_info import dropped_noise_line
+from pta_surrogate.chains.runtime_info import dropped_noise_line, unconverged_line
 from pta_surrogate.errors import SettingsError
 from pta_surrogate.timing import gibbs
 from pta_surrogate.timing.array import PulsarArray, largest_variance
 from pta_surrogate.timing.noise.dropped import dropped_noise_faults
 from pta_surrogate.timing.noise.red import RED_NOISE_PARAMETERS
-from pta_surrogate.timing.noise.sampled import convergence_faults
+from pta_surrogate.timing.noise.sampled import convergence_faults, far_from_converged
 
 if TYPE_CHECKING:
     from la_forge.core import Core
@@ -228,6 +228,9 @@ def _as_run(
     runtime_info = f"pta-surrogate sample, seed {seed}\nNumber of pulsars: {len(array.names)}\n"
     if array.dropped_noise:
         runtime_info += f"{dropped_noise_line(array.dropped_noise)}\n"
+    unconverged = far_from_converged(array.names, array.noise) if array.noise else []
+    if unconverged:
+        runtime_info += f"{unconverged_line(unconverged)}\n"
     return FreeSpectrumRun(
         params=params,
         chain=np.column_stack(columns),

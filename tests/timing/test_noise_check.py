@@ -97,6 +97,16 @@ def test_any_other_difference_is_refused(missed, dips, scale, has_moments):
         verify_pulsars_match_chain(array_with_dips(dips, scale), chain)
 
 
+@pytest.mark.long
+def test_a_chain_remembers_an_integral_that_was_far_from_converged(missed):
+    array = array_with_dips(0)
+    noise = (replace(array.noise[0], error=0.5, converged=False), *array.noise[1:])
+    chain = ps.sample_free_spectrum(replace(array, noise=noise), samples=1000, chains=1).to_chain()
+    assert "far from converged (J0000+0000)" in chain.warnings[-1]
+    assert ps.read_chain(chain.to_core()).warnings[-1] == chain.warnings[-1]
+    assert "far from converged" not in " ".join(missed.warnings)
+
+
 def test_a_chain_keeps_its_noises_moments_only_beyond_red_noise(gibbs_run):
     assert gibbs_run.to_chain().noise_moments == ()
     columns = dict(zip(gibbs_run.params, gibbs_run.chain.T, strict=True))

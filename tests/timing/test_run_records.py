@@ -144,7 +144,8 @@ def test_a_core_keeps_these_records_and_one_without_them_opens(dm_chain):
     assert ps.read_chain(core).run == dm_chain.run
     prefix, text = CoreRecord.find(core.runtime_info).to_line().split(": ", 1)
     stored = json.loads(text)
-    del stored["run"]["equad"], stored["run"]["process_bins"]
+    for key in ("equad", "process_bins", "unconverged_pulsars"):
+        del stored["run"][key]
     early = CoreRecord.find(f"{prefix}: {json.dumps(stored)}")
     assert early.run == replace(dm_chain.run, equad=None, process_bins=())
 

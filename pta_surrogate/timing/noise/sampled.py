@@ -156,13 +156,18 @@ def convergence_notes(names: Sequence[str], noise: Sequence[SampledNoise]) -> tu
     )
 
 
-def convergence_faults(names: Sequence[str], noise: Sequence[SampledNoise]) -> tuple[str, ...]:
-    """Return the reason not to trust a result, if an integral is far from converged."""
-    failed = [
+def far_from_converged(names: Sequence[str], noise: Sequence[SampledNoise]) -> list[str]:
+    """Return the pulsars whose integrals have an error that is too large to be believed."""
+    return [
         name
         for name, own in zip(names, noise, strict=True)
         if not own.converged and own.error > MAX_BELIEVABLE_ERROR
     ]
+
+
+def convergence_faults(names: Sequence[str], noise: Sequence[SampledNoise]) -> tuple[str, ...]:
+    """Return the reason not to trust a result, if an integral is far from converged."""
+    failed = far_from_converged(names, noise)
     if not failed:
         return ()
     return (

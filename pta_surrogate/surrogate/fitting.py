@@ -22,6 +22,9 @@ from pta_surrogate.surrogate.tails import Tails, TailsInputs
 _MIN_WEIGHT_TO_TRAIN = 0.4
 """If the Gaussian copula gets less weight than this, the analytic model describes the bins'
 dependence better than a flow would, and the flow's layers are not trained."""
+_MAX_DISAGREEMENT = 4.5
+"""Unless the two differ by more than this over the held-out rows, in nats for each root of the
+number of bins. Then both may be poor, and the weight says little."""
 
 
 class SurrogateParts(NamedTuple):
@@ -113,6 +116,14 @@ def _settings_for(chain: FreeSpectrumChain, settings: FlowSettings) -> FlowSetti
     return settings
 
 
+def _analytic_model_suffices(blend: Blend) -> bool:
+    """Return whether a blend with the Gaussian copula leaves nothing for the layers to learn."""
+    weight = float(blend.weight)
+    usual_range = np.ptp(np.asarray(blend.limits)) * (1 - weight)  # as ``fit_blend`` widened it
+    bins = blend.edges.shape[1]
+    return weight < _MIN_WEIGHT_TO_TRAIN and bool(usual_range < _MAX_DISAGREEMENT * bins**0.5)
+
+
 def _fit_and_join_flow(
     chain: FreeSpectrumChain,
     *,
@@ -130,7 +141,7 @@ def _fit_and_join_flow(
 
     gaussian_copula = fit_gaussian_copula(marginals, samples=train)
     blend = kind.join_flow(gaussian_copula, inputs)
-    if settings.gaussian_start and float(blend.weight) < _MIN_WEIGHT_TO_TRAIN:
+    if settings.gaussian_start and _analytic_model_suffices(blend):
         return blend
 
     from pta_surrogate.surrogate.flow.training import train_flow  # optax is slow to import

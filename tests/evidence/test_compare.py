@@ -78,7 +78,8 @@ def test_an_unseen_floor_gives_a_bound(comparison):
     factor, inverse = (comparison.bayes_factor(*pair) for pair in [(FAINT, FIXED), (FIXED, FAINT)])
     assert (factor.trusted, factor.bound, inverse.bound) == (False, "upper", "lower")
     assert factor.log10_bf < factor.limit < 0
-    assert factor.error_parts["tails"] > (factor.limit - factor.log10_bf) / 3
+    share = comparison.surrogate.calibration.without_red_noise.error.unseen_floor_share
+    assert factor.error_parts["tails"] > share * (factor.limit - factor.log10_bf) > 2
     assert (inverse.limit, inverse.error) == pytest.approx((-factor.limit, factor.error))
     assert 1 in factor.extrapolated_bins
     for words in ("below them in bin", "only a bound", "would settle it"):

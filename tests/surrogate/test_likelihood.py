@@ -45,12 +45,7 @@ def test_a_linear_prior_is_divided_out(chain):
     assert error(ps.SurrogateLikelihood.fit(upper_limit_run), points).std() < 0.25
 
 
-TOO_SHALLOW = pytest.mark.xfail(
-    reason="32% too shallow in one bin: the tails expect pulsars more varied than the toy's"
-)
-
-
-@pytest.mark.parametrize("shift", [0.5, pytest.param(1.0, marks=TOO_SHALLOW), 3.0])
+@pytest.mark.parametrize("shift", [0.5, 1.0, 3.0])
 def test_the_upper_tail_follows_the_formula(likelihood, samples, shift):
     point = np.quantile(samples, 0.9, axis=0)
     raised = point + shift * np.eye(toy.BINS)

@@ -165,9 +165,12 @@ def pool_run(sources: Sequence[SourceSamples]) -> Run | None:
     if len(runs) > 1:
         _check_noise_priors(list(analyses.values()))
 
-    # A single run that left noise out spoils the pool, whichever run has the fullest record.
+    # A single run with such a fault spoils the pool, whichever run has the fullest record.
     dropped_noise = dict.fromkeys(name for run in runs.values() for name in run.dropped_noise)
-    return replace(runs[fullest], dropped_noise=tuple(dropped_noise))
+    unconverged = dict.fromkeys(name for run in runs.values() for name in run.unconverged_pulsars)
+    return replace(
+        runs[fullest], dropped_noise=tuple(dropped_noise), unconverged_pulsars=tuple(unconverged)
+    )
 
 
 def _find_run(source: SourceSamples) -> Run | None:

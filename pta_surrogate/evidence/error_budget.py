@@ -163,7 +163,9 @@ def _unseen_floor_share(records: list[FitRecord]) -> float:
     constants = [
         record.calibration.constants_for(ChainTraits.of(record.chain)) for record in records
     ]
-    return max((one.error.unseen_floor_share for one in constants), default=0.0)
+    if not constants:  # results that were built by hand, or on a user's own likelihood
+        constants = [Calibration.shipped().without_red_noise]
+    return max(one.error.unseen_floor_share for one in constants)
 
 
 def _root_mean_square(values: np.ndarray) -> float:

@@ -50,6 +50,7 @@ def check(gibbs_run, array):
     return check
 
 
+@pytest.mark.long
 def test_from_compressed_pulsars(unmeasured, array, check):
     frozen = unmeasured.measure_tails(array, tails="frozen")
     check(frozen, 0.15)

@@ -20,6 +20,12 @@ CHANGED_DEFAULTS = {
 }
 """Every default that was changed on purpose. Any other change fails."""
 
+CHANGED_FLAG_DEFAULTS = {
+    "/pta-surrogate sample --bins/default": ("sample_free_spectrum", "bins"),
+    "/pta-surrogate study --bins/default": ("run_study", "bins"),
+}
+"""The flags that stand for one of those arguments."""
+
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
 
@@ -101,6 +107,8 @@ def test_every_command_and_flag_is_typed_as_before():
     def agree(new, old, path):
         if path.endswith("/required"):
             return old or not new
+        if path in CHANGED_FLAG_DEFAULTS:
+            return {"released": old, "today": new} == CHANGED_DEFAULTS[CHANGED_FLAG_DEFAULTS[path]]
         return new == old
 
     for name, old in released.items():

@@ -75,7 +75,7 @@ def test_it_adapts_when_the_surrogate_is_far_off(far_off, array, truth):
 
 def test_it_says_when_it_has_not_converged(far_off, array, monkeypatch):
     monkeypatch.setattr(exact_evidence, "MAX_ROUNDS", 1)
-    monkeypatch.setattr(exact_evidence, "_FIRST_POINTS", 8)
+    monkeypatch.setattr(exact_evidence, "_ROUND_POINTS", 16)
     comparison = ps.compare(
         far_off, ["powerlaw", FIXED], pulsars=array, verify=True, tails="analytic"
     )

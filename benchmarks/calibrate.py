@@ -22,6 +22,7 @@ from calibrate_error import (
     against_first,
     fit_error,
     fit_marginals_error,
+    fit_small_array_factor,
     score_chain,
     score_marginals,
     standard_errors,
@@ -41,7 +42,7 @@ from simulate_cases import CaseId, map_on_processes, simulate_case
 import pta_surrogate as ps
 from pta_surrogate import surrogate
 from pta_surrogate._util.files import write_json
-from pta_surrogate.surrogate.calibration import Calibration, ChainConstants
+from pta_surrogate.surrogate.calibration import SMALL_RANK, Calibration, ChainConstants
 
 VERSION = 2
 """Raise it with any change that gives other constants."""
@@ -60,6 +61,12 @@ CASE_COUNTS = {
 }
 """Each family's cases are numbered from 0."""
 
+SMALL_CASES = [
+    *(CaseId("curn_small", number) for number in range(50, 62)),
+    *(CaseId("hd_small", number) for number in range(50, 56)),
+]
+"""Small arrays are cheap, so these are added for ``small_array_factor`` alone."""
+
 HELD_OUT_STRIDE = 3
 PASSES = 3
 FOLDS = 5  # of the cross-validation that the errors are fitted on
@@ -71,6 +78,7 @@ NEUTRAL = Calibration(
     made_by=(),
     smallest_rank=min(family.pulsars[0] for family in FAMILIES.values()),
     max_rise=0.5,
+    small_array_factor=1.0,
     modes=NEUTRAL_MODES,
     with_red_noise=NEUTRAL_CHAIN,
     without_red_noise=NEUTRAL_CHAIN,
@@ -135,6 +143,20 @@ def calibrate_error(
     return calibration
 
 
+def widen_for_small_arrays(
+    calibration: Calibration, cases: list[Case], unseen: list[Calibration]
+) -> Calibration:
+    """Add the factor for small arrays, from those among these cases."""
+    scores = on_each(score_chain, cases, unseen)
+    is_small = scores["traits"][:, 0, 0] <= SMALL_RANK
+    small = {key: values[is_small, 0] for key, values in scores.items()}
+    factor = fit_small_array_factor(small, calibration)
+    calibration = replace(calibration, small_array_factor=factor)
+    errors = standard_errors(small, calibration, calibration.with_red_noise.error)
+    print_coverage("small arrays", small, errors)
+    return calibration
+
+
 def print_coverage(name: str, scores: Arrays, errors: np.ndarray) -> None:
     miss = np.abs(against_first(scores["miss"]))
     print(
@@ -158,6 +180,7 @@ def describe(real: ps.PulsarArray, fitted: int) -> tuple[str, ...]:
         f"{fitted} are fitted, in {PASSES} passes.",
         f"The errors are fitted on a {FOLDS}-fold cross-validation, and those of marginals on one "
         f"fitted case in {MARGINALS_STRIDE}.",
+        f"The factor for small arrays also uses {', '.join(case.name for case in SMALL_CASES)}.",
     )
 
 
@@ -177,7 +200,12 @@ def main() -> None:
         for case, folder in zip(ids, folders, strict=True)
         if not is_held_out(case)
     ]
-    calibration = calibrate_error(cases, *calibrate_value(cases))
+    value, unseen = calibrate_value(cases)
+    calibration = calibrate_error(cases, value, unseen)
+
+    simulate_small = partial(simulate_case, out=args.work / "fitted", real=real)
+    small = [Case.in_folder(folder) for folder in map_on_processes(simulate_small, SMALL_CASES)]
+    calibration = widen_for_small_arrays(calibration, cases + small, unseen + [value] * len(small))
     calibration = replace(calibration, made_by=describe(real, len(cases)))
     write_json(args.output, rounded(calibration).to_dict())
 

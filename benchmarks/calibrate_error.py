@@ -53,6 +53,10 @@ NEUTRAL_ERROR = ErrorConstants(
 NEUTRAL_MARGINALS = MarginalsConstants(independence=0.5, independence_per_depth=0.1, roughness=1.0)
 PRIOR_SD = 0.7
 
+TRIAL_FACTORS = [tenths / 10 for tenths in range(10, 41)]
+SMALL_ARRAY_COVERAGE = 0.95  # within two errors
+TOLERATED_MISS = 0.2 * np.log(10)  # nats beyond three errors
+
 _Constants = TypeVar("_Constants", ErrorConstants, MarginalsConstants)
 
 
@@ -173,6 +177,21 @@ def fit_marginals_error(cases: Arrays, calibration: Calibration) -> MarginalsCon
         return standard_errors(cases, trial, trial.without_red_noise.error, are_marginals=True)
 
     return _most_probable(NEUTRAL_MARGINALS, cases, errors_under)
+
+
+def fit_small_array_factor(cases: Arrays, calibration: Calibration) -> float:
+    """Return the least factor that covers the misses of these small arrays.
+
+    Their misses are too far from normal for maximum likelihood to do that.
+    """
+    miss = np.abs(against_first(cases["miss"]))
+    for factor in TRIAL_FACTORS:
+        trial = replace(calibration, small_array_factor=factor)
+        errors = standard_errors(cases, trial, trial.with_red_noise.error)
+        is_covered = np.mean(miss <= 2 * errors) >= SMALL_ARRAY_COVERAGE
+        if is_covered and np.all(miss <= 3 * errors + TOLERATED_MISS):
+            return factor
+    raise RuntimeError(f"No factor up to {TRIAL_FACTORS[-1]} covers the small arrays' misses.")
 
 
 def _most_probable(

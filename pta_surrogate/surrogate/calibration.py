@@ -19,6 +19,9 @@ from pta_surrogate.orfs import assumed_orf
 REFERENCE_RANK = 60
 """The constants are given for an ORF of this rank. Above it, the error falls no further."""
 
+SMALL_RANK = 12
+"""Up to this rank, single pulsars decide the tails, and large misses are far more common."""
+
 _MIN_SHARE_WITH_RED_NOISE = 0.25
 """With limits for fewer of the pulsars than this, they say too little about the array."""
 
@@ -202,6 +205,7 @@ class Calibration:
         smallest_rank: the smallest that was simulated. No result is trusted below it.
         max_rise: the share of its depth by which other tails may raise a spectrum. It is a
             safeguard, and is not fitted; see ``RandomErrors.of_the_form``.
+        small_array_factor: on every size of the form's error, up to ``SMALL_RANK``.
         modes: for every chain.
         with_red_noise: for a chain that has its pulsars' red-noise limits.
         without_red_noise: for any other.
@@ -212,6 +216,7 @@ class Calibration:
     made_by: tuple[str, ...]
     smallest_rank: int
     max_rise: float
+    small_array_factor: float
     modes: ModeConstants
     with_red_noise: ChainConstants
     without_red_noise: ChainConstants
@@ -239,13 +244,15 @@ class Calibration:
         constant = error.constant * smallness**error.rank_exponent
         per_depth = error.per_depth * far_factor
         dropped_per_depth = error.dropped_bins_per_depth * traits.drops_bins
+        widening = 1 + (self.small_array_factor - 1) * (traits.rank <= SMALL_RANK)
         return ErrorSizes(
-            constant=(constant**2 + (error.dropped_bins * traits.drops_bins) ** 2) ** 0.5,
-            per_depth=(per_depth**2 + dropped_per_depth**2) ** 0.5,
-            per_unseen_deficit=error.per_unseen_deficit * far_factor,
-            per_unseen_cost=error.per_unseen_cost * far_factor,
-            other_tails=error.other_tails,
-            correlated_bins=error.correlated_bins,
+            constant=widening
+            * (constant**2 + (error.dropped_bins * traits.drops_bins) ** 2) ** 0.5,
+            per_depth=widening * (per_depth**2 + dropped_per_depth**2) ** 0.5,
+            per_unseen_deficit=widening * error.per_unseen_deficit * far_factor,
+            per_unseen_cost=widening * error.per_unseen_cost * far_factor,
+            other_tails=widening * error.other_tails,
+            correlated_bins=widening * error.correlated_bins,
             independence=self.marginals.independence,
             independence_per_depth=self.marginals.independence_per_depth,
             max_rise=self.max_rise,

@@ -161,6 +161,8 @@ def read_answers(case: Path) -> dict[str, Any]:
 
 def exact_points(case: Path) -> np.ndarray | None:
     """Return spectra that the case stores, each followed by its exact ln L."""
+    if case.name.startswith("hd_"):  # most of a simulated HD case's values come from a regression
+        return None
     if (case / "exact_points.npz").exists():
         with np.load(case / "exact_points.npz") as sets:
             return np.vstack([points[:MAX_EXACT_POINTS] for points in sets.values()])

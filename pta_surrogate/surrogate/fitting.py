@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from pta_surrogate._util.jax_batches import in_batches
 from pta_surrogate._util.progress import Advance, progress_stage
 from pta_surrogate._util.rows import hold_out, thin_rows
 from pta_surrogate.chains import FreeSpectrumChain
@@ -14,6 +15,7 @@ from pta_surrogate.chains.quality.faults import MIN_EFFECTIVE_SAMPLES, name_bins
 from pta_surrogate.errors import ChainError
 from pta_surrogate.surrogate.analytic import AnalyticFit, fit_analytic
 from pta_surrogate.surrogate.blend import Blend, BlendInputs
+from pta_surrogate.surrogate.calibration import Calibration
 from pta_surrogate.surrogate.ensemble import Ensemble, build_ensemble
 from pta_surrogate.surrogate.flow import FlowSettings, KnotRule, fit_gaussian_copula, fit_marginals
 from pta_surrogate.surrogate.record import FitRecord
@@ -25,6 +27,9 @@ dependence better than a flow would, and the flow's layers are not trained."""
 _MAX_DISAGREEMENT = 4.5
 """Unless the two differ by more than this over the held-out rows, in nats for each root of the
 number of bins. Then both may be poor, and the weight says little."""
+
+_PROBES = 2000  # draws from the chain's prior
+_FALSE_PEAK_HEIGHT = 10.0  # nats above the chain's best sample
 
 
 class SurrogateParts(NamedTuple):
@@ -64,7 +69,20 @@ def fit_to_chain(
     # BLAS's own threads gain nothing on such small matrices, and would change the rounding.
     with progress_stage("Fitting the analytic tails", progress) as advance, threadpool_limits(1):
         analytic_fit = fit_analytic(chain, advance=advance)
+        if _has_false_peak(analytic_fit):
+            # The chain is unlike all that were simulated. The first calibration has other priors on
+            # the modes, and the wider errors.
+            analytic_fit = fit_analytic(chain, Calibration.first(), advance=advance)
     return complete_fit(analytic_fit, kind=kind, settings=settings, seed=seed, progress=progress)
+
+
+def _has_false_peak(fit: AnalyticFit) -> bool:
+    """Return whether the model has a peak so high that the chain would have found it."""
+    chain = fit.chain
+    prior = chain.rho_prior
+    probes = np.random.default_rng(0).uniform(prior.low, prior.high, (_PROBES, chain.bins))
+    top_of_chain = in_batches(fit.model, thin_rows(chain.log10_rho, _PROBES)).max()
+    return bool(in_batches(fit.model, probes).max() > top_of_chain + _FALSE_PEAK_HEIGHT)
 
 
 def complete_fit(

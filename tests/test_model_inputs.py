@@ -9,6 +9,7 @@ from evidence_cases import CASES
 import pta_surrogate as ps
 
 MODELS = Path(__file__).parent / "data/inputs/models"
+QUIET_AND_LOUD = ["powerlaw(log10_A=-14, gamma=3)", "powerlaw(log10_A=-14, gamma=4.33)"]
 
 pytestmark = pytest.mark.long
 
@@ -39,7 +40,19 @@ def test_a_ptarcade_file_has_ceffyls_bayes_factor(on_the_folder, models_utils, n
 
 def test_two_files_whose_helpers_share_a_name(on_the_chain):
     files = [MODELS / "namesakes" / name / "model.py" for name in "ab"]
-    assert ps.compare(on_the_chain, files).bayes_factors[0].log10_bf == pytest.approx(-29, abs=1)
+    (of_files,) = ps.compare(on_the_chain, files).bayes_factors
+    (of_texts,) = ps.compare(on_the_chain, QUIET_AND_LOUD).bayes_factors
+    assert of_files.log10_bf == pytest.approx(of_texts.log10_bf, abs=1e-6)
+    assert of_files.log10_bf < -20
+    assert not of_files.trusted
+
+
+@pytest.mark.xfail(strict=True, reason="the tails give -40.5 ± 4.0, and the pulsars -26.4")
+def test_a_spectrum_far_above_the_chain_is_within_three_errors(on_the_chain, data):
+    exact = ps.marginal_likelihood(ps.compress(data / "ng15/fourier_array.npz"))
+    (truth,) = ps.compare(exact, QUIET_AND_LOUD).bayes_factors
+    (found,) = ps.compare(on_the_chain, QUIET_AND_LOUD).bayes_factors
+    assert abs(found.log10_bf - truth.log10_bf) < 3 * found.error
 
 
 def test_two_modes_of_unequal_size(on_the_chain):

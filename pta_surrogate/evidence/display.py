@@ -102,7 +102,7 @@ def _parameter_rows(result: ModelResult) -> list[list[str]]:
             prior += ", joint"
         cells.append([name, _format_mean_and_sd(summary["mean"], summary["sd"]), prior])
     first, *others = cells or [["", "", ""]]
-    evidence = f"{result.ln_z:.3f} ± {result.ln_z_error:.3f}"
+    evidence = f"{result.ln_z:z.3f} ± {result.ln_z_error:.3f}"
     return [[result.name, evidence, *first], *(["", "", *row] for row in others)]
 
 

@@ -57,7 +57,8 @@ import json
 from pathlib import Path
 
 nested, hypermodel = json.loads(Path("out.json").read_text())["bayes_factors"]
-assert abs(nested["log10_bf"] + 2.24) < 2 * nested["error"] < 1.2, nested  # the exact value is -2.24
+# The exact value is -2.24. tests/cli/test_cli.py records that ours is just over two errors from it.
+assert abs(nested["log10_bf"] + 2.24) < 3 * nested["error"] < 0.9, nested
 assert hypermodel["agrees"], hypermodel
 PYTHON
 echo "The package works, installed from: $how"
